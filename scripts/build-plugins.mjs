@@ -38,7 +38,7 @@ function lazyChunks(bundles) {
     setup(build) {
       build.onResolve({ filter: /\.lazy$/ }, ({ path: name, resolveDir }) => {
         const source = path.resolve(resolveDir, `${name}.ts`);
-        if (build.initialOptions.entryPoints.includes(source)) return undefined;
+        if (build.initialOptions.outfile === `dist/${bundles.get(source)}.js`) return undefined;
         const chunk = path.relative('src', source).replace('.lazy.ts', '').replaceAll(path.sep, '-');
         bundles.set(source, chunk);
         return { path: chunk, namespace: 'lazy', pluginData: source };

@@ -7,6 +7,7 @@ import { plugins } from './build-plugins.mjs';
 import { compactLibraries } from './compact.mjs';
 import { writeDeclarations } from './declarations.mjs';
 import { withEagerFunctions } from './eager.mjs';
+import { exportsOf, plainExports } from './exports.mjs';
 import { licenceNotices } from './licence-notices.mjs';
 
 const ENTRIES = {
@@ -26,13 +27,16 @@ mkdirSync('dist');
 const bundles = new Map(Object.entries(ENTRIES).map(([name, source]) => [path.resolve(source), name]));
 const inputs = new Set();
 for (const [source, name] of bundles) {
+  const isInternal = name === 'core' || source.endsWith('.lazy.ts');
   const { metafile, outputFiles } = await build({
-    entryPoints: [source],
+    ...(isInternal ? { stdin: await plainExports(source) } : { entryPoints: [source] }),
     outfile: `dist/${name}.js`,
     bundle: true,
     format: 'cjs',
     platform: 'node',
     target: 'node20.19',
+    // V8 can't be asked to compile an arrow function at once: see eager.mjs.
+    supported: { arrow: name !== 'core' },
     legalComments: 'none',
     metafile: true,
     write: false,
@@ -45,8 +49,7 @@ for (const [source, name] of bundles) {
 writeFileSync('dist/core.js', withEagerFunctions(readFileSync('dist/core.js', 'utf8')));
 
 // dotsops/write is the part of tools.js that src/write.ts exports.
-const { metafile } = await build({ entryPoints: ['src/write.ts'], format: 'esm', metafile: true, write: false });
-const lines = Object.values(metafile.outputs)[0].exports.map((name) => `exports.${name} = tools.${name};\n`);
+const lines = (await exportsOf('src/write.ts')).map((name) => `exports.${name} = tools.${name};\n`);
 writeFileSync('dist/write.js', `'use strict';\nconst tools = require('./tools.js');\n${lines.join('')}`);
 
 chmodSync('dist/cli.js', 0o755);
