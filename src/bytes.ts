@@ -18,14 +18,20 @@ export function toUtf8(bytes: Uint8Array): string {
 /** The text, or undefined if the bytes aren't UTF-8. */
 export function toExactUtf8(bytes: Uint8Array): string | undefined {
   const text = toUtf8(bytes);
-  if (!text.includes('\uFFFD')) return text;
+  return !text.includes('\uFFFD') || encodesTo(text, bytes) ? text : undefined;
+}
+
+function encodesTo(text: string, bytes: Uint8Array): boolean {
   const again = fromUtf8(text);
-  return again.length === bytes.length && again.every((byte, index) => byte === bytes[index]) ? text : undefined;
+  return again.length === bytes.length && again.every((byte, index) => byte === bytes[index]);
 }
 
 /** Lenient: callers that need canonical base64 encode the result again and compare. */
 export function fromBase64(text: string): Uint8Array {
-  if (NodeBuffer) return NodeBuffer.from(text, 'base64');
+  return NodeBuffer ? NodeBuffer.from(text, 'base64') : fromBase64ByAtob(text);
+}
+
+function fromBase64ByAtob(text: string): Uint8Array {
   const digits = text.replace(/[^A-Za-z0-9+/]/g, '');
   const binary = atob(digits.length % 4 === 1 ? digits.slice(0, -1) : digits);
   const bytes = new Uint8Array(binary.length);
@@ -63,14 +69,16 @@ export function savedText(bytes: Uint8Array): string {
 
 /** The same for a file that is one value, in which a carriage return is no line end. */
 export function savedValue(bytes: Uint8Array): string {
-  if (isUtf16(bytes)) {
-    const view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
-    const units = new Uint16Array((bytes.length >> 1) - 1);
-    for (let index = 0; index < units.length; index++) units[index] = view.getUint16(2 + 2 * index, bytes[0] === 0xff);
-    return fromCharCodes(units);
-  }
+  if (isUtf16(bytes)) return fromUtf16(bytes);
   const text = toUtf8(bytes);
   return text.startsWith('\uFEFF') ? text.slice(1) : text;
+}
+
+function fromUtf16(bytes: Uint8Array): string {
+  const view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
+  const units = new Uint16Array((bytes.length >> 1) - 1);
+  for (let index = 0; index < units.length; index++) units[index] = view.getUint16(2 + 2 * index, bytes[0] === 0xff);
+  return fromCharCodes(units);
 }
 
 export function isSavedText(bytes: Uint8Array): boolean {

@@ -2,11 +2,13 @@
 import type { ConfigResult } from './api';
 import { begin } from './context';
 import { applyChanges, checkRequired, planChanges } from './env/apply';
-import { type Layer, layerOf, missingBranch, nodeAt, settledDocuments } from './env/layer';
+import { layerOf, settledDocuments } from './env/layer';
 import { mergeDocuments } from './env/merge';
-import { stackLayers, type Winner } from './env/precedence';
+import type { Layer, Variable } from './env/names';
+import { stackLayers } from './env/precedence';
 import { reportChanges, resultOf } from './env/result';
 import { checkSchema } from './env/schema.lazy';
+import { missingBranch, nodeAt } from './env/select.lazy';
 import { blame, DotsopsError } from './errors';
 import type { Context, Host } from './host/host';
 import type { Secrets, Source } from './sources/source';
@@ -20,7 +22,7 @@ export function* config(options: unknown, host: Host): Task<ConfigResult> {
 }
 
 interface Loaded {
-  winners: Map<string, Winner>;
+  winners: Map<string, Variable>;
   /** What the schema made of them, if there is one. */
   typed: { env: unknown } | undefined;
 }
@@ -28,10 +30,10 @@ interface Loaded {
 export function* setVariables(sources: Source[], context: Context): Task<Loaded> {
   const winners = stackLayers(yield* readLayers(sources, context));
   const plan = planChanges(winners, context);
-  checkRequired(plan, context);
-  const { schema } = context.settings;
+  const { required, schema, debug } = context.settings;
+  if (required) checkRequired(required, plan);
   const typed = schema && { env: yield* checkSchema(schema, plan) };
-  if (context.settings.debug) reportChanges([...winners.values()], plan, context);
+  if (debug) reportChanges([...winners.values()], plan, context);
   applyChanges(plan);
   return { winners, typed };
 }

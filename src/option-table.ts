@@ -1,4 +1,4 @@
-/** Each option: what it takes, its variable, and whether package.json may hold it. */
+/** Each option: what it takes, and whether package.json may hold it. */
 import type { Schema } from './api';
 import { isRecord } from './tree/data';
 
@@ -11,7 +11,6 @@ export interface Kind<Value> {
 }
 
 export interface OptionRow<Value> extends Kind<Value> {
-  variable?: string;
   /** Only code may give it: a package.json is committed and shared. */
   codeOnly?: boolean;
 }
@@ -81,13 +80,12 @@ function isSchema(value: unknown): value is Schema {
 const ENVIRONMENT_NAME = /^[\w-]+$/;
 
 export const OPTIONS = {
-  path: { ...PATHS, variable: 'DOTSOPS_PATH' },
+  path: PATHS,
   source: { expects: 'text or bytes', read: readSource, codeOnly: true },
   format: oneOf('dotenv', 'yaml', 'json', 'ini', 'binary'),
   environment: {
     expects: 'a name of letters, digits, _ and -',
     read: (value) => (ENVIRONMENT_NAME.test(text(value) ?? '') ? text(value) : undefined),
-    variable: 'DOTSOPS_ENV',
   },
   identity: { expects: "a key's text, or a list of them", read: (value) => someOf(value, text), codeOnly: true },
   identityFile: PATHS,
@@ -101,7 +99,7 @@ export const OPTIONS = {
     read: (value) => (isRecord(value) ? value : undefined),
     codeOnly: true,
   },
-  override: { ...SWITCH, variable: 'DOTSOPS_OVERRIDE' },
+  override: SWITCH,
   processEnv: {
     expects: 'an object that can be changed',
     // It is the caller's to fill: only names that we set are given a type.
@@ -109,7 +107,7 @@ export const OPTIONS = {
       isRecord(value) && Object.isExtensible(value) ? (value as Record<string, string | undefined>) : undefined,
     codeOnly: true,
   },
-  quoting: { ...oneOf('standard', 'sops', 'dotenv'), variable: 'DOTSOPS_QUOTING' },
+  quoting: oneOf('standard', 'sops', 'dotenv'),
   select: {
     expects: "a branch, as 'a/b' or ['a', 'b']",
     read: (value) => (typeof value === 'string' ? someOf(value.split('/').filter(Boolean), text) : someOf(value, text)),
@@ -117,12 +115,12 @@ export const OPTIONS = {
   prefix: TEXT,
   required: { expects: 'a list of names', read: (value) => listOf(value, nonEmpty) },
   schema: { expects: 'a Standard Schema', read: (value) => (isSchema(value) ? value : undefined), codeOnly: true },
-  optional: { ...SWITCH, variable: 'DOTSOPS_OPTIONAL' },
-  allowPlaintext: { ...SWITCH, variable: 'DOTSOPS_ALLOW_PLAINTEXT', codeOnly: true },
-  wait: { ...MILLISECONDS, variable: 'DOTSOPS_WAIT' },
-  timeout: { ...MILLISECONDS, variable: 'DOTSOPS_TIMEOUT' },
-  debug: { ...SWITCH, variable: 'DOTSOPS_DEBUG' },
-  quiet: { ...SWITCH, variable: 'DOTSOPS_QUIET' },
+  optional: SWITCH,
+  allowPlaintext: { ...SWITCH, codeOnly: true },
+  wait: MILLISECONDS,
+  timeout: MILLISECONDS,
+  debug: SWITCH,
+  quiet: SWITCH,
   encoding: oneOf('utf8', 'utf-8'),
 } satisfies Record<string, OptionRow<unknown>>;
 

@@ -37,12 +37,16 @@ describe('what an entry loads', () => {
     return { names: paths.map((file) => path.relative(ROOT, file).replaceAll(path.sep, '/')), bytes, builtins };
   }
 
-  const CORE_BUDGET = 125_000;
+  const CORE_BUDGET = 100_000;
 
-  test.each(['app.env', 'documents.yaml', 'app.json', 'app.ini'])('register reads %s with the core alone', (name) => {
-    const files = { [`secrets${path.extname(name)}`]: fixture(name) };
-    const { names, bytes, builtins } = loadedBy("process.env.DOTSOPS_QUIET = '1'; require('dotsops/register')", files);
-    expect(names).toEqual(['register/index.js', 'dist/core.js']);
+  test.each([
+    ['secrets.env', fs.readFileSync(path.join(ROOT, 'examples/demo/secrets.env'), 'utf8'), []],
+    ['secrets.yaml', fixture('encrypted_suffix.yaml'), ['dist/formats-yaml.js']],
+    ['secrets.json', fixture('app.json'), ['dist/formats-json.js']],
+    ['secrets.ini', fixture('app.ini'), ['dist/formats-ini.js']],
+  ])("register reads %s with the core and that format's reader alone", (name, content, reader) => {
+    const { names, bytes, builtins } = loadedBy("require('dotsops/register')", { [name]: content });
+    expect(names).toEqual(['register/index.js', 'dist/core.js', ...reader]);
     expect(bytes).toBeLessThan(CORE_BUDGET);
     expect(builtins).toEqual(['crypto', 'fs', 'path']);
   });
@@ -52,14 +56,14 @@ describe('what an entry loads', () => {
     ['dotsops/promises', 'dist/promises.js'],
   ])('%s adds only its own small file', (entry, file) => {
     const { names, bytes } = loadedBy(`require('${entry}').config()`, { 'secrets.json': fixture('app.json') });
-    expect(names).toEqual([file, 'dist/core.js']);
+    expect(names).toEqual([file, 'dist/core.js', 'dist/formats-json.js']);
     expect(bytes).toBeLessThan(CORE_BUDGET);
   });
 
   test("dotsops/web loads no core, and asks for none of Node's modules", () => {
     const options = `{ source: ${JSON.stringify(fixture('app.json'))}, identity: process.env.SOPS_AGE_KEY }`;
     const { names, bytes, builtins } = loadedBy(`require('dotsops/web').config(${options})`);
-    expect(names).toEqual(['dist/web.js', 'dist/crypto-chacha.js']);
+    expect(names).toEqual(['dist/web.js', 'dist/options.js', 'dist/formats-json.js', 'dist/crypto-chacha.js']);
     expect(bytes).toBeLessThan(270_000);
     expect(builtins).toEqual([]);
   });

@@ -1,14 +1,13 @@
 /** Decrypted sources, in which a value is looked up by its path, such as `db/password`. */
 import { fromUtf8 } from '../bytes';
-import { selected, settledDocuments } from '../env/layer';
-import { mergeDocuments } from '../env/merge';
+import { selectedDocument } from '../env/layer';
 import { variableName } from '../env/names';
 import { DotsopsError, shown } from '../errors';
 import type { Context } from '../host/host';
 import { opened } from '../load';
 import type { Secrets, Source } from '../sources/source';
 import type { Task } from '../task';
-import { formatFloat } from '../tree/scalars';
+import { scalarText } from '../tree/scalars';
 import { entriesOf, itemsOf, type Mapping, type TreeNode } from '../tree/tree';
 
 export type Steps = (string | number)[];
@@ -41,7 +40,7 @@ export function* openCatalogue(context: Context): Task<Catalogue> {
 }
 
 export function openSource(secrets: Secrets, source: Source, context: Context): OpenSource {
-  const document = selected(mergeDocuments(settledDocuments(secrets, source, context)), source, context);
+  const document = selectedDocument(secrets, source, context);
   const open: OpenSource = { source, document, byPath: new Map(), byName: new Map() };
   const visit = (node: TreeNode, steps: Steps): void => {
     if (node.kind === 'null') return;
@@ -80,7 +79,7 @@ export function valueAt(catalogue: Catalogue, path: string): Uint8Array | undefi
 
 function bytesOf({ node, steps, source }: Found): Uint8Array {
   if (node.kind === 'bytes') return node.value;
-  if ('value' in node) return fromUtf8(node.kind === 'float' ? formatFloat(node.value) : String(node.value));
+  if ('value' in node) return fromUtf8(scalarText(node));
   throw new DotsopsError(
     'INVALID_VALUE',
     `${shown(steps.join('/'))} in ${source.label} is a branch, not one value\nName a value inside it.`,

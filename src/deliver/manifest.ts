@@ -2,11 +2,12 @@
 import path from 'node:path';
 import { savedText } from '../bytes';
 import { blame, DotsopsError } from '../errors';
-import { parseJsonValue } from '../formats/json';
+import { parseJsonValue } from '../formats/json.lazy';
 import type { Project } from '../host/host';
 import type { Machine } from '../host/machine';
 import { readContent } from '../sources/file';
-import { findProject, projectOf } from '../sources/project';
+import { findProject } from '../sources/project';
+import { projectOf } from '../sources/project-settings.lazy';
 import type { Task } from '../task';
 import { isRecord, toData } from '../tree/data';
 

@@ -1,10 +1,10 @@
 /** `dotsops run`: one program, with the loader's variables and the declared files. */
 import path from 'node:path';
 import { applyChanges, checkRequired, planChanges } from '../env/apply';
-import { type Layer, missingBranch } from '../env/layer';
-import { foldName, nameValues, variableName } from '../env/names';
+import { foldName, type Layer, nameValues, variableName } from '../env/names';
 import { stackLayers } from '../env/precedence';
 import { reportChanges } from '../env/result';
+import { missingBranch } from '../env/select.lazy';
 import { blame } from '../errors';
 import type { Context, Variables } from '../host/host';
 import { runAsync } from '../task';
@@ -68,9 +68,12 @@ function addVariables(env: Variables, catalogue: Catalogue, declared: DeclaredFi
   const withheld = new Set(given.map(({ steps }) => fold(prefix + variableName(steps))));
   for (const name of withheld) winners.delete(name);
   const provided = new Set([...withheld, ...declared.flatMap(({ env: name }) => (name ? fold(name) : []))]);
-  const settings = { ...context.settings, processEnv: env, required: required.filter((it) => !provided.has(fold(it))) };
+  const settings = { ...context.settings, processEnv: env };
   const plan = planChanges(winners, { ...context, settings });
-  checkRequired(plan, { ...context, settings });
+  checkRequired(
+    required.filter((name) => !provided.has(fold(name))),
+    plan,
+  );
   reportChanges([...winners.values()], plan, context);
   applyChanges(plan);
 }
@@ -83,13 +86,13 @@ function givenAsFile({ content, path: store }: DeclaredFile, catalogue: Catalogu
 }
 
 /** They go before naming, since a file may hold what no variable can, such as a NUL. */
-function layersWithout(given: Found[], catalogue: Catalogue, { settings, host }: Context): Layer[] {
+function layersWithout(given: Found[], catalogue: Catalogue, context: Context): Layer[] {
   return catalogue.flatMap(({ source, document }) => {
     if (!document) return [];
     const paths = new Set(given.flatMap((found) => (found.source === source ? JSON.stringify(found.steps) : [])));
     try {
       const kept = paths.size > 0 ? mappingWithout(paths, document, []) : document;
-      return { source, ...nameValues(kept, { prefix: settings.prefix ?? '', platform: host.platform }) };
+      return nameValues(kept, source, context);
     } catch (error) {
       throw blame(source, error);
     }

@@ -1,98 +1,21 @@
-/** Settles a file's repeated keys, YAML merge keys and several documents, so that each path has one value. */
-import { DotsopsError, shown } from '../errors';
-import { type Entry, entriesOf, itemsOf, type Mapping, mapping, type TreeNode } from '../tree/tree';
+/** Gives each path of a file one value. */
+import type { Comment, Mapping, TreeNode } from '../tree/tree';
+import { mergeMaps, settleMap } from './overlaps.lazy';
 
-/** A mapping with no comments and no key twice. In YAML, `<<` is merged. */
+/** A mapping with no key twice. In YAML, `<<` is merged. */
 export function settle(document: Mapping, isYaml: boolean): Mapping {
-  return settleMap(document, isYaml, '');
+  return hasOverlap(document) ? settleMap(document, isYaml) : document;
 }
 
 /** Settled documents as one. The later wins; mappings are merged and lists are not. */
 export function mergeDocuments(documents: Mapping[]): Mapping {
-  return documents.length === 1 && documents[0] ? documents[0] : mergeMaps(documents, '');
+  return documents.length === 1 && documents[0] ? documents[0] : mergeMaps(documents);
 }
 
-function settleNode(node: TreeNode, isYaml: boolean, path: string): TreeNode {
-  if (node.kind === 'map') return settleMap(node, isYaml, path);
-  if (node.kind !== 'list') return node;
-  return { kind: 'list', items: itemsOf(node).map((item, index) => settleNode(item, isYaml, `${path}${index}/`)) };
-}
-
-function settleMap(map: Mapping, isYaml: boolean, path: string): Mapping {
-  const inherited: Entry[][] = [];
-  const own: Entry[] = [];
-  for (const entry of entriesOf(map)) {
-    const value = settleNode(entry.value, isYaml, `${path}${entry.key}/`);
-    const parents = isYaml && entry.key === '<<' ? (value.kind === 'list' ? itemsOf(value) : [value]) : undefined;
-    if (parents?.every((parent) => parent.kind === 'map'))
-      for (const parent of parents) inherited.push(entriesOf(parent));
-    else own.push(value === entry.value ? entry : { ...entry, value });
-  }
-  if (isYaml) refuseSplitBranches(own, path);
-  const winners = new Map<string, Entry>();
-  // Of several merged mappings the first wins, and the mapping's own keys win over all.
-  for (const entry of [...inherited.reverse().flat(), ...own]) {
-    const loser = winners.get(entry.key);
-    if (loser) refuseBlanking(loser, entry, path);
-    winners.set(entry.key, entry);
-  }
-  return mapping([...winners.values()]);
-}
-
-function mergeMaps(maps: Mapping[], path: string): Mapping {
-  const winners = new Map<string, { entry: Entry; maps: Mapping[] }>();
-  for (const entry of maps.flatMap(entriesOf)) {
-    const earlier = winners.get(entry.key);
-    const { value } = entry;
-    if (value.kind === 'map' && earlier?.entry.value.kind === 'map') earlier.maps.push(value);
-    else {
-      for (const loser of earlier?.maps ?? []) refuseBlanking({ ...entry, value: loser }, entry, path);
-      if (earlier) refuseBlanking(earlier.entry, entry, path);
-      winners.set(entry.key, { entry, maps: value.kind === 'map' ? [value] : [] });
-    }
-  }
-  const merged = [...winners.values()].map(({ entry, maps }) =>
-    maps.length > 1 ? { ...entry, value: mergeMaps(maps, `${path}${entry.key}/`) } : entry,
+function hasOverlap(node: TreeNode | Comment): boolean {
+  if (node.kind !== 'map') return node.kind === 'list' && node.items.some(hasOverlap);
+  const keys = new Set(['<<']);
+  return node.entries.some(
+    (entry) => entry.kind === 'entry' && (keys.size === keys.add(entry.key).size || hasOverlap(entry.value)),
   );
-  return mapping(merged);
-}
-
-/** The MAC doesn't cover empty values, so anyone could add one to blank a secret. */
-function refuseBlanking(loser: Entry, winner: Entry, path: string): void {
-  if (someLeaf(winner.value, isCovered) || !someLeaf(loser.value, isEncrypted)) return;
-  const where = winner.line ? ` on line ${winner.line}` : '';
-  throw new DotsopsError(
-    'NAME_COLLISION',
-    `the empty ${shown(path + winner.key)}${where} would replace an encrypted value\n` +
-      'The MAC does not cover empty values, so anyone could have added it. Remove one of the two with: dotsops edit',
-  );
-}
-
-/** Repeating a key halfway down its branch leaves the MAC as it was, and would drop the first half. */
-function refuseSplitBranches(entries: Entry[], path: string): void {
-  const branches = new Map<string, TreeNode>();
-  for (const { key, value, line } of entries) {
-    const first = branches.get(key);
-    if (first && someLeaf(first, isEncrypted)) {
-      throw new DotsopsError(
-        'NAME_COLLISION',
-        `${shown(path + key)} is repeated on line ${line}, which would drop the secrets above it\nRestore the file from version control.`,
-      );
-    }
-    if (value.kind === 'map' || value.kind === 'list') branches.set(key, value);
-    else branches.delete(key);
-  }
-}
-
-function isEncrypted(leaf: TreeNode): boolean {
-  return 'ciphertext' in leaf;
-}
-
-function isCovered(leaf: TreeNode): boolean {
-  return isEncrypted(leaf) || (leaf.kind !== 'null' && !(leaf.kind === 'str' && leaf.value === ''));
-}
-
-function someLeaf(node: TreeNode, test: (leaf: TreeNode) => boolean): boolean {
-  if (node.kind === 'map') return entriesOf(node).some((entry) => someLeaf(entry.value, test));
-  return node.kind === 'list' ? itemsOf(node).some((item) => someLeaf(item, test)) : test(node);
 }

@@ -1,7 +1,9 @@
 /** Gives each value of a settled document its variable's name and text. */
-import { DotsopsError, shown } from '../errors';
-import { formatFloat } from '../tree/scalars';
-import { entriesOf, itemsOf, type Mapping, type Scalar, type TreeNode } from '../tree/tree';
+import type { Context } from '../host/host';
+import type { Source } from '../sources/source';
+import { scalarText } from '../tree/scalars';
+import { itemsOf, type List, type Mapping, type Scalar, type TreeNode } from '../tree/tree';
+import { collisionError, type Fault, invalidError } from './faults.lazy';
 
 export interface Variable {
   name: string;
@@ -10,18 +12,16 @@ export interface Variable {
   path: (string | number)[];
   /** The name of the outermost list that it is in. */
   list: string | undefined;
+  source: Source;
 }
 
-export interface NamedValues {
+/** The variables of one source. */
+export interface Layer {
+  source: Source;
   /** By `foldName`. */
   variables: Map<string, Variable>;
   /** The length of each outermost list, by name. */
   lists: Map<string, number>;
-}
-
-export interface Naming {
-  prefix: string;
-  platform: string;
 }
 
 /** What makes two names the same variable. */
@@ -41,51 +41,37 @@ function joinedName(path: (string | number)[]): string {
     .replace(/[^A-Z0-9_]/gu, '_');
 }
 
-export function nameValues(document: Mapping, { prefix, platform }: Naming): NamedValues {
-  const named: NamedValues = { variables: new Map(), lists: new Map() };
-  const invalid: string[] = [];
-  const collisions: string[] = [];
+export function nameValues(document: Mapping, source: Source, { host, settings }: Context): Layer {
+  const layer: Layer = { source, variables: new Map(), lists: new Map() };
+  const faults: Fault[] = [];
+  const collisions: [Variable, Variable][] = [];
   const visit = (node: TreeNode, path: Variable['path'], list: string | undefined): void => {
-    if (node.kind === 'map') for (const entry of entriesOf(node)) visit(entry.value, [...path, entry.key], list);
-    else if (node.kind === 'list') {
-      const items = itemsOf(node);
-      if (list === undefined) named.lists.set(joinedName(path), items.length);
-      for (const [index, item] of items.entries()) visit(item, [...path, index], list ?? joinedName(path));
-    } else if (node.kind !== 'null') {
-      const variable = { name: prefix + variableName(path), value: textOf(node), path, list };
-      const fault = faultIn(variable, node);
-      if (fault) invalid.push(`  ${describe(path)} ${fault}`);
-      const other = named.variables.get(foldName(variable.name, platform));
-      if (other) collisions.push(`  ${describe(other.path)} and ${describe(path)} both give ${shown(variable.name)}`);
-      named.variables.set(foldName(variable.name, platform), variable);
+    if (node.kind === 'map') {
+      for (const entry of node.entries) if (entry.kind === 'entry') visit(entry.value, [...path, entry.key], list);
+    } else if (node.kind === 'list') visitList(node, path, list);
+    else if (node.kind !== 'null') {
+      const name = (settings.prefix ?? '') + variableName(path);
+      const variable = { name, value: node.kind === 'bytes' ? '' : scalarText(node), path, list, source };
+      const problem = problemOf(variable, node);
+      if (problem) faults.push({ path, problem });
+      const folded = foldName(name, host.platform);
+      const other = layer.variables.get(folded);
+      if (other) collisions.push([other, variable]);
+      layer.variables.set(folded, variable);
     }
   };
+  const visitList = (node: List, path: Variable['path'], list: string | undefined): void => {
+    const items = itemsOf(node);
+    if (list === undefined) layer.lists.set(joinedName(path), items.length);
+    for (const [index, item] of items.entries()) visit(item, [...path, index], list ?? joinedName(path));
+  };
   visit(document, [], undefined);
-  if (invalid.length > 0) {
-    throw new DotsopsError(
-      'INVALID_VALUE',
-      `no variable can hold this\n${invalid.join('\n')}\nChange it with dotsops edit, or read it with decrypt().`,
-    );
-  }
-  if (collisions.length > 0) {
-    throw new DotsopsError(
-      'NAME_COLLISION',
-      `two keys give one name\n${collisions.join('\n')}\nRename one of them, or load one branch with select.`,
-    );
-  }
-  return named;
+  if (faults.length > 0) throw invalidError(faults);
+  if (collisions.length > 0) throw collisionError(collisions);
+  return layer;
 }
 
-function describe(path: Variable['path']): string {
-  return shown(path.join('/')) || '""';
-}
-
-function textOf(scalar: Scalar): string {
-  if (scalar.kind === 'bytes') return '';
-  return scalar.kind === 'float' ? formatFloat(scalar.value) : String(scalar.value);
-}
-
-function faultIn({ name, value, path }: Variable, scalar: Scalar): string | undefined {
+function problemOf({ name, value, path }: Variable, scalar: Scalar): string | undefined {
   if (path.length === 1 && path[0] === '') return 'is an empty name';
   if (name.includes('=') || name.includes('\0')) return 'has "=" or NUL in its name';
   if (scalar.kind === 'bytes') return 'is not UTF-8 text';

@@ -1,26 +1,26 @@
 import { DotsopsError, shown } from '../errors';
 import type { Source } from '../sources/source';
-import type { Layer } from './layer';
-import type { Variable } from './names';
-
-export interface Winner extends Variable {
-  source: Source;
-}
+import type { Layer, Variable } from './names';
 
 /** Each name's value from the best layer that has it, by folded name. The layers come winner first. */
-export function stackLayers(layers: Layer[]): Map<string, Winner> {
-  const winners = new Map<string, Winner>();
+export function stackLayers(layers: Layer[]): Map<string, Variable> {
+  return layers.length === 1 && layers[0] ? layers[0].variables : stackSeveral(layers);
+}
+
+function stackSeveral(layers: Layer[]): Map<string, Variable> {
+  const winners = new Map<string, Variable>();
   const lists = new Map<string, { source: Source; length: number }>();
   const collisions: string[] = [];
   const collide = (name: string, first: Source, second: Source): void => {
     if (first.rank === second.rank) collisions.push(`  ${shown(name)} differs in ${first.label} and ${second.label}`);
   };
   for (const { source, variables, lists: own } of layers) {
-    for (const [folded, { name, value, path, list }] of variables) {
+    for (const [folded, variable] of variables) {
+      const { name, value, list } = variable;
       const winner = winners.get(folded);
       if (winner && winner.value !== value) collide(name, winner.source, source);
       // A list is taken whole from the winner: no items are left over from a longer one.
-      if (!winner && (list === undefined || !lists.has(list))) winners.set(folded, { name, value, path, list, source });
+      if (!winner && (list === undefined || !lists.has(list))) winners.set(folded, variable);
     }
     for (const [name, length] of own) {
       const winner = lists.get(name);

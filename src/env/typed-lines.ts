@@ -1,7 +1,8 @@
 /** Reads dotenv entries, which are still as they were typed, by the chosen quoting rules. */
-import { DotsopsError, shown } from '../errors';
+import { DotsopsError, type Origin, shown } from '../errors';
 import { parseAsDotenvPackage } from '../formats/dotenv-package.lazy';
 import { isQuoted, type Quoting, typedName, unquote } from '../formats/quoting';
+import type { Context } from '../host/host';
 import { type Entry, entriesOf, type Mapping, mapping, withValue } from '../tree/tree';
 
 export interface Unquoted {
@@ -51,6 +52,19 @@ const READ: Record<Quoting, LineReader> = {
     return { name, text };
   },
 };
+
+/** The document, after a warning about its ambiguous values if the user has not chosen a quoting. */
+export function warned({ document, ambiguous }: Unquoted, origin: Origin, context: Context): Mapping {
+  if (ambiguous.length > 0 && context.settings.quoting === undefined) context.warn(ambiguity(ambiguous, origin));
+  return document;
+}
+
+function ambiguity(names: string[], { label }: Origin): string {
+  return (
+    `${label}: \\n stays two characters in the unquoted ${names.map(shown).join(', ')}. ` +
+    'For a line feed, put the value in double quotes or set quoting to "sops" (DOTSOPS_QUOTING). Set it to "standard" to keep this.'
+  );
+}
 
 function shadowed(name: string, { line }: Entry): DotsopsError {
   return new DotsopsError(

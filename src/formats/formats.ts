@@ -1,9 +1,9 @@
 import type { Mapping } from '../tree/tree';
 import { parseDotenv } from './dotenv';
 import { otherDotenvReadings } from './dotenv-readings.lazy';
-import { parseIni } from './ini';
-import { parseJson } from './json';
-import { parseYaml } from './yaml';
+import { parseIni } from './ini.lazy';
+import { parseJson } from './json.lazy';
+import { parseYaml } from './yaml.lazy';
 
 export type TextFormat = 'dotenv' | 'yaml' | 'json' | 'ini';
 /** A binary file is stored as JSON, with its whole content under `data`. */

@@ -2,7 +2,7 @@
 import { type Entry, entriesOf, type Mapping } from '../tree/tree';
 import { cannotHold } from './cannot-hold';
 import { flatText } from './flat-text';
-import { DEFAULT_SECTION } from './ini';
+import { DEFAULT_SECTION } from './ini-sections';
 
 /** Go also trims U+0085. */
 const PADDED = /^[\s\x85]|[\s\x85]$/;

@@ -10,15 +10,20 @@ import { machineSources } from './machine-sources.lazy';
 
 export function keySourcesOn(machine: Machine, context: Context): KeySource[] {
   const { identity, identityFile } = context.settings;
-  const files = (identityFile ?? []).map((file) => filePlace(file, 'identityFile', machine));
-  const places = identity || identityFile ? [...givenPlaces(identity ?? []), ...files] : usualPlaces(machine);
-  return plainKeysFirst(places, () => machineSources(places, machine, context), context);
+  const thenAllElse = (places: KeyPlace[], tried: KeyPlace[] = []): KeySource[] =>
+    plainKeysFirst(places, () => machineSources([...tried, ...places], machine, context), context);
+  if (identity || identityFile) return thenAllElse(chosenPlaces(context, machine));
+  const variable = textPlace('SOPS_AGE_KEY', machine.variables.SOPS_AGE_KEY);
+  return plainKeysFirst([variable], () => thenAllElse(usualFiles(machine), [variable]), context);
 }
 
-function usualPlaces(machine: Machine): KeyPlace[] {
+function chosenPlaces({ settings: { identity = [], identityFile = [] } }: Context, machine: Machine): KeyPlace[] {
+  return [...givenPlaces(identity), ...identityFile.map((file) => filePlace(file, 'identityFile', machine))];
+}
+
+function usualFiles(machine: Machine): KeyPlace[] {
   const userFile = userKeyFile(machine);
   return [
-    textPlace('SOPS_AGE_KEY', machine.variables.SOPS_AGE_KEY),
     filePlace(machine.variables.SOPS_AGE_KEY_FILE, 'SOPS_AGE_KEY_FILE', machine),
     userFile
       ? filePlace(userFile, '', machine)

@@ -15,21 +15,28 @@ export interface DecryptOptions {
 }
 
 export function decryptFile(file: SopsFile, key: DataKey, options: DecryptOptions = {}): Mapping[] {
-  const attempt = (documents: Mapping[]): Mapping[] | DotsopsError => {
-    try {
-      return decryptDocuments(documents, file.metadata, key, options);
-    } catch (error) {
-      if (error instanceof DotsopsError && error.code === 'MAC_MISMATCH') return error;
-      throw error;
-    }
-  };
-  const usual = attempt(file.documents);
-  if (Array.isArray(usual)) return usual;
-  for (const reading of READERS[file.format].otherReadings?.(file.text) ?? []) {
-    const other = attempt(withoutMetadata(reading, file.format));
-    if (Array.isArray(other)) return other;
+  try {
+    return decryptDocuments(file.documents, file.metadata, key, options);
+  } catch (error) {
+    const other = isMismatch(error) && decryptOtherReading(file, key, options);
+    if (other) return other;
+    throw error;
   }
-  throw usual;
+}
+
+function decryptOtherReading(file: SopsFile, key: DataKey, options: DecryptOptions): Mapping[] | undefined {
+  for (const reading of READERS[file.format].otherReadings?.(file.text) ?? []) {
+    try {
+      return decryptDocuments(withoutMetadata(reading, file.format), file.metadata, key, options);
+    } catch (error) {
+      if (!isMismatch(error)) throw error;
+    }
+  }
+  return undefined;
+}
+
+function isMismatch(error: unknown): boolean {
+  return error instanceof DotsopsError && error.code === 'MAC_MISMATCH';
 }
 
 function decryptDocuments(documents: Mapping[], metadata: Metadata, key: DataKey, options: DecryptOptions): Mapping[] {
@@ -56,10 +63,14 @@ function decryptScalar(scalar: Scalar, place: Place, key: DataKey): Scalar | Com
   const text = scalar.kind === 'str' ? scalar.value : '';
   const value = decryptValue(text, place.aad, key);
   if (value && (value.kind !== 'comment' || place.inList)) return value;
-  const name = shown(pathIn(place.aad));
-  const where = place.entry?.line ? `${name} (line ${place.entry.line})` : name;
-  if (!text.includes(CIPHERTEXT_START)) throw changed(`${where} is plaintext where an encrypted value belongs`);
-  throw changed(`${where} does not decrypt: it was changed, renamed or copied from elsewhere`);
+  throw badValue(text, place);
+}
+
+function badValue(text: string, { aad, entry }: Place): DotsopsError {
+  const name = shown(pathIn(aad));
+  const where = entry?.line ? `${name} (line ${entry.line})` : name;
+  if (!text.includes(CIPHERTEXT_START)) return changed(`${where} is plaintext where an encrypted value belongs`);
+  return changed(`${where} does not decrypt: it was changed, renamed or copied from elsewhere`);
 }
 
 /** A comment that doesn't decrypt was typed in afterwards, and stays as it is. */

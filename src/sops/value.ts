@@ -22,11 +22,23 @@ export function isCiphertext(text: string): boolean {
 export function decryptValue(text: string, aad: string, key: DataKey): Scalar | Comment | undefined {
   const match = CIPHERTEXT.exec(text);
   if (!match) return undefined;
-  const part = (index: number): Uint8Array => fromBase64(match[index] ?? '');
-  const plaintext = key.crypto.openAesGcm(key.bytes, part(3), part(2), part(4), fromUtf8(aad));
-  const value = plaintext && typed(match[5] ?? '', plaintext);
-  if (value) value.ciphertext = match[1] ?? '';
-  return value;
+  const { bytes, crypto } = key;
+  const data = fromBase64(match[2] ?? '');
+  const plaintext = crypto.openAesGcm(
+    bytes,
+    fromBase64(match[3] ?? ''),
+    data,
+    fromBase64(match[4] ?? ''),
+    fromUtf8(aad),
+  );
+  if (!plaintext) return undefined;
+  const ciphertext = match[1] ?? '';
+  if (match[5] !== 'str' && match[5] !== 'bytes') {
+    const value = typed(match[5] ?? '', toUtf8(plaintext));
+    return value && { ...value, ciphertext };
+  }
+  const value = toExactUtf8(plaintext);
+  return value === undefined ? { kind: 'bytes', value: plaintext, ciphertext } : { kind: 'str', value, ciphertext };
 }
 
 const NOT_FINITE = new Map([
@@ -35,12 +47,7 @@ const NOT_FINITE = new Map([
   ['NaN', Number.NaN],
 ]);
 
-function typed(type: string, plaintext: Uint8Array): Scalar | Comment | undefined {
-  if (type === 'str' || type === 'bytes') {
-    const value = toExactUtf8(plaintext);
-    return value === undefined ? { kind: 'bytes', value: plaintext } : { kind: 'str', value };
-  }
-  const text = toUtf8(plaintext);
+function typed(type: string, text: string): Scalar | Comment | undefined {
   switch (type) {
     case 'comment':
       return { kind: 'comment', text };

@@ -3,7 +3,7 @@ import { blame, DotsopsError, type Origin, printable, systemCode } from '../erro
 import type { Machine } from '../host/machine';
 import type { Task } from '../task';
 import { type Content, contentOf } from './stores';
-import { unreadable } from './unreadable';
+import { unreadable } from './unreadable.lazy';
 
 /** Messages name a file from the working directory if it lies inside it. */
 export function originOf(file: string, machine: Machine): Origin & { path: string } {
@@ -19,9 +19,13 @@ export function* readContent(file: string, machine: Machine): Task<Content | und
   try {
     return contentOf(yield* machine.files.read(origin.path), origin, machine);
   } catch (error) {
-    if (error instanceof DotsopsError) throw blame(origin, error);
-    const code = systemCode(error);
-    if (code === 'ENOENT' || code === 'ENOTDIR') return undefined;
-    throw unreadable(origin, code);
+    return absentOrThrow(origin, error);
   }
+}
+
+function absentOrThrow(origin: Origin, error: unknown): undefined {
+  if (error instanceof DotsopsError) throw blame(origin, error);
+  const code = systemCode(error);
+  if (code === 'ENOENT' || code === 'ENOTDIR') return undefined;
+  throw unreadable(origin, code);
 }

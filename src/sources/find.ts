@@ -1,22 +1,31 @@
 import { DotsopsError } from '../errors';
 import type { Context } from '../host/host';
 import type { Machine } from '../host/machine';
-import type { Task } from '../task';
+import { done, type Task } from '../task';
 import { discover } from './discovery';
 import { originOf, readContent } from './file';
 import { findFolder } from './folder.lazy';
 import { reportMissing } from './not-found.lazy';
-import { inlineSource, namedSource, type Source } from './source';
+import { byRank, inlineSource, namedSource, type Source } from './source';
 import { findInVault, type VaultLogin } from './vault.lazy';
 import { waitForDiscovery, waitForPaths } from './wait.lazy';
 
 /** The sources that the settings choose, the winner first. */
-export function* findSources(context: Context, machine: Machine, login: VaultLogin = {}): Task<Source[]> {
-  const { source, path: paths, override, wait } = context.settings;
-  if (source !== undefined) return [inlineSource(source, machine)];
-  if (wait && paths) yield* waitForPaths(paths.map(localPath), context, machine);
-  else if (wait) yield* waitForDiscovery((insistent) => discover(insistent, machine), context);
-  if (paths === undefined) return yield* discover(context, machine);
+export function findSources(context: Context, machine: Machine, login: VaultLogin = {}): Task<Source[]> {
+  const { source, path: paths, wait } = context.settings;
+  if (source !== undefined) return done([inlineSource(source, machine)]);
+  if (paths) return findNamed(paths, context, machine, login);
+  return wait ? discoverInTime(context, machine) : discover(context, machine);
+}
+
+function* discoverInTime(context: Context, machine: Machine): Task<Source[]> {
+  yield* waitForDiscovery((insistent) => discover(insistent, machine), context);
+  return yield* discover(context, machine);
+}
+
+function* findNamed(paths: string[], context: Context, machine: Machine, login: VaultLogin): Task<Source[]> {
+  const { override, wait } = context.settings;
+  if (wait) yield* waitForPaths(paths.map(localPath), context, machine);
   const sources: Source[] = [];
   for (const [index, given] of paths.entries()) {
     // As in dotenv, the first file wins, and with override the last.
@@ -26,7 +35,7 @@ export function* findSources(context: Context, machine: Machine, login: VaultLog
       : findLocal(given, rank, context, machine);
     if (found) sources.push(found);
   }
-  return sources.sort((left, right) => left.rank - right.rank);
+  return sources.sort(byRank);
 }
 
 function* findLocal(given: string, rank: number, context: Context, machine: Machine): Task<Source | undefined> {

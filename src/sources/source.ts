@@ -28,6 +28,10 @@ export interface Source extends Origin {
   open(context: Context): Task<Secrets>;
 }
 
+export function byRank(left: Source, right: Source): number {
+  return left.rank - right.rank;
+}
+
 /** The content of the `source` option. */
 export function inlineSource(source: string | Uint8Array, machine?: Machine): Source {
   const origin = { label: 'the given source', path: undefined };

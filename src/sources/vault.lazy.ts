@@ -1,6 +1,6 @@
 /** `vault:<mount>/<path>`: one secret in Vault's key-value store, version 1 or 2. */
 import { blame, DotsopsError, shown } from '../errors';
-import { parseJsonValue } from '../formats/json';
+import { parseJsonValue } from '../formats/json.lazy';
 import type { Context } from '../host/host';
 import { type VaultReply, vaultAddress, vaultRequest, vaultToken } from '../keys/vault-client.lazy';
 import { isPlainPath } from '../keys/vault-trust';

@@ -1,7 +1,9 @@
 /** A project's environments side by side, and the names that each has. */
 import path from 'node:path';
-import { type Layer, layerOf, nodeAt, settledDocuments } from '../env/layer';
+import { layerOf, settledDocuments } from '../env/layer';
 import { mergeDocuments } from '../env/merge';
+import type { Layer } from '../env/names';
+import { nodeAt } from '../env/select.lazy';
 import { blame } from '../errors';
 import type { Context } from '../host/host';
 import type { SopsFile } from '../sops/envelope';

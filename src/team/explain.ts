@@ -1,8 +1,10 @@
 /** Goes through a load without setting anything, and carries on past each failure. */
 import { checkRequired, planChanges } from '../env/apply';
-import { type Layer, layerOf, missingBranch } from '../env/layer';
-import { foldName } from '../env/names';
-import { stackLayers, type Winner } from '../env/precedence';
+import { layerOf } from '../env/layer';
+import type { Variable } from '../env/names';
+import { foldName, type Layer } from '../env/names';
+import { stackLayers } from '../env/precedence';
+import { missingBranch } from '../env/select.lazy';
 import { DotsopsError } from '../errors';
 import type { Context } from '../host/host';
 import type { Machine } from '../host/machine';
@@ -56,7 +58,7 @@ export function* explain(context: Context, machine: Machine): Task<Explanation> 
     // With a rank each, files that disagree are still listed before the disagreement is reported.
     const winners = stackLayers(layers.map((layer, rank) => ({ ...layer, source: { ...layer.source, rank } })));
     explanation.variables = accountFor(winners, layers, context);
-    if (isOpen) checkRequired(planChanges(stackLayers(layers), context), context);
+    if (isOpen) checkRequired(context.settings.required ?? [], planChanges(stackLayers(layers), context));
   } catch (error) {
     explanation.failures.push(expected(error));
   }
@@ -81,7 +83,7 @@ function* layerFor(account: FileAccount, context: Context, machine: Machine): Ta
   }
 }
 
-function accountFor(winners: Map<string, Winner>, layers: Layer[], context: Context): VariableAccount[] {
+function accountFor(winners: Map<string, Variable>, layers: Layer[], context: Context): VariableAccount[] {
   const { platform, variables } = context.host;
   const changed = new Set(planChanges(winners, context).changes.map(({ name }) => foldName(name, platform)));
   const present = new Set(Object.keys(variables).map((name) => foldName(name, platform)));

@@ -1,7 +1,9 @@
 /** Declares a project's variables to TypeScript. */
 import path from 'node:path';
-import { type Layer, layerOf, missingBranch } from '../env/layer';
+import { layerOf } from '../env/layer';
+import type { Layer } from '../env/names';
 import { stackLayers } from '../env/precedence';
+import { missingBranch } from '../env/select.lazy';
 import { blame, printable } from '../errors';
 import type { Context } from '../host/host';
 import type { Machine } from '../host/machine';

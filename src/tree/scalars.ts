@@ -1,4 +1,10 @@
 /** Numbers and times as Go prints and reads them. The MAC is taken over these spellings. */
+import type { Scalar } from './tree';
+
+/** A scalar as a variable or a file holds it. */
+export function scalarText(scalar: Exclude<Scalar, { kind: 'bytes' }>): string {
+  return scalar.kind === 'float' ? formatFloat(scalar.value) : String(scalar.value);
+}
 
 /** The shortest digits that give the number back, with no exponent. */
 export function formatFloat(value: number): string {

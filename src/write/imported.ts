@@ -1,7 +1,7 @@
 /** The variables that `init --import` takes in: from plaintext dotenv, or from any store that the loader reads. */
 import fs from 'node:fs';
-import { textOf } from '../env/documents';
 import { foldName, type Variable } from '../env/names';
+import { textOf } from '../env/plaintext.lazy';
 import { stackLayers } from '../env/precedence';
 import { blame, DotsopsError, type Origin } from '../errors';
 import { parseAsDotenvPackage } from '../formats/dotenv-package.lazy';

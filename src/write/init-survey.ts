@@ -5,7 +5,7 @@ import { DotsopsError } from '../errors';
 import type { Context } from '../host/host';
 import { parseSopsFile } from '../sops/envelope';
 import { recogniseSops } from '../sops/recognise';
-import { parseDiscoveryName } from '../sources/discovery';
+import { parseDiscoveryName, twinsOf } from '../sources/discovery';
 import { filePath } from '../sources/find';
 import type { Source } from '../sources/source';
 import { runAsync } from '../task';
@@ -55,7 +55,7 @@ export async function survey(context: Context, imported: string | undefined): Pr
 
 /** The name beside which discovery passes over a plaintext file. */
 function twinOf(file: string): string {
-  return path.join(path.dirname(file), parseDiscoveryName(path.basename(file))?.twins[0] ?? FIRST_FILE);
+  return path.join(path.dirname(file), twinsOf(path.basename(file))[0] ?? FIRST_FILE);
 }
 
 /** The files of every environment. */

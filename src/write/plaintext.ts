@@ -3,7 +3,7 @@ import { fromUtf8, isSavedText, savedText } from '../bytes';
 import { DotsopsError } from '../errors';
 import { parsePlainDotenv } from '../formats/dotenv-plaintext';
 import { type Format, formatOfName, READERS, type TextFormat } from '../formats/formats';
-import { parseIni } from '../formats/ini';
+import { parseIni } from '../formats/ini.lazy';
 import { WRITERS } from '../formats/writers';
 import { plaintextOf } from '../sops/value';
 import { fromBytes } from '../tree/from-data';

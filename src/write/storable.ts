@@ -3,7 +3,7 @@ import { DotsopsError, shown } from '../errors';
 import { cannotHold } from '../formats/cannot-hold';
 import { flatText } from '../formats/flat-text';
 import type { TextFormat } from '../formats/formats';
-import { DEFAULT_SECTION } from '../formats/ini';
+import { DEFAULT_SECTION } from '../formats/ini-sections';
 import { FLAT_PREFIX } from '../sops/envelope';
 import { formatFloat } from '../tree/scalars';
 import { type Comment, type Entry, entriesOf, itemsOf, type Mapping, mapping, str, type TreeNode } from '../tree/tree';

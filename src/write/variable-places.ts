@@ -1,8 +1,8 @@
 /** Finds where each variable stands in a file's documents as they are stored: the reverse of naming. */
 
-import { foldName, type Naming, variableName } from '../env/names';
+import { foldName, variableName } from '../env/names';
 import type { TextFormat } from '../formats/formats';
-import { DEFAULT_SECTION } from '../formats/ini';
+import { DEFAULT_SECTION } from '../formats/ini-sections';
 import { typedName } from '../formats/quoting';
 import { without } from '../tree/index-path';
 import { type Entry, entriesOf, itemsOf, type List, type Mapping, NULL, type TreeNode } from '../tree/tree';
@@ -44,7 +44,11 @@ export function spotsIn(documents: Mapping[], { format, hasTypedKeys }: Layout):
 }
 
 /** The spots below the selected branch, by the folded name that a value there would have. */
-export function spotsByName(spots: Spot[], select: string[], { prefix, platform }: Naming): Map<string, Spot[]> {
+export function spotsByName(
+  spots: Spot[],
+  select: string[],
+  { prefix, platform }: { prefix: string; platform: string },
+): Map<string, Spot[]> {
   const named = new Map<string, Spot[]>();
   for (const spot of spots) {
     if (spot.path.length <= select.length || select.some((step, index) => spot.path[index] !== step)) continue;

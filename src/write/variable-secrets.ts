@@ -1,9 +1,10 @@
 /** Changes variables in a file's decrypted content, and checks that the loader will see just that change. */
 import { fromUtf8, savedText } from '../bytes';
-import { documentsOfText } from '../env/documents';
 import { layerOf, settledDocuments } from '../env/layer';
 import { mergeDocuments } from '../env/merge';
 import { foldName, type Variable } from '../env/names';
+import { settleMap } from '../env/overlaps.lazy';
+import { documentsOfText } from '../env/plaintext.lazy';
 import type { Origin } from '../errors';
 import { patchIni } from '../formats/ini-patch.lazy';
 import { patchYaml } from '../formats/yaml-patch.lazy';
@@ -40,7 +41,9 @@ export function withVariables(secrets: Secrets, wanted: Changes, origin: Origin,
 function applied(secrets: Secrets, changes: Changes, origin: Origin, context: Context): Secrets {
   const { format } = secrets;
   if (secrets.kind === 'documents') {
-    changeDocuments(secrets, mergeDocuments(settledDocuments(secrets, origin, context)), changes, context);
+    // Settling it once more makes a copy, which stays as it is while the documents change.
+    const settled = settleMap(mergeDocuments(settledDocuments(secrets, origin, context)), false);
+    changeDocuments(secrets, settled, changes, context);
     return secrets;
   }
   const text = savedText(secrets.bytes);

@@ -1,8 +1,9 @@
 /** Changes variables in a file's documents, each where it stands. */
-import { nodeAt } from '../env/layer';
+
 import { foldName } from '../env/names';
+import { nodeAt } from '../env/select.lazy';
 import { DotsopsError, shown } from '../errors';
-import { DEFAULT_SECTION } from '../formats/ini';
+import { DEFAULT_SECTION } from '../formats/ini-sections';
 import type { Context } from '../host/host';
 import { FLAT_PREFIX } from '../sops/envelope';
 import type { Secrets } from '../sources/source';

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { parseIni } from '../../src/formats/ini';
+import { parseIni } from '../../src/formats/ini.lazy';
 import { toData } from '../../src/tree/data';
 import { failure } from '../support/failure';
 

@@ -130,5 +130,10 @@ test('a start with a plain key loads no code for other keys', () => {
   box.write('secrets.age', sealedFor(box, { recipients: [key.recipient] }));
   const script = "require('dotsops').config('secrets.age'); console.log(Object.keys(require.cache).join('\\n'))";
   const loaded = box.node(['-e', script]).stdout.trim().split('\n');
-  expect(loaded.filter(fs.existsSync).map((file) => path.basename(file))).toEqual(['index.js', 'core.js']);
+  expect(loaded.filter(fs.existsSync).map((file) => path.basename(file))).toEqual([
+    'index.js',
+    'core.js',
+    'options.js',
+    'env-plaintext.js',
+  ]);
 });

@@ -7,6 +7,7 @@ import { SHORT_FORMS } from '../../src/cli/sops/short-forms';
 import { STATUS } from '../../src/cli/sops/statuses';
 import { EXPORT_FORMATS } from '../../src/deliver/export';
 import { OPTIONS, type OptionRow } from '../../src/option-table';
+import { OPTION_VARIABLES } from '../../src/option-variables';
 import { ROOT, sandbox } from '../support/sandbox';
 import { ERROR_CODES } from './support/codes';
 import { COMMANDS } from './support/commands';
@@ -32,8 +33,8 @@ function entries() {
 
 const options = () =>
   Object.entries<OptionRow<unknown>>(OPTIONS).map(
-    ([name, { variable, codeOnly }]) =>
-      `${name}${variable ? ` [${variable}]` : ''}${codeOnly ? ' (not in package.json)' : ''}`,
+    ([name, { codeOnly }]) =>
+      `${name}${name in OPTION_VARIABLES ? ` [${OPTION_VARIABLES[name]}]` : ''}${codeOnly ? ' (not in package.json)' : ''}`,
   );
 
 const writeOptions = () =>

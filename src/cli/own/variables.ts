@@ -1,5 +1,6 @@
 import { shellQuoted } from '../../deliver/export';
-import { stackLayers, type Winner } from '../../env/precedence';
+import type { Variable } from '../../env/names';
+import { stackLayers } from '../../env/precedence';
 import { printable } from '../../errors';
 import type { Context } from '../../host/host';
 import { readLayers } from '../../load';
@@ -9,7 +10,7 @@ import type { FlagValues } from '../command';
 import { contextFor, type FILE_FLAGS } from '../context';
 
 /** The variables that the loader finds in the files, by folded name, whatever the environment already holds. */
-export async function readVariables(context: Context): Promise<Map<string, Winner>> {
+export async function readVariables(context: Context): Promise<Map<string, Variable>> {
   return stackLayers(await runAsync(readLayers(await runAsync(context.host.sources(context)), context)));
 }
 

@@ -2,7 +2,7 @@
 import fs from 'node:fs';
 import { savedText } from '../../bytes';
 import { DotsopsError } from '../../errors';
-import { parseJsonValue } from '../../formats/json';
+import { parseJsonValue } from '../../formats/json.lazy';
 import { type IndexPath, parseIndex } from '../../tree/index-path';
 import type { TreeNode } from '../../tree/tree';
 import { setByIndex, unsetByIndex } from '../../write/by-index';

@@ -1,6 +1,6 @@
 /** The checks that compare the files that are loaded together, or in one another's place. */
 import { planChanges } from '../../env/apply';
-import type { Layer } from '../../env/layer';
+import type { Layer } from '../../env/names';
 import { stackLayers } from '../../env/precedence';
 import { shown } from '../../errors';
 import type { Context } from '../../host/host';

@@ -1,6 +1,7 @@
 /** Checks a repository: every file for what must not be in it, then each encrypted file, then each folder of them. */
 import path from 'node:path';
-import { type Layer, layerOf } from '../../env/layer';
+import { layerOf } from '../../env/layer';
+import type { Layer } from '../../env/names';
 import { DotsopsError } from '../../errors';
 import type { Context } from '../../host/host';
 import type { Machine } from '../../host/machine';

@@ -1,5 +1,5 @@
 import { variableName } from '../../env/names';
-import { DEFAULT_SECTION } from '../../formats/ini';
+import { DEFAULT_SECTION } from '../../formats/ini-sections';
 import { typedName } from '../../formats/quoting';
 import type { Context } from '../../host/host';
 import { leavesOf } from '../outline';

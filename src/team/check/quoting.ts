@@ -1,5 +1,7 @@
 /** Finds dotenv values whose meaning depends on the quoting rules. */
-import { type Layer, layerOf } from '../../env/layer';
+
+import { layerOf } from '../../env/layer';
+import type { Layer } from '../../env/names';
 import { DotsopsError, shown } from '../../errors';
 import type { Quoting } from '../../formats/quoting';
 import type { Context } from '../../host/host';

@@ -8,7 +8,7 @@ import { printable } from '../../errors';
 import { formatOfName } from '../../formats/formats';
 import type { Machine } from '../../host/machine';
 import type { SopsFile } from '../../sops/envelope';
-import { parseDiscoveryName } from '../../sources/discovery';
+import { parseDiscoveryName, twinsOf } from '../../sources/discovery';
 import type { Source } from '../../sources/source';
 import { type Content, contentOf, recogniseStore } from '../../sources/stores';
 import { isNamedAsSecrets } from '../file-names';
@@ -114,8 +114,7 @@ function plaintextFindings({ text, origin }: Content, { path: file, standing }: 
 }
 
 function hasTwin(file: string): boolean {
-  const twins = parseDiscoveryName(path.basename(file))?.twins ?? [];
-  return twins.some((twin) => fs.existsSync(path.join(path.dirname(file), twin)));
+  return twinsOf(path.basename(file)).some((twin) => fs.existsSync(path.join(path.dirname(file), twin)));
 }
 
 function exemption(what: string): string {

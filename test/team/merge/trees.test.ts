@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { WRITERS } from '../../../src/formats/writers';
-import { parseYaml } from '../../../src/formats/yaml';
+import { parseYaml } from '../../../src/formats/yaml.lazy';
 import { mergeTrees } from '../../../src/team/merge/trees';
 import { toData } from '../../../src/tree/data';
 

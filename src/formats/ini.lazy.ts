@@ -1,9 +1,8 @@
 /** INI by the rules of Go's reader, which sops uses. The tree is a mapping of sections; the first is DEFAULT. */
 import { withBoundedPaths } from '../tree/path-sizes';
 import { type Comment, type Entry, type Mapping, mapping, str } from '../tree/tree';
+import { DEFAULT_SECTION } from './ini-sections';
 import { syntaxError } from './syntax-error';
-
-export const DEFAULT_SECTION = 'DEFAULT';
 
 interface Cursor {
   lines: string[];
