@@ -49,7 +49,7 @@ function withDeclarationsAsValues(module, names) {
 /** Where in core.js each function ends that runs when the demo starts. */
 function functionEndsOfAStart() {
   const folder = mkdtempSync(path.resolve('dist/coverage-'));
-  const env = { NODE_V8_COVERAGE: folder, SOPS_AGE_KEY_FILE: 'demo-key.txt', HOME: folder };
+  const env = { NODE_V8_COVERAGE: folder, SOPS_AGE_KEY: readFileSync('examples/demo/demo-key.txt', 'utf8') };
   execFileSync(process.execPath, ['../../register/index.js'], { cwd: 'examples/demo', env });
   const { result } = JSON.parse(readFileSync(path.join(folder, readdirSync(folder)[0]), 'utf8'));
   rmSync(folder, { recursive: true });

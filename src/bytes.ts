@@ -43,6 +43,10 @@ export function toBase64(bytes: Uint8Array): string {
   return NodeBuffer ? asBuffer(NodeBuffer, bytes).toString('base64') : btoa(fromCharCodes(bytes));
 }
 
+export function toBase64Url(bytes: Uint8Array): string {
+  return toBase64(bytes).replaceAll('=', '').replaceAll('+', '-').replaceAll('/', '_');
+}
+
 export function toHex(bytes: Uint8Array): string {
   if (NodeBuffer) return asBuffer(NodeBuffer, bytes).toString('hex');
   return Array.from(bytes, (byte) => byte.toString(16).padStart(2, '0')).join('');

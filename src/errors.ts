@@ -80,6 +80,8 @@ const UNPRINTABLE = /[\u0000-\u001f\u007f-\u009f\u2028-\u202e\u2066-\u2069]/g;
 
 /** Spells out the characters that would steer a terminal or forge a log line. */
 export function printable(text: string): string {
+  // A search is interpreted, where a replacement has V8 compile the regex to machine code.
+  if (text.search(UNPRINTABLE) < 0) return text;
   return text.replace(UNPRINTABLE, (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`);
 }
 

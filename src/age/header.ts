@@ -37,7 +37,8 @@ export function isBinaryAge(bytes: Uint8Array): boolean {
 export function parseAgeFile(bytes: Uint8Array): AgeFile {
   let offset = 0;
   const nextLine = (): string => {
-    const end = bytes.indexOf(0x0a, offset);
+    // Not Buffer's own indexOf, which Node would first have to compile.
+    const end = Uint8Array.prototype.indexOf.call(bytes, 0x0a, offset);
     if (end < 0) throw malformedAge('the header is cut short');
     const line = toUtf8(bytes.subarray(offset, end));
     offset = end + 1;
@@ -67,8 +68,9 @@ export function parseAgeFile(bytes: Uint8Array): AgeFile {
 
 /** Reads a stanza from its "-> " line and the lines after it. */
 export function parseStanza(first: string, nextLine: () => string): Stanza {
-  const [type = '', ...args] = first.slice(3).split(' ');
-  if (![type, ...args].every((word) => /^[!-~]+$/.test(word))) throw malformedAge('a recipient line is not valid');
+  const args = first.slice(3).split(' ');
+  if (args.includes('') || /[^ -~]/.test(first)) throw malformedAge('a recipient line is not valid');
+  const type = args.shift() ?? '';
   let encoded = '';
   let line: string;
   do {

@@ -1,5 +1,6 @@
 import type { DecipherChaCha20Poly1305, DecipherGCM, KeyObject } from 'node:crypto';
 import crypto from 'node:crypto';
+import { fromBase64, toBase64Url } from '../bytes';
 import { openChaChaPortably } from './chacha.lazy';
 import { type Primitives, TAG_BYTES, type X25519Key } from './primitives';
 
@@ -7,10 +8,10 @@ const FULL_TAG = { authTagLength: TAG_BYTES };
 const PKCS8_PREFIX = '302e020100300506032b656e04220420';
 
 export const nodePrimitives: Primitives = {
-  sha256: (data) => crypto.createHash('sha256').update(data).digest(),
-  sha512: (data) => crypto.createHash('sha512').update(data).digest(),
+  sha256: (data) => crypto.hash('sha256', data, 'buffer'),
+  sha512: (data) => crypto.hash('sha512', data, 'buffer'),
   hmacSha256: (key, data) => crypto.createHmac('sha256', key).update(data).digest(),
-  hkdf: (secret, salt, info) => Buffer.from(crypto.hkdfSync('sha256', secret, salt, info, 32)),
+  hkdf: (secret, salt, info) => new Uint8Array(crypto.hkdfSync('sha256', secret, salt, info, 32)),
   scrypt: (passphrase, salt, N) => crypto.scryptSync(passphrase, salt, 32, { N, maxmem: 2 ** 33 }),
   x25519,
   openAesGcm(key, iv, data, tag, aad) {
@@ -54,12 +55,12 @@ function finish(
 function x25519(secretKey: Uint8Array): X25519Key {
   const privateKey = importPrivateKey(secretKey);
   return {
-    publicKey: Buffer.from(crypto.createPublicKey(privateKey).export({ format: 'jwk' }).x ?? '', 'base64url'),
+    publicKey: fromBase64(crypto.createPublicKey(privateKey).export({ format: 'jwk' }).x ?? ''),
     agree(point) {
       try {
         const publicKey = crypto.createPublicKey({
           format: 'jwk',
-          key: { kty: 'OKP', crv: 'X25519', x: base64url(point) },
+          key: { kty: 'OKP', crv: 'X25519', x: toBase64Url(point) },
         });
         const shared = crypto.diffieHellman({ privateKey, publicKey });
         return nodePrimitives.equal(shared, new Uint8Array(32)) ? undefined : shared;
@@ -75,14 +76,10 @@ function importPrivateKey(secretKey: Uint8Array): KeyObject {
     // A JWK imports faster than DER. Runtimes that insist on its public half get DER.
     return crypto.createPrivateKey({
       format: 'jwk',
-      key: { kty: 'OKP', crv: 'X25519', d: base64url(secretKey), x: '' },
+      key: { kty: 'OKP', crv: 'X25519', d: toBase64Url(secretKey), x: '' },
     });
   } catch {
     const key = Buffer.concat([Buffer.from(PKCS8_PREFIX, 'hex'), secretKey]);
     return crypto.createPrivateKey({ format: 'der', type: 'pkcs8', key });
   }
-}
-
-function base64url(bytes: Uint8Array): string {
-  return Buffer.from(bytes).toString('base64url');
 }

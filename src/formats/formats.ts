@@ -21,7 +21,7 @@ export const READERS: Record<TextFormat, Reader> = {
   yaml: { parse: parseYaml },
   json: { parse: parseJson },
   // A value over several lines keeps the carriage returns of a plaintext that had CRLF.
-  ini: { parse: parseIni, otherReadings: (text) => (text.includes('\r') ? [parseIni(text, '\n')] : []) },
+  ini: { parse: parseIni, otherReadings: (text) => (text.includes('\r') ? [parseIni(text, true)] : []) },
 };
 
 const SUFFIXES: [RegExp, TextFormat][] = [

@@ -12,8 +12,9 @@ interface Cursor {
   comments: Comment[];
 }
 
-export function parseIni(text: string, lineEnd: RegExp | string = /\r?\n/): Mapping[] {
-  const cursor: Cursor = { lines: text.split(lineEnd), line: 0, comments: [] };
+export function parseIni(text: string, keepsCarriageReturns = false): Mapping[] {
+  const lines = (keepsCarriageReturns ? text : text.replaceAll('\r\n', '\n')).split('\n');
+  const cursor: Cursor = { lines, line: 0, comments: [] };
   let section = mapping();
   let keys = new Map<string, Entry>();
   const document = mapping([{ kind: 'entry', key: DEFAULT_SECTION, value: section }]);
@@ -48,7 +49,7 @@ export function parseIni(text: string, lineEnd: RegExp | string = /\r?\n/): Mapp
 
 /** Moves a comment to the cursor and gives what stood before it. Unless `anywhere`, only a whole line counts. */
 function takeComment(content: string, cursor: Cursor, anywhere = false): string {
-  const start = content.search(anywhere ? /[#;]/ : /^[#;]/);
+  const start = firstOf('#', ';', anywhere ? content : content.charAt(0));
   if (start < 0) return content;
   const text = content.slice(start + 1).trimEnd();
   cursor.comments.push({ kind: 'comment', text: text.startsWith(' ') ? text.slice(1) : text });
@@ -56,9 +57,9 @@ function takeComment(content: string, cursor: Cursor, anywhere = false): string 
 }
 
 function splitKey(content: string, line: number): [key: string, rest: string] {
-  const quote = /^(?:"""|"|`)/.exec(content)?.[0] ?? '';
+  const quote = longQuoteOf(content) ?? (content[0] === '"' ? '"' : '');
   const close = quote ? content.indexOf(quote, quote.length) : 0;
-  const separator = close < 0 ? -1 : content.slice(close).search(/[=:]/);
+  const separator = close < 0 ? -1 : firstOf('=', ':', content.slice(close));
   if (separator < 0) throw syntaxError('INI', line, 'it has no "="');
   const key = quote ? content.slice(quote.length, close) : content.slice(0, separator);
   if (key.trim() === '') throw syntaxError('INI', line, 'it has no name before the "="');
@@ -66,12 +67,25 @@ function splitKey(content: string, line: number): [key: string, rest: string] {
 }
 
 function readValue(first: string, cursor: Cursor): string {
-  const quote = /^(?:"""|`)/.exec(first)?.[0];
+  const quote = longQuoteOf(first);
   if (quote) return readQuoted(first.slice(quote.length), quote, cursor);
   const trimmed = first.trimEnd();
   if (trimmed.endsWith('\\')) return readContinued(trimmed, cursor);
   const value = takeComment(trimmed, cursor, true).trimEnd();
-  return /^(?:"[^"]*"|'[^']*')$/.test(value) ? value.slice(1, -1) : value;
+  const isQuoted = (value[0] === '"' || value[0] === "'") && value.indexOf(value[0], 1) === value.length - 1;
+  return isQuoted ? value.slice(1, -1) : value;
+}
+
+/** A quote that may close on a later line, if the text opens with one. */
+function longQuoteOf(text: string): string | undefined {
+  return text.startsWith('"""') ? '"""' : text[0] === '`' ? '`' : undefined;
+}
+
+/** Where either character first stands, or -1. A regex would have to be compiled at each start. */
+function firstOf(one: string, other: string, text: string): number {
+  const first = text.indexOf(one);
+  const second = text.indexOf(other);
+  return first < 0 || (second >= 0 && second < first) ? second : first;
 }
 
 function readQuoted(first: string, quote: string, cursor: Cursor): string {

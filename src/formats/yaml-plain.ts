@@ -9,8 +9,7 @@ import { plainScalar } from './yaml-scalars';
 // Tabs, control characters and Unicode's other spaces and line breaks have rules of their own.
 const UNUSUAL = /[^\n -~\u00a1-\u167f\u1681-\u1fff\u2010-\u2027\u2030-\u205e\u2060-\u2fff\u3001-\ufefe\uff00-\ufffd]/;
 const KEY = /^(?:"([^"\\]{0,500})"|([\w\u00a1-\ufffd$/][^\s:#]{0,500})):(?: +|$)/;
-const SIMPLY_QUOTED = /^(?:"[^"\\]*"|'[^']*')$/;
-const STARTS_PLAIN = /^(?:[^-?:,[\]{}#&*!|>'"%@`]|-\S)/;
+const INDICATORS = '?:,[]{}#&*!|>\'"%@`';
 const DECLINED = Symbol('declined');
 
 export function parsePlainYaml(text: string): Mapping[] | undefined {
@@ -21,6 +20,17 @@ export function parsePlainYaml(text: string): Mapping[] | undefined {
     if (error === DECLINED) return undefined;
     throw error;
   }
+}
+
+/** In quotes, with nothing escaped. */
+function isSimplyQuoted(text: string): boolean {
+  const quote = text[0];
+  return (quote === "'" || (quote === '"' && !text.includes('\\'))) && text.indexOf(quote, 1) === text.length - 1;
+}
+
+function isPlain(text: string): boolean {
+  if (INDICATORS.includes(text.charAt(0)) || text === '-' || text.startsWith('- ')) return false;
+  return !text.includes(': ') && !text.includes(' #') && !text.endsWith(':');
 }
 
 class PlainReader {
@@ -87,7 +97,7 @@ class PlainReader {
     const list: List = { kind: 'list', items: [] };
     const { indent } = this;
     while (this.indent === indent) {
-      if (!/^- \S/.test(this.content)) throw DECLINED;
+      if (!this.content.startsWith('- ') || this.content[2] === ' ') throw DECLINED;
       this.placeComments(list.items);
       this.content = this.content.slice(2);
       if (KEY.test(this.content)) {
@@ -111,14 +121,15 @@ class PlainReader {
     if (this.indent > indent) throw DECLINED;
     if (text === '{}') return mapping();
     if (text === '[]') return { kind: 'list', items: [] };
-    if (SIMPLY_QUOTED.test(text)) return str(text.slice(1, -1));
-    if (!STARTS_PLAIN.test(text) || text.includes(': ') || text.includes(' #') || text.endsWith(':')) throw DECLINED;
+    if (isSimplyQuoted(text)) return str(text.slice(1, -1));
+    if (!isPlain(text)) throw DECLINED;
     return plainScalar(text);
   }
 
   private block(outer: number, ending: string): TreeNode {
-    const indent = (this.lines[this.at + 1] ?? '').search(/\S/);
-    if (indent <= outer) throw DECLINED;
+    const first = this.lines[this.at + 1] ?? '';
+    const indent = first.length - first.trimStart().length;
+    if (indent <= outer || indent === first.length) throw DECLINED;
     const margin = ' '.repeat(indent);
     const parts: string[] = [];
     for (;;) {

@@ -2,11 +2,15 @@
 import { parseDecimal, parseTime } from '../tree/scalars';
 import { NULL, type Null, type Scalar, str } from '../tree/tree';
 
+const NULLS = ['', '~', 'null', 'Null', 'NULL'];
+const BOOLEANS = ['true', 'True', 'TRUE', 'false', 'False', 'FALSE'];
+
 export function plainScalar(text: string): Scalar | Null {
-  if (text.startsWith('ENC[')) return str(text);
-  if (/^(?:|~|null|Null|NULL)$/.test(text)) return NULL;
-  if (/^(?:true|True|TRUE|false|False|FALSE)$/.test(text)) return { kind: 'bool', value: /^t/i.test(text) };
-  return (/^[-+.\d]/.test(text) ? numberOrTime(text) : undefined) ?? str(text);
+  if (NULLS.includes(text)) return NULL;
+  if (BOOLEANS.includes(text)) return { kind: 'bool', value: text.toLowerCase() === 'true' };
+  // No number or time has two points, as the version in every sops file has.
+  const mayBeNumber = '-+.0123456789'.includes(text.charAt(0)) && text.indexOf('.') === text.lastIndexOf('.');
+  return (mayBeNumber ? numberOrTime(text) : undefined) ?? str(text);
 }
 
 function numberOrTime(text: string): Scalar | undefined {

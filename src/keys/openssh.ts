@@ -2,7 +2,7 @@
 import type { DecipherGCM, JsonWebKey } from 'node:crypto';
 import crypto from 'node:crypto';
 import { readPublicKey, type SshPublicKey, WireReader } from '../age/ssh-wire';
-import { fromUtf8, toHex, toUtf8 } from '../bytes';
+import { fromUtf8, toBase64Url, toHex, toUtf8 } from '../bytes';
 import { DotsopsError, shown } from '../errors';
 import { bcryptKey } from './bcrypt.lazy';
 
@@ -65,19 +65,20 @@ function privatePart(bytes: Uint8Array): JsonWebKey | undefined {
   const [check, repeated] = [reader.number(), reader.number()];
   if (check !== repeated) return undefined;
   if (reader.text() === 'ssh-ed25519')
-    return { kty: 'OKP', crv: 'Ed25519', x: base64url(reader.field()), d: base64url(reader.field().subarray(0, 32)) };
+    return {
+      kty: 'OKP',
+      crv: 'Ed25519',
+      x: toBase64Url(reader.field()),
+      d: toBase64Url(reader.field().subarray(0, 32)),
+    };
   const next = (): bigint => BigInt(`0x0${toHex(reader.integer())}`);
   const [n, e, d, qi, p, q] = [next(), next(), next(), next(), next(), next()];
   // A JWK also wants the two reduced exponents, which OpenSSH doesn't store.
   const numbers = Object.entries({ n, e, d, qi, p, q, dp: d % (p - 1n), dq: d % (q - 1n) });
-  return { kty: 'RSA', ...Object.fromEntries(numbers.map(([name, number]) => [name, base64url(bytesOf(number))])) };
+  return { kty: 'RSA', ...Object.fromEntries(numbers.map(([name, number]) => [name, toBase64Url(bytesOf(number))])) };
 }
 
 function bytesOf(number: bigint): Uint8Array {
   const hex = number.toString(16);
   return Buffer.from(hex.length % 2 === 0 ? hex : `0${hex}`, 'hex');
-}
-
-function base64url(bytes: Uint8Array): string {
-  return Buffer.from(bytes).toString('base64url');
 }

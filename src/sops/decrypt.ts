@@ -4,7 +4,7 @@ import { DotsopsError, shown } from '../errors';
 import { READERS } from '../formats/formats';
 import type { Comment, Mapping, Scalar } from '../tree/tree';
 import { type SopsFile, withoutMetadata } from './envelope';
-import { Mac } from './mac';
+import { startMac } from './mac';
 import type { Metadata } from './metadata';
 import { CIPHERTEXT_START, type DataKey, decryptValue, plaintextOf } from './value';
 import { type Place, pathIn, walk } from './walk';
@@ -41,7 +41,7 @@ function isMismatch(error: unknown): boolean {
 
 function decryptDocuments(documents: Mapping[], metadata: Metadata, key: DataKey, options: DecryptOptions): Mapping[] {
   if (metadata.mac === undefined) throw changed('its MAC is missing');
-  const mac = new Mac(metadata.macOnlyEncrypted, key.crypto);
+  const mac = startMac(metadata.macOnlyEncrypted, key.crypto);
   const decrypted = walk(documents, metadata.rule, {
     scalar(scalar, place) {
       const value = place.encrypted ? decryptScalar(scalar, place, key) : scalar;

@@ -4,7 +4,7 @@ import { fromUtf8, toBase64 } from '../bytes';
 import { TAG_BYTES } from '../crypto/primitives';
 import { DotsopsError } from '../errors';
 import { type Comment, type Mapping, type Scalar, str } from '../tree/tree';
-import { Mac } from './mac';
+import { startMac } from './mac';
 import type { Metadata } from './metadata';
 import { compileRegex, matcherFor, RULE_KINDS, type Rule } from './rules';
 import { type DataKey, decryptValue, plaintextOf } from './value';
@@ -37,7 +37,7 @@ export function encryptDocuments(
   before: Mapping[],
 ): Encrypted {
   checkRule(rule);
-  const mac = new Mac(macOnlyEncrypted, key.crypto);
+  const mac = startMac(macOnlyEncrypted, key.crypto);
   const ciphertexts = new Ciphertexts(before, rule, key);
   const turnsOff = rule.name === 'unencrypted_comment_regex' ? matcherFor(rule) : undefined;
   const encrypted = walk(documents, rule, {

@@ -8,18 +8,21 @@ import { CIPHERTEXT_START } from './value';
 // In this order, since a JSON or INI file may hold lines that look like a later format's.
 // The plain searches come first because compiling a regex is a noticeable part of a start.
 const METADATA_MARKS: [TextFormat, (text: string) => boolean][] = [
-  ['json', (text) => text.includes('"sops"') && startsAsJson(text) && /"sops"\s*:/.test(text)],
-  ['ini', (text) => text.includes('[sops]') && /^\[sops\](?!=)/m.test(text)],
+  [
+    'json',
+    (text) => text.includes('"sops"') && startsAsJson(text) && (text.includes('"sops":') || /"sops"\s*:/.test(text)),
+  ],
+  ['ini', (text) => text.includes('[sops]') && (text.includes('\n[sops]\n') || /^\[sops\](?!=)/m.test(text))],
   ['dotenv', (text) => text.includes('\nsops_lastmodified=')],
-  ['yaml', (text) => /^["']?sops["']? *:/m.test(text)],
+  ['yaml', (text) => text.includes('\nsops:') || /^["']?sops["']? *:/m.test(text)],
   // Looser marks, for a file that was indented or cut short. A YAML value may hold such lines too.
   ['ini', (text) => /^[ \t]+\[sops\]/m.test(text)],
   ['dotenv', (text) => /^sops_\w+=/m.test(text)],
 ];
 
 export function startsAsJson(text: string): boolean {
-  const firstLineOfContent = /^[ \t]*(?![ \t]|#|\/\/|\/?\*)(.)/m.exec(text);
-  return firstLineOfContent?.[1] === '{';
+  const firstLineOfContent = /^[ \t]*(?![ \t]|#|\/\/|\/?\*)(.)/m;
+  return text[0] === '{' || firstLineOfContent.exec(text)?.[1] === '{';
 }
 
 /** The format of a SOPS file, or undefined for plaintext. A file that is neither is an error. */

@@ -9,7 +9,7 @@ import {
   type TreeNode,
   withValue,
 } from '../tree/tree';
-import { type Matcher, matcherFor, RULE_KINDS, type Rule } from './rules';
+import { matcherFor, RULE_KINDS, type Rule } from './rules';
 
 export interface Place {
   /** The additional data for this place: each key of its path, followed by a colon. */
@@ -33,72 +33,61 @@ export interface Visitor {
 
 /** New documents with each scalar and comment replaced by what the visitor gives. */
 export function walk(documents: Mapping[], rule: Rule, visitor: Visitor): Mapping[] {
-  const walker = new Walker(rule, visitor);
-  return documents.map((document) => walker.map(document, '', undefined, false));
-}
-
-class Walker {
-  private readonly matches: Matcher;
-  private readonly encrypts: boolean;
-  private readonly onComments: boolean;
-
-  constructor(
-    rule: Rule,
-    private readonly visitor: Visitor,
-  ) {
-    this.matches = matcherFor(rule);
-    this.encrypts = RULE_KINDS[rule.name].encrypts;
-    this.onComments = RULE_KINDS[rule.name].on === 'comment';
-  }
+  const { encrypts, on } = RULE_KINDS[rule.name];
+  const matches = matcherFor(rule);
+  const marks = (comment: Comment): boolean => on === 'comment' && matches(comment.text);
 
   /** `matched` says that the rule already matched a key or comment on the way here. */
-  map(map: Mapping, aad: string, parent: Entry | undefined, matched: boolean): Mapping {
-    const result = mapping();
+  const visitMap = (map: Mapping, aad: string, parent: Entry | undefined, matched: boolean): Mapping => {
     let marked = matched;
-    for (const entry of map.entries) {
-      if (entry.kind === 'comment') {
-        result.entries.push(this.comment(entry, { aad: aad || ':', entry: parent, inList: false }, marked));
-        marked ||= this.marks(entry);
-        continue;
-      }
-      marked ||= !this.onComments && this.matches(entry.key);
-      const value = this.node(entry.value, `${aad}${entry.key}:`, entry, marked, false);
-      result.entries.push(value.kind === 'comment' ? value : withValue(entry, value));
-      marked = matched;
-    }
-    return result;
-  }
+    return mapping(
+      map.entries.map((entry) => {
+        if (entry.kind === 'comment') {
+          const comment = visitComment(entry, aad || ':', parent, marked, false);
+          marked ||= marks(entry);
+          return comment;
+        }
+        const isMarked = marked || (on === 'key' && matches(entry.key));
+        marked = matched;
+        const value = visit(entry.value, `${aad}${entry.key}:`, entry, isMarked, false);
+        return value.kind === 'comment' ? value : withValue(entry, value);
+      }),
+    );
+  };
 
-  private list(list: List, aad: string, entry: Entry, matched: boolean): List {
-    const result: List = { kind: 'list', items: [] };
+  const visitList = (list: List, aad: string, entry: Entry, matched: boolean): List => {
     let marked = matched;
-    for (const item of list.items) {
+    const items = list.items.map((item) => {
       if (item.kind === 'comment') {
-        result.items.push(this.comment(item, { aad, entry, inList: true }, marked));
-        marked ||= this.marks(item);
-        continue;
+        const comment = visitComment(item, aad, entry, marked, true);
+        marked ||= marks(item);
+        return comment;
       }
-      const value = this.node(item, aad, entry, marked, true);
-      result.items.push(value);
+      const value = visit(item, aad, entry, marked, true);
       if (value.kind !== 'comment') marked = matched;
-    }
-    return result;
-  }
+      return value;
+    });
+    return { kind: 'list', items };
+  };
 
-  private node(node: TreeNode, aad: string, entry: Entry, matched: boolean, inList: boolean): TreeNode | Comment {
+  const visit = (node: TreeNode, aad: string, entry: Entry, matched: boolean, inList: boolean): TreeNode | Comment => {
     if (node.kind === 'null') return node;
-    if (node.kind === 'map') return this.map(node, aad, entry, matched);
-    if (node.kind === 'list') return this.list(node, aad, entry, matched);
-    return this.visitor.scalar(node, { aad, entry, inList, encrypted: matched === this.encrypts });
-  }
+    if (node.kind === 'map') return visitMap(node, aad, entry, matched);
+    if (node.kind === 'list') return visitList(node, aad, entry, matched);
+    return visitor.scalar(node, { aad, entry, inList, encrypted: matched === encrypts });
+  };
 
-  private marks(comment: Comment): boolean {
-    return this.onComments && this.matches(comment.text);
-  }
-
-  private comment(comment: Comment, place: Omit<Place, 'encrypted'>, marked: boolean): Comment {
+  const visitComment = (
+    comment: Comment,
+    aad: string,
+    entry: Place['entry'],
+    marked: boolean,
+    inList: boolean,
+  ): Comment => {
     // The comment that turns the rule on stays in clear under both comment rules, so that it can be read back.
-    const encrypted = this.encrypts ? marked : !marked && !this.marks(comment);
-    return this.visitor.comment(comment, { ...place, encrypted });
-  }
+    const encrypted = encrypts ? marked : !marked && !marks(comment);
+    return visitor.comment(comment, { aad, entry, inList, encrypted });
+  };
+
+  return documents.map((document) => visitMap(document, '', undefined, false));
 }

@@ -86,7 +86,7 @@ export function secretsOfSopsFile(
 ): Secrets {
   const { format } = file;
   // A JSON file whose only key is "data" looks like a binary one. Its name tells.
-  const mayBeBinary = format === 'json' && (given ? given !== 'json' : !/\.json$/i.test(origin.label));
+  const mayBeBinary = format === 'json' && (given ? given !== 'json' : !origin.label.toLowerCase().endsWith('.json'));
   const data = mayBeBinary ? loneData(documents) : undefined;
   if (data) return wholeFile(plaintextOf(data), origin, given);
   return { kind: 'documents', format, documents, asTyped: format === 'dotenv' && !isQuotedBySops(file.text) };
