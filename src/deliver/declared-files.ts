@@ -2,7 +2,7 @@
 import { shown } from '../errors';
 import type { Project } from '../host/host';
 import { type Kind, SWITCH } from '../option-table';
-import { anchoredPath } from '../sources/project-settings.lazy';
+import { anchoredPath } from '../sources/project';
 import {
   badDeclaration,
   checkStaysInside,

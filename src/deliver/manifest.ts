@@ -6,8 +6,7 @@ import { parseJsonValue } from '../formats/json.lazy';
 import type { Project } from '../host/host';
 import type { Machine } from '../host/machine';
 import { readContent } from '../sources/file';
-import { findProject } from '../sources/project';
-import { projectOf } from '../sources/project-settings.lazy';
+import { findProject, projectOf } from '../sources/project';
 import type { Task } from '../task';
 import { isRecord, toData } from '../tree/data';
 

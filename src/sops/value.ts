@@ -57,8 +57,10 @@ function typed(type: string, text: string): Scalar | Comment | undefined {
       const value = NOT_FINITE.get(text) ?? parseDecimal(text);
       return value === undefined ? undefined : { kind: 'float', value };
     }
-    case 'bool':
-      return /^(?:true|false)$/i.test(text) ? { kind: 'bool', value: /^t/i.test(text) } : undefined;
+    case 'bool': {
+      const word = text.toLowerCase();
+      return word === 'true' || word === 'false' ? { kind: 'bool', value: word === 'true' } : undefined;
+    }
     case 'time': {
       const value = parseTime(text);
       return value === undefined ? undefined : { kind: 'time', value };

@@ -1,8 +1,7 @@
 /** Goes through a load without setting anything, and carries on past each failure. */
 import { checkRequired, planChanges } from '../env/apply';
 import { layerOf } from '../env/layer';
-import type { Variable } from '../env/names';
-import { foldName, type Layer } from '../env/names';
+import { foldName, type Layer, type Variable } from '../env/names';
 import { stackLayers } from '../env/precedence';
 import { missingBranch } from '../env/select.lazy';
 import { DotsopsError } from '../errors';

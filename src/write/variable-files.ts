@@ -1,7 +1,6 @@
 /** Chooses the files in which a variable is set or unset. */
 import path from 'node:path';
-import type { Layer } from '../env/names';
-import { foldName, type Variable } from '../env/names';
+import { foldName, type Layer, type Variable } from '../env/names';
 import { DotsopsError, fileWord, type Origin, shown } from '../errors';
 import type { Context } from '../host/host';
 import { readLayers } from '../load';

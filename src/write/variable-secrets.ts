@@ -1,6 +1,7 @@
 /** Changes variables in a file's decrypted content, and checks that the loader will see just that change. */
 import { fromUtf8, savedText } from '../bytes';
-import { layerOf, settledDocuments } from '../env/layer';
+import { documentsOf } from '../env/documents';
+import { layerOf } from '../env/layer';
 import { mergeDocuments } from '../env/merge';
 import { foldName, type Variable } from '../env/names';
 import { settleMap } from '../env/overlaps.lazy';
@@ -41,9 +42,9 @@ export function withVariables(secrets: Secrets, wanted: Changes, origin: Origin,
 function applied(secrets: Secrets, changes: Changes, origin: Origin, context: Context): Secrets {
   const { format } = secrets;
   if (secrets.kind === 'documents') {
-    // Settling it once more makes a copy, which stays as it is while the documents change.
-    const settled = settleMap(mergeDocuments(settledDocuments(secrets, origin, context)), false);
-    changeDocuments(secrets, settled, changes, context);
+    // Unlike settle, settleMap always makes a copy, which stays as it is while the documents change.
+    const settled = documentsOf(secrets, origin, context).map((document) => settleMap(document, format === 'yaml'));
+    changeDocuments(secrets, mergeDocuments(settled), changes, context);
     return secrets;
   }
   const text = savedText(secrets.bytes);
