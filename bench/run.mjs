@@ -1,4 +1,4 @@
-// npm run bench -- [startup] [growth] [commands] [--node OTHER_NODE]... [--rounds N] [--write]
+// npm run bench -- [startup] [profile] [growth] [commands] [--node OTHER_NODE]... [--rounds N] [--write]
 // Needs sops, age and git on PATH. --write puts the figures and the chart into docs/.
 import fs from 'node:fs';
 import os from 'node:os';
@@ -6,10 +6,11 @@ import path from 'node:path';
 import { parseArgs } from 'node:util';
 import { commands } from './commands.mjs';
 import { growth } from './growth.mjs';
+import { profile } from './profile.mjs';
 import { startup } from './startup.mjs';
 import { openWorkshop } from './workshop.mjs';
 
-const SUITES = { startup, growth, commands };
+const SUITES = { startup, profile, growth, commands };
 const DOCS = path.join(import.meta.dirname, '../docs');
 
 const { values, positionals } = parseArgs({

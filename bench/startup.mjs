@@ -1,4 +1,5 @@
 // What loading adds to a start, beside the other ways of doing it.
+import fs from 'node:fs';
 import path from 'node:path';
 import { peakMemory, timeTrials } from './measure.mjs';
 import { chart, ms, table, targetTable } from './report.mjs';
@@ -15,6 +16,14 @@ const DOTENVX_OFFLINE = {
 
 const SOPS_AGE_PRELOAD = `import { decryptSops } from 'sops-age';
 Object.assign(process.env, await decryptSops({ path: 'secrets.env', secretKey: process.env.SOPS_AGE_KEY }));`;
+
+/** As a package, since Node takes longer to find one than a file. */
+function installBareLoader(workshop) {
+  const folder = path.join(workshop.folder, 'node_modules/bare-loader');
+  fs.cpSync(path.join(import.meta.dirname, 'bare-loader.cjs'), path.join(folder, 'loader.js'));
+  fs.writeFileSync(path.join(folder, 'register.js'), "require('./loader.js');\n");
+  fs.writeFileSync(path.join(folder, 'package.json'), JSON.stringify({ exports: { './register': './register.js' } }));
+}
 
 /** The trials, by name. Each has the `base` that its added time is counted over. */
 function trialsFor(workshop, node) {
@@ -42,6 +51,7 @@ function trialsFor(workshop, node) {
   workshop.run(path.join(workshop.folder, 'node_modules/.bin/dotenvx'), ['encrypt'], dotenvx, DOTENVX_OFFLINE);
   preloaded('dotenvx', '--import', '@dotenvx/dotenvx/config', dotenvx, DOTENVX_OFFLINE);
   preloaded('sops-age', '--import', './sops-age.mjs', encrypted('dotenv', 50));
+  preloaded('bare cryptography', '--import', 'bare-loader/register', encrypted('dotenv', 50));
 
   for (const count of [50, 500, 5000]) {
     for (const format of count === 50 ? Object.keys(FORMATS) : ['dotenv', 'YAML']) {
@@ -85,6 +95,7 @@ function targets(added, memory) {
 
 /** The first of `nodes` is the one that the targets and the chart are for. */
 export function startup(workshop, { nodes, rounds }) {
+  installBareLoader(workshop);
   const sets = nodes.map((node) => trialsFor(workshop, node));
   timeTrials(
     sets.flatMap((trials) => [...trials.values()]),
