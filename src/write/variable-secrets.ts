@@ -57,6 +57,15 @@ function applied(secrets: Secrets, changes: Changes, origin: Origin, context: Co
   // The ini package gives a plain nested mapping, with no DEFAULT section.
   const shape = format === 'ini' ? 'json' : format;
   applied({ kind: 'documents', format: shape, documents: after, asTyped: false }, changes, origin, context);
+  if (format === 'json') refuseComments(text, changes);
   const patch = format === 'ini' ? patchIni : patchYaml;
   return { ...secrets, bytes: fromUtf8(patch(text, before, after)) };
+}
+
+/** JSON is patched as the YAML that it also is, and these comments are not YAML. */
+function refuseComments(json: string, changes: Changes): void {
+  const stringsAndComments = json.replace(/\\./g, '').match(/"[^"]*"|#.*|\/[/*]/g) ?? [];
+  if (!stringsAndComments.some((part) => part.startsWith('/'))) return;
+  const [name = ''] = changes.keys();
+  throw cannotSet(name, 'the JSON in the file has // or /* comments', 'Make the change with: dotsops edit');
 }

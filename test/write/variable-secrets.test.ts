@@ -4,6 +4,7 @@ import { nodeHost } from '../../src/host/node';
 import { runAsync } from '../../src/task';
 import { variablesOf, withVariables } from '../../src/write/variable-secrets';
 import { AWKWARD_VALUES, numbered } from '../support/awkward';
+import { failure } from '../support/failure';
 
 const origin = { label: 'whole', path: undefined };
 
@@ -14,6 +15,7 @@ test.each([
   ['yaml', '{a: 1}\n'],
   ['json', '{}'],
   ['json', '{\n  "a": [1, {"b": 2}]\n}\n'],
+  ['json', '{\n  "url": "\\"http://a/*\\\\"\n}\n'],
   ['ini', ''],
   ['ini', '[a]\r\nb=1'],
 ] as const)('any value can be added to, changed in and removed from whole %s: %j', async (format, text) => {
@@ -31,3 +33,15 @@ test.each([
   for (const name of Object.keys(numbered(AWKWARD_VALUES))) change({ [name]: undefined });
   expect(values()).toEqual(first);
 });
+
+test.each(['// a "note\n{"A": "1"}', '{"A": "1" /* note */}'])(
+  'whole JSON with comments is refused as such: %j',
+  async (text) => {
+    const context = await runAsync(begin({ source: '' }, nodeHost()));
+    const secrets = { kind: 'whole', format: 'json', bytes: Buffer.from(text) };
+    expect(failure(() => withVariables(secrets, new Map([['A', '2']]), origin, context))).toMatchObject({
+      code: 'INVALID_VALUE',
+      message: "A can't be set: the JSON in the file has // or /* comments\nMake the change with: dotsops edit",
+    });
+  },
+);
