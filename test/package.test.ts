@@ -1,6 +1,7 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { describe, expect, test } from 'vitest';
+import { OPTION_VARIABLES } from '../src/option-variables';
 import { DEMO_KEY, fixture } from './support/fixtures';
 import { pack } from './support/packed';
 import { ROOT, sandbox } from './support/sandbox';
@@ -19,6 +20,17 @@ test('installing it brings no other package, and runs no script but prepare', ()
   const peers = Object.keys(manifest.peerDependencies ?? {});
   expect(peers.filter((name) => !manifest.peerDependenciesMeta?.[name]?.optional)).toEqual([]);
   expect(Object.keys(manifest.scripts).filter((name) => /^(?:pre|post)?install$/.test(name))).toEqual([]);
+});
+
+test('the core has the functions of every start in parentheses, so that V8 compiles them at once, and no others', () => {
+  const core = fs.readFileSync(path.join(ROOT, 'dist/core.js'), 'utf8');
+  const marks = [
+    '\nvar decryptValue = (function(',
+    ' openAesGcm: (function(',
+    '\nfunction blame(',
+    ' scrypt: function(',
+  ];
+  expect(marks.filter((mark) => !core.includes(mark))).toEqual([]);
 });
 
 describe('what an entry loads', () => {
@@ -49,6 +61,11 @@ describe('what an entry loads', () => {
     expect(names).toEqual(['register/index.js', 'dist/core.js', ...reader]);
     expect(bytes).toBeLessThan(CORE_BUDGET);
     expect(builtins).toEqual(['crypto', 'fs', 'path']);
+  });
+
+  test.each(Object.values(OPTION_VARIABLES))('%s alone is enough for the options to be read', (name) => {
+    const files = { 'secrets.json': fixture('app.json') };
+    expect(loadedBy(`process.env.${name} = ''; require('dotsops/register')`, files).names).toContain('dist/options.js');
   });
 
   test.each([

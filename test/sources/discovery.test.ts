@@ -1,6 +1,6 @@
 import fs from 'node:fs';
 import { expect, test } from 'vitest';
-import { parseDiscoveryName } from '../../src/sources/discovery';
+import { parseDiscoveryName, twinsOf } from '../../src/sources/discovery';
 import { failure } from '../support/failure';
 import { sandbox } from '../support/sandbox';
 import { loadIn, sealed } from '../support/stores';
@@ -86,4 +86,15 @@ test('with no match the error says where it looked and what it passed over', () 
   expect(message).toContain(box.folder);
   expect(message).toContain('.env (plaintext)');
   expect(loadIn(box, { optional: true }).parsed).toEqual({});
+});
+
+test.each([
+  ['.env', ['.env.enc', '.env.sops']],
+  ['.env.test', ['.env.test.enc', '.env.test.sops']],
+  ['secrets.test.yaml', ['secrets.test.enc.yaml', 'secrets.test.sops.yaml']],
+  ['secrets.enc.yaml', []],
+  ['.env.sops', []],
+  ['notes.yaml', []],
+])('the encrypted twins of %s are %j', (name, twins) => {
+  expect(twinsOf(name)).toEqual(twins);
 });
