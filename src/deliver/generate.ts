@@ -5,7 +5,7 @@ import { fromUtf8, toBase64, toExactUtf8 } from '../bytes';
 import { blame, DotsopsError, shown, systemCode } from '../errors';
 import { diskFiles } from '../host/files';
 import type { Context } from '../host/host';
-import { unreadable } from '../sources/unreadable.lazy';
+import { unreadable } from '../sources/unreadable';
 import { runAsync, runSync } from '../task';
 import { finishInterrupted } from '../write/interrupted';
 import { withSettings } from '../write/variable-files';

@@ -9,7 +9,7 @@ import { originOf, readContent } from './file';
 import { noFileError } from './not-found.lazy';
 import { byRank, notEncrypted, type Source } from './source';
 import { recogniseStore } from './stores';
-import { unreadable } from './unreadable.lazy';
+import { unreadable } from './unreadable';
 
 /** A file name that discovery knows, taken apart. */
 export interface DiscoveryName {

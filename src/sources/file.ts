@@ -3,7 +3,7 @@ import { blame, DotsopsError, type Origin, printable, systemCode } from '../erro
 import type { Machine } from '../host/machine';
 import type { Task } from '../task';
 import { type Content, contentOf } from './stores';
-import { unreadable } from './unreadable.lazy';
+import { unreadable } from './unreadable';
 
 /** Messages name a file from the working directory if it lies inside it. */
 export function originOf(file: string, machine: Machine): Origin & { path: string } {

@@ -7,7 +7,7 @@ import { MAX_FILE_BYTES, tooLarge } from '../limits';
 import type { Task } from '../task';
 import { type Entry, mapping, type Scalar, str } from '../tree/tree';
 import type { Secrets, Source } from './source';
-import { unreadable } from './unreadable.lazy';
+import { unreadable } from './unreadable';
 
 /** Undefined if there is no such folder. */
 export function* findFolder(given: string, rank: number, machine: Machine): Task<Source | undefined> {

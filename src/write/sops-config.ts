@@ -11,7 +11,7 @@ import { diskFiles } from '../host/files';
 import type { Context } from '../host/host';
 import { compileRegex, type Matcher } from '../sops/rules';
 import { ancestry } from '../sources/checkout';
-import { unreadable } from '../sources/unreadable.lazy';
+import { unreadable } from '../sources/unreadable';
 import { runSync } from '../task';
 import { dropToString, fieldOf, isRecord, toData } from '../tree/data';
 import { badConfig, type CreationRule, parseCreationRule } from './creation-rule';

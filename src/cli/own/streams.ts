@@ -5,7 +5,7 @@ import type { ByteStream } from '../../age/byte-reader';
 import { DotsopsError, type Origin, systemCode } from '../../errors';
 import { thisMachine } from '../../host/machine';
 import { originOf } from '../../sources/file';
-import { unreadable } from '../../sources/unreadable.lazy';
+import { unreadable } from '../../sources/unreadable';
 import { writeFailed } from '../../write/replace';
 import { replaceStreamed } from '../../write/replace-streamed';
 import { usageError } from '../arguments';

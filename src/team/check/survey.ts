@@ -5,7 +5,7 @@ import path from 'node:path';
 import { blame, DotsopsError, printable, shown } from '../../errors';
 import type { Machine } from '../../host/machine';
 import { tooLarge } from '../../limits';
-import { unreadable } from '../../sources/unreadable.lazy';
+import { unreadable } from '../../sources/unreadable';
 import { CONFIG_NAME } from '../../write/sops-config';
 import { environmentOf } from '../environments';
 import { fieldsOf, git } from '../git';
