@@ -20,7 +20,7 @@ function stackSeveral(layers: Layer[]): Map<string, Variable> {
       const winner = winners.get(folded);
       if (winner && winner.value !== value) collide(name, winner.source, source);
       // A list is taken whole from the winner: no items are left over from a longer one.
-      if (!winner && (list === undefined || !lists.has(list))) winners.set(folded, variable);
+      if (!winner && (list === undefined || !lists.has(list))) winners.set(folded, { ...variable, source });
     }
     for (const [name, length] of own) {
       const winner = lists.get(name);
