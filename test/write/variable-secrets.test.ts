@@ -34,7 +34,7 @@ test.each([
   expect(values()).toEqual(first);
 });
 
-test.each(['// a "note\n{"A": "1"}', '{"A": "1" /* note */}'])(
+test.each(['// a "note\n{"A": "1"}', '{"A": "1" /* note */}', '{\n  // note\n  "A": "1"\n}'])(
   'whole JSON with comments is refused as such: %j',
   async (text) => {
     const context = await runAsync(begin({ source: '' }, nodeHost()));
