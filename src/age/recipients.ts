@@ -1,6 +1,6 @@
 /** Wraps a file key for the recipients that age knows without a plug-in. */
 import nodeCrypto from 'node:crypto';
-import { concat } from '../bytes';
+import { concat, toBase64Url } from '../bytes';
 import type { Primitives } from '../crypto/primitives';
 import { randomBytes, sealChaCha } from '../crypto/seal';
 import { decodeKey } from './bech32';
@@ -77,8 +77,8 @@ function wrapSsh(key: SshPublicKey, fileKey: Uint8Array, crypto: Primitives): St
 function encryptRsa(modulus: Uint8Array, exponent: Uint8Array, fileKey: Uint8Array): Uint8Array | undefined {
   const jwk = {
     kty: 'RSA',
-    n: Buffer.from(modulus).toString('base64url'),
-    e: Buffer.from(exponent).toString('base64url'),
+    n: toBase64Url(modulus),
+    e: toBase64Url(exponent),
   };
   try {
     return nodeCrypto.publicEncrypt(

@@ -21,18 +21,17 @@ export function planChanges(winners: Map<string, Variable>, { host, settings }: 
     // A framework that read the encrypted file as plaintext has set nothing worth keeping.
     return String(value).startsWith(CIPHERTEXT_START) ? undefined : value;
   };
-  const changes: Variable[] = [];
+  const changes = new Map<string, Variable>();
   winners.forEach((winner, folded) => {
     const name = spellings.get(folded);
-    if (name === undefined) changes.push(winner);
-    else if (settings.override || existing(name) === undefined) changes.push({ ...winner, name });
+    if (name === undefined) changes.set(folded, winner);
+    else if (settings.override || existing(name) === undefined) changes.set(folded, { ...winner, name });
   });
   const outcome = (name: string): string | undefined => {
     const folded = foldName(name, host.platform);
-    const [fromFile, kept] = [winners.get(folded)?.value, existing(spellings.get(folded))];
-    return settings.override ? (fromFile ?? kept) : kept === undefined ? fromFile : kept;
+    return changes.get(folded)?.value ?? existing(spellings.get(folded));
   };
-  return { target, changes, outcome };
+  return { target, changes: [...changes.values()], outcome };
 }
 
 export function checkRequired(required: string[], { outcome }: Plan): void {

@@ -12,10 +12,14 @@ export function mergeDocuments(documents: Mapping[]): Mapping {
   return documents.length === 1 && documents[0] ? documents[0] : mergeMaps(documents);
 }
 
+/** Whether any mapping repeats a key, or has YAML's merge key. */
 function hasOverlap(node: TreeNode | Comment): boolean {
   if (node.kind !== 'map') return node.kind === 'list' && node.items.some(hasOverlap);
-  const keys = new Set(['<<']);
-  return node.entries.some(
-    (entry) => entry.kind === 'entry' && (keys.size === keys.add(entry.key).size || hasOverlap(entry.value)),
-  );
+  const seen = new Set<string>();
+  for (const entry of node.entries) {
+    if (entry.kind === 'comment') continue;
+    if (entry.key === '<<' || seen.has(entry.key) || hasOverlap(entry.value)) return true;
+    seen.add(entry.key);
+  }
+  return false;
 }

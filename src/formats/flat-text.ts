@@ -1,4 +1,4 @@
-import { formatFloat } from '../tree/scalars';
+import { scalarText } from '../tree/scalars';
 import type { Entry } from '../tree/tree';
 import { cannotHold } from './cannot-hold';
 
@@ -12,9 +12,7 @@ export function flatText({ key, value }: Entry, format: string): string {
       throw cannotHold(format, key, 'it is not UTF-8 text');
     case 'null':
       return '';
-    case 'float':
-      return formatFloat(value.value);
     default:
-      return String(value.value);
+      return scalarText(value);
   }
 }

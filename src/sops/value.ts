@@ -1,7 +1,7 @@
 /** One `ENC[…]` value, and the text that stands for a scalar inside it and in the MAC. */
 import { fromBase64, fromUtf8, toExactUtf8, toUtf8 } from '../bytes';
 import type { Primitives } from '../crypto/primitives';
-import { formatFloat, parseDecimal, parseTime } from '../tree/scalars';
+import { parseDecimal, parseTime, scalarText } from '../tree/scalars';
 import type { Comment, Scalar } from '../tree/tree';
 
 export const CIPHERTEXT_START = 'ENC[AES256_GCM,';
@@ -22,15 +22,10 @@ export function isCiphertext(text: string): boolean {
 export function decryptValue(text: string, aad: string, key: DataKey): Scalar | Comment | undefined {
   const match = CIPHERTEXT.exec(text);
   if (!match) return undefined;
-  const { bytes, crypto } = key;
   const data = fromBase64(match[2] ?? '');
-  const plaintext = crypto.openAesGcm(
-    bytes,
-    fromBase64(match[3] ?? ''),
-    data,
-    fromBase64(match[4] ?? ''),
-    fromUtf8(aad),
-  );
+  const iv = fromBase64(match[3] ?? '');
+  const tag = fromBase64(match[4] ?? '');
+  const plaintext = key.crypto.openAesGcm(key.bytes, iv, data, tag, fromUtf8(aad));
   if (!plaintext) return undefined;
   const ciphertext = match[1] ?? '';
   if (match[5] !== 'str' && match[5] !== 'bytes') {
@@ -75,12 +70,10 @@ export function plaintextOf(scalar: Scalar): Uint8Array {
   switch (scalar.kind) {
     case 'bytes':
       return scalar.value;
-    case 'float':
-      return fromUtf8(formatFloat(scalar.value));
     case 'bool':
       // sops spells booleans as Python prints them.
       return fromUtf8(scalar.value ? 'True' : 'False');
     default:
-      return fromUtf8(String(scalar.value));
+      return fromUtf8(scalarText(scalar));
   }
 }

@@ -12,7 +12,7 @@ import type { SopsFile } from '../sops/envelope';
 import type { Metadata } from '../sops/metadata';
 import { type Content, recogniseStore } from '../sources/stores';
 import type { Task } from '../task';
-import { formatFloat } from '../tree/scalars';
+import { scalarText } from '../tree/scalars';
 import type { Mapping } from '../tree/tree';
 import { isNamedAsSecrets } from './file-names';
 import { isWholeFile, type Leaf, leavesOf, outlineOf, sopsFileOf } from './outline';
@@ -74,8 +74,6 @@ function valueText(node: Leaf['node']): string {
       return JSON.stringify(node.value);
     case 'bytes':
       return toExactUtf8(node.value) ?? `0x${toHex(node.value)}`;
-    case 'float':
-      return formatFloat(node.value);
     case 'map':
       return '{}';
     case 'list':
@@ -83,7 +81,7 @@ function valueText(node: Leaf['node']): string {
     case 'null':
       return 'null';
     default:
-      return String(node.value);
+      return scalarText(node);
   }
 }
 

@@ -1,3 +1,4 @@
+import { toBase64Url } from '../../bytes';
 import { now } from '../../tree/scalars';
 import { badRecipient } from '../bad-recipient';
 import { type AzureKey, serve } from './azure-key-vault.job';
@@ -24,7 +25,7 @@ export const azureKeyVault: KeyKind = {
   *wrap(secret, fields, context) {
     const key = keyAt(describe(fields));
     const { bytes, version } = yield* askCloud({ serve, source }, { action: 'encrypt', key, bytes: secret }, context);
-    return { ...key, version, created_at: now(), enc: Buffer.from(bytes).toString('base64url') };
+    return { ...key, version, created_at: now(), enc: toBase64Url(bytes) };
   },
   *unwrap(fields, context) {
     const key = keyAt(describe(fields));
