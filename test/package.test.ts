@@ -63,6 +63,17 @@ describe('what an entry loads', () => {
     expect(builtins).toEqual(['crypto', 'fs', 'path']);
   });
 
+  test.each([
+    ['app.env', ['dist/options.js']],
+    ['documents.yaml', ['dist/options.js', 'dist/formats-yaml.js', 'dist/env-overlaps.js']],
+  ])('with an option set, register reads %s with no library', (name, chunks) => {
+    const files = { [`secrets${path.extname(name)}`]: fixture(name) };
+    const { names, bytes, builtins } = loadedBy("process.env.DOTSOPS_QUIET = '1'; require('dotsops/register')", files);
+    expect(names).toEqual(['register/index.js', 'dist/core.js', ...chunks]);
+    expect(bytes).toBeLessThan(125_000);
+    expect(builtins).toEqual(['crypto', 'fs', 'path']);
+  });
+
   test.each(Object.values(OPTION_VARIABLES))('%s alone is enough for the options to be read', (name) => {
     const files = { 'secrets.json': fixture('app.json') };
     expect(loadedBy(`process.env.${name} = ''; require('dotsops/register')`, files).names).toContain('dist/options.js');
