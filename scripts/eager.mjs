@@ -8,8 +8,7 @@ import { ancestor } from 'acorn-walk';
  * V8 scans a function once as it loads a file, and parses it again when it is first called. A `function` in
  * parentheses is compiled at once, in one pass. This puts in parentheses those of core.js that a start calls.
  */
-export function withEagerFunctions(core) {
-  const ends = functionEndsOfAStart();
+export function withEagerFunctions(core, ends = functionEndsOfAStart()) {
   const insertions = [];
   const hoisted = new Set();
   ancestor(parse(core, { ecmaVersion: 'latest' }), {
@@ -20,9 +19,10 @@ export function withEagerFunctions(core) {
         if (parent.type === 'Program') hoisted.add(node.id.name);
       } else if (parent.method) {
         // `*name(…) {…}` becomes `name: (function* (…) {…})`.
-        const head = `${parent.key.name}: (${node.async ? 'async ' : ''}function${node.generator ? '*' : ''}`;
+        const key = core.slice(parent.key.start, parent.key.end);
+        const head = `${parent.computed ? `[${key}]` : key}: (${node.async ? 'async ' : ''}function${node.generator ? '*' : ''}`;
         insertions.push([parent.start, node.start, head], [node.end, node.end, ')']);
-      } else if (node.type === 'FunctionExpression' && parent.kind !== 'get') {
+      } else if (node.type === 'FunctionExpression' && parent.kind !== 'get' && parent.kind !== 'set') {
         insertions.push([node.start, node.start, '('], [node.end, node.end, ')']);
       }
     },
