@@ -84,6 +84,14 @@ test('equal items of a list do not share a ciphertext', async () => {
   expect(new Set(box.read('a.yaml').match(/- ENC.*/g)).size).toBe(2);
 });
 
+test('a value does not get the ciphertext of one whose text and name run together the same', async () => {
+  const box = await project({ 'a.yaml': 'z: old\nyz: x\n' });
+  const kept = /^yz: .*/m.exec(box.read('a.yaml'))?.[0];
+  await set(box.at('a.yaml'), 'z', 'xy', box.options);
+  expect(box.data('a.yaml')).toEqual({ z: 'xy', yz: 'x' });
+  expect(box.read('a.yaml')).toContain(kept);
+});
+
 test('blank lines, typed comments and the indent of a file survive a change', async () => {
   const box = await project({});
   box.write(

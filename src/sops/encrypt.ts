@@ -124,7 +124,9 @@ function bytesOf(value: Scalar | Comment): Uint8Array {
 
 /** In an editor the float 2 looks like the integer 2, so they count as one value. */
 function identityOf(value: Scalar | Comment, aad: string): string {
-  return `${value.kind === 'float' ? 'int' : value.kind} ${toBase64(bytesOf(value))} ${aad}`;
+  const content = value.kind === 'str' ? value.value : toBase64(bytesOf(value));
+  // The length says where the content ends and the place begins.
+  return `${value.kind === 'float' ? 'int' : value.kind} ${content.length} ${content}${aad}`;
 }
 
 function unreadableComment(): DotsopsError {
