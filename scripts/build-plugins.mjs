@@ -4,6 +4,9 @@ import path from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { build as bundle } from 'esbuild';
 
+// Slow to load, and most runs of a bundle that imports them never use them.
+const LOADED_AT_FIRST_USE = ['child_process', 'readline'];
+
 /**
  * Gets Node's own modules from process.getBuiltinModule, which bundlers and Jest leave alone.
  * Our source must use default imports: `import fs from 'node:fs'`.
@@ -17,8 +20,9 @@ function builtinsOnDemand() {
         return { path: name.replace(/^node:/, ''), namespace: kind === 'require-call' ? 'required' : 'builtin' };
       });
       const get = (name) => `globalThis.process?.getBuiltinModule?.('${name}')`;
+      const atFirstUse = (name) => `new Proxy({}, { get: (_, member) => ${get(name)}[member] })`;
       build.onLoad({ filter: /./, namespace: 'builtin' }, ({ path: name }) => ({
-        contents: `export default /* @__PURE__ */ (() => ${get(name)})();`,
+        contents: `export default /* @__PURE__ */ (() => ${(LOADED_AT_FIRST_USE.includes(name) ? atFirstUse : get)(name)})();`,
       }));
       // A library may take a module apart as it loads, also where there is none.
       build.onLoad({ filter: /./, namespace: 'required' }, ({ path: name }) => ({

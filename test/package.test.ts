@@ -97,7 +97,8 @@ describe('what an entry loads', () => {
   });
 
   test('dotsops/write loads no library before it is needed', () => {
-    const { names, bytes } = loadedBy("require('dotsops/write')");
+    const { names, bytes, builtins } = loadedBy("require('dotsops/write')");
+    expect(builtins.filter((name) => ['child_process', 'readline'].includes(name))).toEqual([]);
     expect(names).toEqual(['dist/write.js', 'dist/tools.js']);
     expect(bytes).toBeLessThan(500_000);
   });
