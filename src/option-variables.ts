@@ -1,4 +1,6 @@
-/** The options that a variable can set. */
+import type { OPTIONS } from './option-table';
+
+/** The options that a variable can set. It stands apart so that a start can look for them without the table. */
 export const OPTION_VARIABLES = {
   path: 'DOTSOPS_PATH',
   environment: 'DOTSOPS_ENV',
@@ -10,4 +12,4 @@ export const OPTION_VARIABLES = {
   timeout: 'DOTSOPS_TIMEOUT',
   debug: 'DOTSOPS_DEBUG',
   quiet: 'DOTSOPS_QUIET',
-};
+} satisfies { [Name in keyof typeof OPTIONS]?: string };
