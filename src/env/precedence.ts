@@ -15,6 +15,7 @@ function stackSeveral(layers: Layer[]): Map<string, Variable> {
     if (first.rank === second.rank) collisions.push(`  ${shown(name)} differs in ${first.label} and ${second.label}`);
   };
   for (const { source, variables, lists: own } of layers) {
+    // A winner takes its layer's source, which `explain` and `check` rank anew.
     for (const [folded, variable] of variables) {
       const { name, value, list } = variable;
       const winner = winners.get(folded);
