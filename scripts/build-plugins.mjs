@@ -20,9 +20,10 @@ function builtinsOnDemand() {
         return { path: name.replace(/^node:/, ''), namespace: kind === 'require-call' ? 'required' : 'builtin' };
       });
       const get = (name) => `globalThis.process?.getBuiltinModule?.('${name}')`;
-      const atFirstUse = (name) => `new Proxy({}, { get: (_, member) => ${get(name)}[member] })`;
+      const imported = (name) =>
+        LOADED_AT_FIRST_USE.includes(name) ? `new Proxy({}, { get: (_, member) => ${get(name)}[member] })` : get(name);
       build.onLoad({ filter: /./, namespace: 'builtin' }, ({ path: name }) => ({
-        contents: `export default /* @__PURE__ */ (() => ${(LOADED_AT_FIRST_USE.includes(name) ? atFirstUse : get)(name)})();`,
+        contents: `export default /* @__PURE__ */ (() => ${imported(name)})();`,
       }));
       // A library may take a module apart as it loads, also where there is none.
       build.onLoad({ filter: /./, namespace: 'required' }, ({ path: name }) => ({

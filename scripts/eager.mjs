@@ -19,8 +19,9 @@ export function withEagerFunctions(core, ends = functionEndsOfAStart()) {
         if (parent.type === 'Program') hoisted.add(node.id.name);
       } else if (parent.method) {
         // `*name(…) {…}` becomes `name: (function* (…) {…})`.
-        const key = core.slice(parent.key.start, parent.key.end);
-        const head = `${parent.computed ? `[${key}]` : key}: (${node.async ? 'async ' : ''}function${node.generator ? '*' : ''}`;
+        const name = core.slice(parent.key.start, parent.key.end);
+        const key = parent.computed ? `[${name}]` : name;
+        const head = `${key}: (${node.async ? 'async ' : ''}function${node.generator ? '*' : ''}`;
         insertions.push([parent.start, node.start, head], [node.end, node.end, ')']);
       } else if (node.type === 'FunctionExpression' && parent.kind !== 'get' && parent.kind !== 'set') {
         insertions.push([node.start, node.start, '('], [node.end, node.end, ')']);
