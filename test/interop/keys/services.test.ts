@@ -1,20 +1,10 @@
-import { spawn } from 'node:child_process';
 import fs from 'node:fs';
-import { expect, onTestFinished, test, vi } from 'vitest';
+import { expect, test } from 'vitest';
 import { CLI } from '../../support/cli';
 import { backwards, loopback, runBeside } from '../../support/keyring';
-import { type Sandbox, sandbox } from '../../support/sandbox';
+import { sandbox } from '../../support/sandbox';
 import { expectBothWays, LOAD, succeed } from './both-ways';
-
-async function serve(box: Sandbox, program: string, args: (port: number) => string[]) {
-  const { port, close } = await loopback(() => undefined);
-  await close();
-  const server = spawn(program, args(port), { env: box.env, stdio: 'ignore' });
-  onTestFinished(() => void server.kill('SIGKILL'));
-  return port;
-}
-
-const eventually = (check: () => unknown) => vi.waitFor(check, { timeout: 60_000, interval: 300 });
+import { eventually, serve } from './serve';
 
 test('Vault transit over TLS works with sops both ways, with each way to trust its certificate', async () => {
   const box = sandbox({ '../home/.vault-token': 'root\n' });
@@ -72,26 +62,4 @@ test('a client certificate is shown to a Vault that asks for one', async () => {
   expect(
     (await runBeside(box, process.execPath, args, { VAULT_CLIENT_CERT: 'cert', VAULT_CLIENT_KEY: 'key' })).status,
   ).toBe(0);
-});
-
-test('AWS KMS with a role and a context works with sops both ways, and not with another context', async () => {
-  const box = sandbox();
-  const url = `http://127.0.0.1:${await serve(box, 'moto_server', (port) => ['-H', '127.0.0.1', '-p', String(port)])}`;
-  const credentials = { AWS_ACCESS_KEY_ID: 'test', AWS_SECRET_ACCESS_KEY: 'test' };
-  Object.assign(box.env, credentials, {
-    AWS_ENDPOINT_URL: url,
-    AWS_EC2_METADATA_DISABLED: 'true',
-    DOTSOPS_TIMEOUT: '60000',
-  });
-  const headers = {
-    'x-amz-target': 'TrentService.CreateKey',
-    authorization:
-      'AWS4-HMAC-SHA256 Credential=test/20260101/us-east-1/kms/aws4_request, SignedHeaders=host, Signature=0',
-  };
-  await eventually(() => fetch(url));
-  const { KeyMetadata } = await (await fetch(url, { method: 'POST', headers, body: '{}' })).json();
-  const role = `arn:aws:iam::${KeyMetadata.AWSAccountId}:role/deploy`;
-  expectBothWays(box, ['--kms', `${KeyMetadata.Arn}+${role}`, '--encryption-context', 'app:web']);
-  box.write('secrets.yaml', box.read('secrets.yaml').replace('app: web', 'app: other'));
-  expect(box.node(LOAD).stderr).toMatch(/NO_KEY.*InvalidCiphertext/s);
 });

@@ -1,9 +1,9 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { expect, test } from 'vitest';
-import { CLI } from '../../support/cli';
-import { backwards, loopback, type Received, runBeside } from '../../support/keyring';
-import { ROOT, sandbox } from '../../support/sandbox';
+import { CLI } from '../../../support/cli';
+import { backwards, loopback, type Received, runBeside } from '../../../support/keyring';
+import { ROOT, sandbox } from '../../../support/sandbox';
 
 const ARN = 'arn:aws:kms:eu-west-1:111122223333:alias/app';
 

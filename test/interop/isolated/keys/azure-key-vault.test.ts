@@ -1,7 +1,7 @@
 import * as identity from '@azure/identity';
 import * as keys from '@azure/keyvault-keys';
 import { expect, test } from 'vitest';
-import { runAsync } from '../../../src/task';
+import { runAsync } from '../../../../src/task';
 import {
   backwards,
   contextIn,
@@ -11,8 +11,8 @@ import {
   type Received,
   rejection,
   wrapping,
-} from '../../support/keyring';
-import { sandbox } from '../../support/sandbox';
+} from '../../../support/keyring';
+import { sandbox } from '../../../support/sandbox';
 
 const VAULT = 'https://shop.vault.azure.net';
 const CHALLENGE = 'Bearer authorization="https://login.test/tenant", resource="https://vault.azure.net"';

@@ -1,7 +1,7 @@
 import { beforeAll, describe, expect, test } from 'vitest';
-import { invoke } from './support/lambda';
-import { deployed, installed } from './support/project';
-import { freePort, serve } from './support/server';
+import { invoke } from '../../runtimes/support/lambda';
+import { deployed, installed } from '../../runtimes/support/project';
+import { freePort, serve } from '../../runtimes/support/server';
 
 const example = installed('examples/lambda');
 const ANSWER = { database: 'db.example.com' };

@@ -1,8 +1,8 @@
 import { generateKeyPairSync } from 'node:crypto';
 import { expect, test } from 'vitest';
-import { CLI } from '../../support/cli';
-import { backwards, loopback, type Received, runBeside } from '../../support/keyring';
-import { sandbox } from '../../support/sandbox';
+import { CLI } from '../../../support/cli';
+import { backwards, loopback, type Received, runBeside } from '../../../support/keyring';
+import { sandbox } from '../../../support/sandbox';
 
 const KEY = 'projects/shop/locations/global/keyRings/sops/cryptoKeys/app';
 const TOKEN = { GOOGLE_OAUTH_ACCESS_TOKEN: 'ya29.throwaway' };
