@@ -1,16 +1,17 @@
-// npm run bench -- [startup] [profile] [growth] [commands] [--node OTHER_NODE]... [--rounds N] [--write]
+// npm run bench -- [startup] [baseline] [profile] [growth] [commands] [--node OTHER_NODE]... [--rounds N] [--write]
 // Needs sops, age and git on PATH. --write puts the figures and the chart into docs/.
 import fs from 'node:fs';
 import os from 'node:os';
 import path from 'node:path';
 import { parseArgs } from 'node:util';
+import { baseline } from './baseline.mjs';
 import { commands } from './commands.mjs';
 import { growth } from './growth.mjs';
 import { profile } from './profile.mjs';
 import { startup } from './startup.mjs';
 import { openWorkshop } from './workshop.mjs';
 
-const SUITES = { startup, profile, growth, commands };
+const SUITES = { startup, baseline, profile, growth, commands };
 const DOCS = path.join(import.meta.dirname, '../docs');
 
 const { values, positionals } = parseArgs({
@@ -36,8 +37,10 @@ for (const name of positionals.length > 0 ? positionals : Object.keys(SUITES)) {
   if (chart) fs.writeFileSync(path.join(DOCS, `${name}.svg`), chart);
   const page = path.join(DOCS, 'performance.md');
   const section = new RegExp(`(?<=<!-- ${name} -->\n)[^]*?(?=<!-- /${name} -->)`);
+  const before = fs.readFileSync(page, 'utf8');
+  if (!section.test(before)) throw new Error(`${page} has no <!-- ${name} --> section to write to.`);
   fs.writeFileSync(
     page,
-    fs.readFileSync(page, 'utf8').replace(section, () => `${conditions}\n\n${text}\n`),
+    before.replace(section, () => `${conditions}\n\n${text}\n`),
   );
 }

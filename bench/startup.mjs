@@ -74,16 +74,8 @@ function trialsFor(workshop, node) {
 
 function targets(added, memory) {
   const ours = (format, count) => added(`dotsops, ${format}, ${count}`);
-  const sops = (format, count) => added(`sops exec-env, ${format === 'INI' ? 'dotenv' : format}, ${count}`);
-  const slowest = Math.max(...Object.keys(FORMATS).map((format) => ours(format, 50)));
+  const sops = (format, count) => added(`sops exec-env, ${format}, ${count}`);
   return [
-    ...Object.keys(FORMATS).map((format) => [
-      `50 values, ${format}, against sops exec-env`,
-      ours(format, 50) / sops(format, 50),
-      0.4,
-    ]),
-    ['50 values, slowest format, against sops-age', slowest / added('sops-age'), 1 / 15],
-    ['50 values, slowest format, against dotenvx', slowest / added('dotenvx'), 1 / 75],
     ...['dotenv', 'YAML'].flatMap((format) => [
       [`500 values, ${format}, against sops exec-env`, ours(format, 500) / sops(format, 500), 1],
       [`5,000 values against 500, ${format}`, ours(format, 5000) / ours(format, 500), 12],

@@ -6,14 +6,20 @@ import path from 'node:path';
 
 const BENCH = import.meta.dirname;
 
+export const npm = (args, cwd) => execFileSync('npm', [...args, '--silent'], { cwd, encoding: 'utf8' }).trim();
+
+/** Builds and packs the package in `source`, and gives the tarball's path. */
+export function pack(source, destination) {
+  return path.join(destination, npm(['pack', '--pack-destination', destination], source).split('\n').at(-1));
+}
+
 export function openWorkshop() {
   const folder = fs.mkdtempSync(path.join(os.tmpdir(), 'dotsops-bench-'));
   process.on('exit', () => fs.rmSync(folder, { recursive: true, force: true }));
-  const npm = (args, cwd) => execFileSync('npm', [...args, '--silent'], { cwd, encoding: 'utf8' }).trim();
   for (const name of ['package.json', 'package-lock.json'])
     fs.copyFileSync(path.join(BENCH, name), path.join(folder, name));
-  const tarball = npm(['pack', '--pack-destination', folder], path.dirname(BENCH)).split('\n').at(-1);
-  npm(['install', '--ignore-scripts', `./${tarball}`], folder);
+  const tarball = pack(path.dirname(BENCH), folder);
+  npm(['install', '--ignore-scripts', tarball], folder);
 
   // Nothing else gets in: NODE_EXTRA_CA_CERTS alone adds tens of milliseconds to Node.
   const env = { PATH: process.env.PATH, HOME: folder, SOPS_DISABLE_VERSION_CHECK: '1' };
@@ -40,5 +46,14 @@ export function openWorkshop() {
     const others = Array.from({ length: recipients - 1 }, () => newKey().recipient);
     run('sops', ['encrypt', '-i', '--age', [...others, key.recipient].join(','), name], cwd);
   };
-  return { folder, env, key, run, project, encrypt, cli: path.join(folder, 'node_modules/dotsops/dist/cli.js') };
+  return {
+    folder,
+    tarball,
+    env,
+    key,
+    run,
+    project,
+    encrypt,
+    cli: path.join(folder, 'node_modules/dotsops/dist/cli.js'),
+  };
 }
