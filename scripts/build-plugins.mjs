@@ -122,7 +122,9 @@ export const lowlevel = {
   return {
     name: 'sha512-for-bcrypt',
     setup(build) {
-      build.onLoad({ filter: /node_modules.tweetnacl./ }, () => ({ contents }));
+      // Under a name of its own, or the bundle and its list of packages would claim to hold tweetnacl.
+      build.onResolve({ filter: /^tweetnacl$/ }, () => ({ path: 'sha512', namespace: 'shim' }));
+      build.onLoad({ filter: /^sha512$/, namespace: 'shim' }, () => ({ contents }));
     },
   };
 }

@@ -4,11 +4,11 @@ import path from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { build } from 'esbuild';
 import { plugins } from './build-plugins.mjs';
+import { writeBundledPackages } from './bundled-packages.mjs';
 import { compactLibraries } from './compact.mjs';
 import { writeDeclarations } from './declarations.mjs';
 import { withEagerFunctions } from './eager.mjs';
 import { exportsOf, plainExports } from './exports.mjs';
-import { licenceNotices } from './licence-notices.mjs';
 
 const ENTRIES = {
   core: 'src/core.ts',
@@ -25,7 +25,7 @@ mkdirSync('dist');
 
 // A Map is iterated as it grows, so the chunks that a bundle asks for are built in their turn.
 const bundles = new Map(Object.entries(ENTRIES).map(([name, source]) => [path.resolve(source), name]));
-const inputs = new Set();
+const metafiles = [];
 for (const [source, name] of bundles) {
   const isInternal = name === 'core' || source.endsWith('.lazy.ts');
   const { metafile, outputFiles } = await build({
@@ -44,7 +44,7 @@ for (const [source, name] of bundles) {
     plugins: plugins(bundles),
   });
   writeFileSync(`dist/${name}.js`, compactLibraries(outputFiles[0].text, name));
-  for (const input of Object.keys(metafile.inputs)) inputs.add(input);
+  metafiles.push(metafile);
 }
 writeFileSync('dist/core.js', withEagerFunctions(readFileSync('dist/core.js', 'utf8')));
 
@@ -53,6 +53,6 @@ const lines = (await exportsOf('src/write.ts')).map((name) => `exports.${name} =
 writeFileSync('dist/write.js', `'use strict';\nconst tools = require('./tools.js');\n${lines.join('')}`);
 
 chmodSync('dist/cli.js', 0o755);
-writeFileSync('dist/THIRD-PARTY-NOTICES.txt', licenceNotices(inputs));
+writeBundledPackages(metafiles);
 
 writeDeclarations(['index', 'promises', 'web', 'write'], 'dist/types');

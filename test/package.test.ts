@@ -11,7 +11,8 @@ const manifest = JSON.parse(fs.readFileSync(path.join(ROOT, 'package.json'), 'ut
 test('the package holds only what users need, in under 2 MB', () => {
   const { names, unpackedSize } = pack(sandbox().folder);
   expect(unpackedSize).toBeLessThan(2_000_000);
-  const expected = /^(?:dist\/.*\.(?:js|d\.ts|txt)|register\/index\.(?:js|d\.ts)|README\.md|LICENSE|package\.json)$/;
+  const expected =
+    /^(?:dist\/.*\.(?:js|d\.ts|txt|cdx\.json)|register\/index\.(?:js|d\.ts)|README\.md|LICENSE|package\.json)$/;
   expect(names.filter((name) => !expected.test(name))).toEqual([]);
 });
 
