@@ -8,9 +8,10 @@ import { APP, FORMATS, PROOF, secrets } from './samples.mjs';
 const STEPS = [
   ['Loading `node:crypto`', 'getBuiltinModule'],
   ['Parsing the file', 'parseSopsFile'],
-  ['Reading the key and unwrapping the data key', 'openDataKey'],
+  ['Reading the key and unwrapping the data key', 'unwrapDataKey'],
   ['Decrypting and the MAC', 'decryptFile'],
-  ['Naming and setting', 'setVariables'],
+  ['Naming', 'nameSources'],
+  ['Setting', 'setVariables'],
   ['Settings, discovery and reading the file', 'register'],
   ['Finding, reading and compiling `core.js`', 'require'],
 ];

@@ -3,16 +3,14 @@ import { deepStrictEqual } from 'node:assert';
 import fs from 'node:fs';
 import { dearmor } from '../src/age/armor';
 import { parseAgeFile } from '../src/age/header';
+import { config } from '../src/entries/index';
 import { DotsopsError } from '../src/errors';
-import { parseDotenv } from '../src/formats/dotenv';
-import { otherDotenvReadings } from '../src/formats/dotenv-readings.lazy';
-import { parseIni } from '../src/formats/ini.lazy';
-import { parseJsonValue } from '../src/formats/json.lazy';
-import { parseFullYaml } from '../src/formats/yaml-full.lazy';
-import { parsePlainYaml } from '../src/formats/yaml-plain';
-import { config } from '../src/index';
-import { parseSopsFile } from '../src/sops/envelope';
-import { recogniseSops } from '../src/sops/recognise';
+import { otherDotenvReadings, parseDotenv } from '../src/formats/dotenv/lines';
+import { parseIni } from '../src/formats/ini/sections';
+import { parseJsonValue } from '../src/formats/json';
+import { parseFullYaml } from '../src/formats/yaml/full';
+import { parsePlainYaml } from '../src/formats/yaml/read';
+import { parseSopsFile, recogniseSops } from '../src/sops/file';
 
 function accepts(attempt: () => unknown): boolean {
   try {

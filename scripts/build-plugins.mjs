@@ -1,14 +1,11 @@
-import { readFileSync } from 'node:fs';
 import { isBuiltin } from 'node:module';
 import path from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { build as bundle } from 'esbuild';
 
-// Slow to load, and most runs of a bundle that imports them never use them.
-const LOADED_AT_FIRST_USE = ['child_process', 'readline'];
-
 /**
- * Gets Node's own modules from process.getBuiltinModule, which bundlers and Jest leave alone.
+ * Gets Node's own modules from process.getBuiltinModule, which bundlers and Jest leave alone. Each is fetched when
+ * it is first used, so a start pays for none that it doesn't use, and the web for none at all.
  * Our source must use default imports: `import fs from 'node:fs'`.
  */
 function builtinsOnDemand() {
@@ -20,10 +17,9 @@ function builtinsOnDemand() {
         return { path: name.replace(/^node:/, ''), namespace: kind === 'require-call' ? 'required' : 'builtin' };
       });
       const get = (name) => `globalThis.process?.getBuiltinModule?.('${name}')`;
-      const imported = (name) =>
-        LOADED_AT_FIRST_USE.includes(name) ? `new Proxy({}, { get: (_, member) => ${get(name)}[member] })` : get(name);
       build.onLoad({ filter: /./, namespace: 'builtin' }, ({ path: name }) => ({
-        contents: `export default /* @__PURE__ */ (() => ${imported(name)})();`,
+        contents: `let loaded;
+export default /* @__PURE__ */ new Proxy({}, { get: (_, member) => (loaded ??= ${get(name)})[member] });`,
       }));
       // A library may take a module apart as it loads, also where there is none.
       build.onLoad({ filter: /./, namespace: 'required' }, ({ path: name }) => ({
@@ -33,36 +29,9 @@ function builtinsOnDemand() {
   };
 }
 
-/**
- * Makes each `*.lazy.ts` module a file of its own, which is loaded when one of its functions is first called.
- * Such a module exports only function declarations and types. Its chunk is added to `bundles`.
- */
-function lazyChunks(bundles) {
-  return {
-    name: 'lazy-chunks',
-    setup(build) {
-      build.onResolve({ filter: /\.lazy$/ }, ({ path: name, resolveDir }) => {
-        const source = path.resolve(resolveDir, `${name}.ts`);
-        if (build.initialOptions.outfile === `dist/${bundles.get(source)}.js`) return undefined;
-        const chunk = path.relative('src', source).replace('.lazy.ts', '').replaceAll(path.sep, '-');
-        bundles.set(source, chunk);
-        return { path: chunk, namespace: 'lazy', pluginData: source };
-      });
-      build.onResolve({ filter: /./, namespace: 'lazy' }, ({ path: name }) => ({ path: name, external: true }));
-      build.onLoad({ filter: /./, namespace: 'lazy' }, ({ path: chunk, pluginData: source }) => {
-        const names = readFileSync(source, 'utf8').matchAll(/^export (?:async )?function\*? (\w+)/gm);
-        const stubs = [...names].map(
-          ([, name]) => `export function ${name}(...args) { return require('./${chunk}.js').${name}(...args); }`,
-        );
-        return { contents: stubs.join('\n') };
-      });
-    },
-  };
-}
-
 /** A module whose default export is the script with which a worker serves a `*.job.ts`. */
 async function jobScriptModule(job) {
-  const side = fileURLToPath(new URL('../src/host/job-side.ts', import.meta.url));
+  const side = fileURLToPath(new URL('../src/platform/job-side.ts', import.meta.url));
   const imports = `import { serve } from ${JSON.stringify(job)}; import { serveInWorker } from ${JSON.stringify(side)};`;
   const { outputFiles } = await bundle({
     stdin: { contents: `${imports} serveInWorker(serve);`, resolveDir: path.dirname(job) },
@@ -76,13 +45,13 @@ async function jobScriptModule(job) {
   return `export default ${JSON.stringify(outputFiles[0].text)};`;
 }
 
-/** Makes `./name.job?source` that script, as text: a file of its own would be lost when an app is bundled. */
+/** Makes `./name.job?script` that script, as text: a file of its own would be lost when an app is bundled. */
 export function jobScripts() {
   return {
     name: 'job-scripts',
     setup(build) {
-      build.onResolve({ filter: /\.job\?source$/ }, ({ path: name, resolveDir }) => ({
-        path: path.relative('.', path.resolve(resolveDir, name.replace('?source', '.ts'))),
+      build.onResolve({ filter: /\.job\?script$/ }, ({ path: name, resolveDir }) => ({
+        path: path.relative('.', path.resolve(resolveDir, name.replace('?script', '.ts'))),
         namespace: 'job',
       }));
       build.onLoad({ filter: /./, namespace: 'job' }, async ({ path: job }) => ({
@@ -97,19 +66,7 @@ export function jobScriptsForTests() {
   return {
     name: 'job-scripts',
     enforce: 'pre',
-    load: (id) => (id.endsWith('.job.ts?source') ? jobScriptModule(id.replace('?source', '')) : undefined),
-  };
-}
-
-/** Has the entries share one core.js, and one tools.js. */
-function sharedBundles() {
-  return {
-    name: 'shared-bundles',
-    setup(build) {
-      build.onResolve({ filter: /^\.\/(?:core|tools)$/ }, ({ path: name, resolveDir }) =>
-        resolveDir === path.resolve('src') ? { path: `${name}.js`, external: true } : undefined,
-      );
-    },
+    load: (id) => (id.endsWith('.job.ts?script') ? jobScriptModule(id.replace('?script', '')) : undefined),
   };
 }
 
@@ -129,32 +86,16 @@ export const lowlevel = {
   };
 }
 
-const SHARED_LIBRARIES = {
-  // Its Node build requires `process`, which breaks ESM bundles.
-  yaml: 'node_modules/yaml/browser/index.js',
-};
-
-/** Ships each large library once, however many chunks import it. */
-function sharedLibraries(bundles) {
+/** The yaml package's Node build requires `process`, which breaks ESM bundles. */
+function yamlForBrowsers() {
   return {
-    name: 'shared-libraries',
+    name: 'yaml-for-browsers',
     setup(build) {
-      build.onResolve({ filter: new RegExp(`^(?:${Object.keys(SHARED_LIBRARIES).join('|')})$`) }, ({ path: name }) => {
-        bundles.set(path.resolve(SHARED_LIBRARIES[name]), `library-${name}`);
-        return { path: `./library-${name}.js`, external: true, sideEffects: false };
-      });
+      build.onResolve({ filter: /^yaml$/ }, () => ({ path: path.resolve('node_modules/yaml/browser/index.js') }));
     },
   };
 }
 
-/** `bundles` maps each source to its name in dist/. The plugins add the chunks that they refer to. */
-export function plugins(bundles) {
-  return [
-    builtinsOnDemand(),
-    lazyChunks(bundles),
-    jobScripts(),
-    sha512ForBcrypt(),
-    sharedBundles(),
-    sharedLibraries(bundles),
-  ];
+export function plugins() {
+  return [builtinsOnDemand(), jobScripts(), sha512ForBcrypt(), yamlForBrowsers()];
 }

@@ -1,58 +1,61 @@
-// Bundles src/ into dist/: one file for each entry, and one for each *.lazy.ts module.
-import { chmodSync, mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
-import path from 'node:path';
+// Bundles src/ into dist/, as the chunks that are declared below. `--plain` leaves out the last step.
+import { chmodSync, mkdirSync, rmSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
-import { build } from 'esbuild';
-import { plugins } from './build-plugins.mjs';
 import { writeBundledPackages } from './bundled-packages.mjs';
-import { compactLibraries } from './compact.mjs';
+import { buildChunks } from './chunks.mjs';
 import { writeDeclarations } from './declarations.mjs';
-import { withEagerFunctions } from './eager.mjs';
-import { exportsOf, plainExports } from './exports.mjs';
+import { compileStartEagerly } from './eager.mjs';
 
-const ENTRIES = {
-  core: 'src/core.ts',
-  index: 'src/index.ts',
-  promises: 'src/promises.ts',
-  web: 'src/web.ts',
-  tools: 'src/tools.ts',
-  cli: 'src/cli.ts',
+/**
+ * Each file of dist/, and the modules that start it. A module that none of them names goes into the first chunk that
+ * imports it. A chunk is loaded when another first calls one of its functions.
+ */
+const CHUNKS = {
+  core: ['src/entries/register.ts', 'src/load/pipeline.ts'],
+  uncommon: ['node_modules/shlex/', 'src/nearest.ts', 'src/load/schema.ts', 'src/formats/faults.ts'],
+  yaml: ['src/formats/yaml/read.ts'],
+  'json-ini': ['src/formats/json.ts', 'src/formats/ini/sections.ts'],
+  'yaml-library': [
+    'src/formats/yaml/full.ts',
+    'src/formats/yaml/syntax.ts',
+    'src/formats/yaml/patch.ts',
+    'src/rules/rule-edit.ts',
+    'src/rules/change-rules.ts',
+  ],
+  'dotenv-ini-libraries': ['src/formats/dotenv/package.ts', 'src/formats/ini/package.ts'],
+  regexes: ['src/sops/go-regex.ts'],
+  ciphers: ['src/crypto/ciphers.ts'],
+  'bcrypt-shamir': ['src/crypto/bcrypt.ts', 'src/sops/shamir.ts'],
+  curves: ['src/crypto/noble.ts'],
+  'post-quantum': ['src/age/curves.ts'],
+  keys: [
+    'src/keys/local/ssh.ts',
+    'src/keys/local/plugin.ts',
+    'src/keys/local/passphrases.ts',
+    'src/keys/local/command.ts',
+    'src/keys/local/age.ts',
+  ],
+  services: ['src/keys/kinds.ts', 'src/vault/'],
+  editing: ['src/edit/', 'src/rules/', 'src/formats/shapes.ts', 'src/formats/yaml/write.ts'],
+  index: ['src/entries/index.ts'],
+  promises: ['src/entries/promises.ts'],
+  web: ['src/entries/web.ts'],
+  write: ['src/entries/write.ts'],
+  cli: ['src/entries/cli.ts'],
 };
+
+const isPlain = process.argv.includes('--plain');
 
 process.chdir(fileURLToPath(new URL('..', import.meta.url)));
 rmSync('dist', { recursive: true, force: true });
 mkdirSync('dist');
 
-// A Map is iterated as it grows, so the chunks that a bundle asks for are built in their turn.
-const bundles = new Map(Object.entries(ENTRIES).map(([name, source]) => [path.resolve(source), name]));
-const metafiles = [];
-for (const [source, name] of bundles) {
-  const isInternal = name === 'core' || source.endsWith('.lazy.ts');
-  const { metafile, outputFiles } = await build({
-    ...(isInternal ? { stdin: await plainExports(source) } : { entryPoints: [source] }),
-    outfile: `dist/${name}.js`,
-    bundle: true,
-    format: 'cjs',
-    platform: 'node',
-    target: 'node20.19',
-    // V8 can't be asked to compile an arrow function at once: see eager.mjs.
-    supported: { arrow: name !== 'core' },
-    legalComments: 'none',
-    metafile: true,
-    write: false,
-    logLevel: 'warning',
-    plugins: plugins(bundles),
-  });
-  writeFileSync(`dist/${name}.js`, compactLibraries(outputFiles[0].text, name));
-  metafiles.push(metafile);
-}
-writeFileSync('dist/core.js', withEagerFunctions(readFileSync('dist/core.js', 'utf8')));
-
-// dotsops/write is the part of tools.js that src/write.ts exports.
-const lines = (await exportsOf('src/write.ts')).map((name) => `exports.${name} = tools.${name};\n`);
-writeFileSync('dist/write.js', `'use strict';\nconst tools = require('./tools.js');\n${lines.join('')}`);
-
+// V8 can't be asked to compile an arrow function at once.
+const metafiles = await buildChunks(CHUNKS, (chunk) => ({ supported: { arrow: isPlain || chunk !== 'core' } }));
 chmodSync('dist/cli.js', 0o755);
 writeBundledPackages(metafiles);
-
-writeDeclarations(['index', 'promises', 'web', 'write'], 'dist/types');
+writeDeclarations(
+  ['index', 'promises', 'web', 'write'].map((name) => `entries/${name}`),
+  'dist/types',
+);
+if (!isPlain) compileStartEagerly('dist/core.js');

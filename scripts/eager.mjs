@@ -1,59 +1,86 @@
 import { execFileSync } from 'node:child_process';
-import { mkdtempSync, readdirSync, readFileSync, rmSync } from 'node:fs';
+import { mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import os from 'node:os';
 import path from 'node:path';
 import { parse } from 'acorn';
 import { ancestor } from 'acorn-walk';
 
 /**
  * V8 scans a function once as it loads a file, and parses it again when it is first called. A `function` in
- * parentheses is compiled at once, in one pass. This puts in parentheses those of core.js that a start calls.
+ * parentheses is compiled at once, in one pass. This puts in parentheses those that a usual start calls.
  */
-export function withEagerFunctions(core, ends = functionEndsOfAStart()) {
-  const insertions = [];
-  const hoisted = new Set();
-  ancestor(parse(core, { ecmaVersion: 'latest' }), {
+export function compileStartEagerly(file) {
+  writeFileSync(file, withEagerFunctions(readFileSync(file, 'utf8'), functionEndsOfAStart(file)));
+}
+
+/** `ends` has the offset at which each chosen function ends. */
+export function withEagerFunctions(code, ends) {
+  const edits = [];
+  const declarations = [];
+  const moduleStarts = [0];
+  const onComment = (isBlock, _text, start, end) => !isBlock && code[start - 1] === '\n' && moduleStarts.push(end + 1);
+  ancestor(parse(code, { ecmaVersion: 'latest', onComment }), {
     Function(node, ancestors) {
       const parent = ancestors.at(-2);
       if (!ends.has(node.end) || parent.type === 'MethodDefinition') return;
+      const keyword = `${node.async ? 'async ' : ''}function${node.generator ? '*' : ''}`;
       if (node.type === 'FunctionDeclaration') {
-        if (parent.type === 'Program') hoisted.add(node.id.name);
+        if (parent.type !== 'Program') return;
+        edits.push([node.start, node.id.end, `var ${node.id.name} = (${keyword}`], [node.end, node.end, ');']);
+        declarations.push(node);
       } else if (parent.method) {
         // `*name(…) {…}` becomes `name: (function* (…) {…})`.
-        const name = core.slice(parent.key.start, parent.key.end);
-        const key = parent.computed ? `[${name}]` : name;
-        const head = `${key}: (${node.async ? 'async ' : ''}function${node.generator ? '*' : ''}`;
-        insertions.push([parent.start, node.start, head], [node.end, node.end, ')']);
+        const name = code.slice(parent.key.start, parent.key.end);
+        edits.push(
+          [parent.start, node.start, `${parent.computed ? `[${name}]` : name}: (${keyword}`],
+          [node.end, node.end, ')'],
+        );
       } else if (node.type === 'FunctionExpression' && parent.kind !== 'get' && parent.kind !== 'set') {
-        insertions.push([node.start, node.start, '('], [node.end, node.end, ')']);
+        edits.push([node.start, node.start, '('], [node.end, node.end, ')']);
       }
     },
   });
-  return insertions
-    .sort(([left], [right]) => right - left)
-    .reduce((code, [start, end, text]) => code.slice(0, start) + text + code.slice(end), core)
-    .split(/^(?=\/\/ src\/)/m)
-    .map((module) => withDeclarationsAsValues(module, hoisted))
-    .join('');
-}
-
-/** A function in parentheses is not hoisted, so it moves to the top of its module. */
-function withDeclarationsAsValues(module, names) {
-  const values = [];
-  const rest = module.replace(/^function\*? (\w+)\(.*\{\n(?:[^}\n].*\n)*\}\n/gm, (source, name) => {
-    if (!names.has(name)) return source;
-    values.push(`var ${name} = (${source.trimEnd().replace(` ${name}(`, '(')});\n`);
-    return '';
+  // A function in parentheses is not hoisted, so it moves up to the comment that starts its module.
+  const moves = declarations.flatMap(({ start, end }) => {
+    const top = moduleStarts.findLast((offset) => offset <= start);
+    return [
+      [top, top, `${edited(code, edits, start, end)}\n`],
+      [start, end + 1, ''],
+    ];
   });
-  return rest.replace('\n', () => `\n${values.join('')}`);
+  const staying = edits.filter(([at]) => !declarations.some(({ start, end }) => at >= start && at <= end));
+  return edited(code, [...moves, ...staying], 0, code.length);
 }
 
-/** Where in core.js each function ends that runs when the demo starts. */
-function functionEndsOfAStart() {
-  const folder = mkdtempSync(path.resolve('dist/coverage-'));
-  const env = { NODE_V8_COVERAGE: folder, SOPS_AGE_KEY: readFileSync('examples/demo/demo-key.txt', 'utf8') };
-  execFileSync(process.execPath, ['../../register/index.js'], { cwd: 'examples/demo', env });
-  const { result } = JSON.parse(readFileSync(path.join(folder, readdirSync(folder)[0]), 'utf8'));
-  rmSync(folder, { recursive: true });
-  const { functions } = result.find(({ url }) => url.endsWith('/core.js'));
-  return new Set(functions.flatMap(({ ranges: [whole] }) => (whole.count > 0 ? [whole.endOffset] : [])));
+/** The code from `start` to `end`, with the edits that lie there. Each is a range and its new text. */
+function edited(code, edits, start, end) {
+  let text = '';
+  let done = start;
+  for (const [from, to, replacement] of edits.toSorted((left, right) => left[0] - right[0] || left[1] - right[1])) {
+    if (from < start || from > end) continue;
+    text += code.slice(done, from) + replacement;
+    done = to;
+  }
+  return text + code.slice(done, end);
+}
+
+/** Makes a project with the built command, starts it, and gives the end of each function that ran. */
+function functionEndsOfAStart(file) {
+  const cwd = mkdtempSync(path.join(os.tmpdir(), 'dotsops-build-'));
+  try {
+    const env = { SystemRoot: process.env.SystemRoot, HOME: cwd, XDG_CONFIG_HOME: cwd, APPDATA: cwd };
+    const node = (args, more) => execFileSync(process.execPath, args, { cwd, env: { ...env, ...more }, stdio: 'pipe' });
+    mkdirSync(path.join(cwd, '.git'));
+    writeFileSync(path.join(cwd, 'package.json'), '{ "dotsops": { "required": ["A"] } }');
+    writeFileSync(path.join(cwd, '.sops.yaml'), '');
+    node([path.resolve('dist/cli.js'), 'init']);
+    node([path.resolve('dist/cli.js'), 'set', 'A', 'a']);
+    const coverage = path.join(cwd, 'coverage');
+    node([path.resolve('register/index.js')], { NODE_V8_COVERAGE: coverage });
+    const { result } = JSON.parse(readFileSync(path.join(coverage, readdirSync(coverage)[0]), 'utf8'));
+    const { functions } = result.find(({ url }) => url.endsWith(`/${file}`));
+    return new Set(functions.flatMap(({ ranges: [whole] }) => (whole.count > 0 ? [whole.endOffset] : [])));
+  } finally {
+    rmSync(cwd, { recursive: true });
+  }
 }

@@ -1,3 +1,5 @@
+/** Bytes to and from text, base64 and hex, and the text of a file however it was saved. */
+
 // Buffer where there is one: it is the fastest, and jsdom has no TextEncoder. Web APIs elsewhere.
 const NodeBuffer: typeof Buffer | undefined = globalThis.Buffer;
 

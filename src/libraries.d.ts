@@ -24,7 +24,7 @@ declare module 'bcrypt-pbkdf' {
 }
 
 /** A `*.job.ts` module as a script for a worker. The build makes it. */
-declare module '*.job?source' {
-  const source: string;
-  export default source;
+declare module '*.job?script' {
+  const script: string;
+  export default script;
 }

@@ -1,3 +1,6 @@
+/** Suggests the word that a mistyped one was meant to be. */
+import { DotsopsError, shown } from './errors';
+
 /** The word that takes the fewest edits to reach from a mistyped one. None, if it is too unlike them all to be a slip. */
 export function nearest(typed: string, words: string[]): string | undefined {
   const slip = typed.slice(0, 100).toLowerCase();
@@ -33,4 +36,15 @@ function editDistance(from: string, to: string): number {
     [earlier, previous] = [previous, current];
   }
   return previous[to.length] ?? 0;
+}
+
+export function unknownOption(
+  name: string,
+  describe: (name: string) => string,
+  known: string[],
+  path: string | undefined,
+): DotsopsError {
+  const near = nearest(name, known);
+  const remedy = near === undefined ? `The known ones are: ${known.join(', ')}` : `Did you mean "${near}"?`;
+  return new DotsopsError('INVALID_OPTION', { problem: `${describe(shown(name))} is not known`, remedy, path });
 }

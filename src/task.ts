@@ -1,19 +1,21 @@
+/** Work that is written once, as a generator that yields its I/O, and is run either synchronously or with promises. */
+
 /** One piece of I/O, in its blocking and its promised form. */
-export interface Step<T> {
+export interface Effect<T> {
   sync(): T;
   async(): Promise<T>;
 }
 
-/** Work that is written once and run either way: it yields its steps and is resumed with their results. */
-export type Task<T> = Generator<Step<unknown>, T, unknown>;
+/** It yields its effects, and is resumed with their results. */
+export type Task<T> = Generator<Effect<unknown>, T, unknown>;
 
-export function* perform<T>(step: Step<T>): Task<T> {
-  // Both runners resume a task with the result of the step that it yielded.
-  return (yield step) as T;
+export function* perform<T>(effect: Effect<T>): Task<T> {
+  // Both runners resume a task with the result of the effect that it yielded.
+  return (yield effect) as T;
 }
 
 /** A task with nothing to wait for. */
-// biome-ignore lint/correctness/useYield: it has no step by definition
+// biome-ignore lint/correctness/useYield: it has no effect by definition
 export function* done<T>(value: T): Task<T> {
   return value;
 }
@@ -46,4 +48,15 @@ export async function runAsync<T>(task: Task<T>): Promise<T> {
     state = task.next(result);
   }
   return state.value;
+}
+
+/** Asks again every `interval` milliseconds, until the answer is yes or `performance.now()` reaches the deadline. */
+export function* poll(isReady: () => Task<boolean>, deadline: number, interval: number): Task<void> {
+  while (!(yield* isReady()) && performance.now() < deadline) {
+    const pause = Math.min(interval, deadline - performance.now());
+    yield* perform<unknown>({
+      sync: () => Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, pause),
+      async: () => new Promise((resolve) => setTimeout(resolve, pause)),
+    });
+  }
 }

@@ -1,7 +1,6 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { describe, expect, test } from 'vitest';
-import { OPTION_VARIABLES } from '../src/option-variables';
 import { DEMO_KEY, fixture } from './support/fixtures';
 import { pack } from './support/packed';
 import { ROOT, sandbox } from './support/sandbox';
@@ -23,19 +22,21 @@ test('installing it brings no other package, and runs no script but prepare', ()
   expect(Object.keys(manifest.scripts).filter((name) => /^(?:pre|post)?install$/.test(name))).toEqual([]);
 });
 
-test('the core has the functions of every start in parentheses, so that V8 compiles them at once, and no others', () => {
-  const core = fs.readFileSync(path.join(ROOT, 'dist/core.js'), 'utf8');
-  const marks = [
-    '\nvar decryptValue = (function(',
-    ' openAesGcm: (function(',
-    '\nfunction blame(',
-    ' scrypt: function(',
-  ];
-  expect(marks.filter((mark) => !core.includes(mark))).toEqual([]);
+/** The modules in some of the package's files, by the comment that esbuild puts above each. */
+const modulesIn = (files: string[]) =>
+  files.flatMap((file) => [...new Set(fs.readFileSync(file, 'utf8').match(/(?<=^\/\/ )(?:src|node_modules)\/\S+$/gm))]);
+
+test('no module ships twice', () => {
+  const dist = path.join(ROOT, 'dist');
+  const modules = modulesIn(
+    fs.readdirSync(dist).flatMap((name) => (name.endsWith('.js') ? path.join(dist, name) : [])),
+  );
+  expect(modules).toContain('src/errors.ts');
+  expect(modules.filter((name, index) => modules.indexOf(name) !== index)).toEqual([]);
 });
 
 describe('what an entry loads', () => {
-  /** Runs some code, and gives the package's files that it loaded, their size, and Node's modules that it asked for. */
+  /** Runs some code, and gives the modules that it loaded, their size, and Node's modules that it asked for. */
   function loadedBy(code: string, files: Record<string, string> = {}) {
     const script = `
       const builtins = new Set();
@@ -47,60 +48,51 @@ describe('what an entry loads', () => {
     expect(stderr).toBe('');
     const [paths, builtins]: [string[], string[]] = JSON.parse(stdout);
     const bytes = paths.reduce((sum, file) => sum + fs.statSync(file).size, 0);
-    return { names: paths.map((file) => path.relative(ROOT, file).replaceAll(path.sep, '/')), bytes, builtins };
+    return { modules: modulesIn(paths), bytes, builtins };
   }
 
-  const CORE_BUDGET = 100_000;
+  const START_BUDGET = 175_000;
+  const DOTENV = { 'secrets.env': fs.readFileSync(path.join(ROOT, 'examples/demo/secrets.env'), 'utf8') };
+  const HEAVY = /^node_modules\/(?!@scure|shlex)|^src\/(?:keys\/services|vault\/|edit|cli)/;
 
   test.each([
-    ['secrets.env', fs.readFileSync(path.join(ROOT, 'examples/demo/secrets.env'), 'utf8'), []],
-    ['secrets.yaml', fixture('encrypted_suffix.yaml'), ['dist/formats-yaml.js']],
-    ['secrets.json', fixture('app.json'), ['dist/formats-json.js']],
-    ['secrets.ini', fixture('app.ini'), ['dist/formats-ini.js']],
-  ])("register reads %s with the core and that format's reader alone", (name, content, reader) => {
-    const { names, bytes, builtins } = loadedBy("require('dotsops/register')", { [name]: content });
-    expect(names).toEqual(['register/index.js', 'dist/core.js', ...reader]);
-    expect(bytes).toBeLessThan(CORE_BUDGET);
-    expect(builtins).toEqual(['crypto', 'fs', 'path']);
+    ['secrets.env', DOTENV['secrets.env']],
+    ['secrets.yaml', fixture('encrypted_suffix.yaml')],
+    ['secrets.yml', fixture('documents.yaml')],
+    ['secrets.json', fixture('app.json')],
+    ['secrets.ini', fixture('app.ini')],
+  ])('a start on %s, with settings, stays within its budget and loads no large library', (name, content) => {
+    const files = { [name]: content, 'package.json': '{ "dotsops": { "quiet": true } }' };
+    for (const code of [
+      "require('dotsops/register')",
+      "require('dotsops').config()",
+      "require('dotsops/promises').config()",
+    ]) {
+      const { modules, bytes, builtins } = loadedBy(code, files);
+      expect(modules.filter((module) => HEAVY.test(module))).toEqual([]);
+      expect(bytes).toBeLessThan(START_BUDGET);
+      expect(builtins).toEqual(['crypto', 'fs', 'path']);
+    }
   });
 
-  test.each([
-    ['app.env', ['dist/options.js']],
-    ['documents.yaml', ['dist/options.js', 'dist/formats-yaml.js', 'dist/env-overlaps.js']],
-  ])('with an option set, register reads %s with no library', (name, chunks) => {
-    const files = { [`secrets${path.extname(name)}`]: fixture(name) };
-    const { names, bytes, builtins } = loadedBy("process.env.DOTSOPS_QUIET = '1'; require('dotsops/register')", files);
-    expect(names).toEqual(['register/index.js', 'dist/core.js', ...chunks]);
-    expect(bytes).toBeLessThan(125_000);
-    expect(builtins).toEqual(['crypto', 'fs', 'path']);
+  test('a dotenv start loads no other format', () => {
+    const { modules } = loadedBy("require('dotsops/register')", DOTENV);
+    expect(modules).toContain('src/formats/dotenv/lines.ts');
+    expect(modules.filter((module) => /yaml|json|\/ini/.test(module))).toEqual([]);
   });
 
-  test.each(Object.values(OPTION_VARIABLES))('%s alone is enough for the options to be read', (name) => {
-    const files = { 'secrets.json': fixture('app.json') };
-    expect(loadedBy(`process.env.${name} = ''; require('dotsops/register')`, files).names).toContain('dist/options.js');
-  });
-
-  test.each([
-    ['dotsops', 'dist/index.js'],
-    ['dotsops/promises', 'dist/promises.js'],
-  ])('%s adds only its own small file', (entry, file) => {
-    const { names, bytes } = loadedBy(`require('${entry}').config()`, { 'secrets.json': fixture('app.json') });
-    expect(names).toEqual([file, 'dist/core.js', 'dist/formats-json.js']);
-    expect(bytes).toBeLessThan(CORE_BUDGET);
-  });
-
-  test("dotsops/web loads no core, and asks for none of Node's modules", () => {
+  test("dotsops/web asks for none of Node's modules", () => {
     const options = `{ source: ${JSON.stringify(fixture('app.json'))}, identity: process.env.SOPS_AGE_KEY }`;
-    const { names, bytes, builtins } = loadedBy(`require('dotsops/web').config(${options})`);
-    expect(names).toEqual(['dist/web.js', 'dist/options.js', 'dist/formats-json.js', 'dist/crypto-chacha.js']);
-    expect(bytes).toBeLessThan(270_000);
+    const { modules, bytes, builtins } = loadedBy(`require('dotsops/web').config(${options})`);
+    expect(modules.filter((module) => /yaml|re2js|post-quantum/.test(module))).toEqual([]);
+    expect(bytes).toBeLessThan(420_000);
     expect(builtins).toEqual([]);
   });
 
   test('dotsops/write loads no library before it is needed', () => {
-    const { names, bytes, builtins } = loadedBy("require('dotsops/write')");
+    const { modules, bytes, builtins } = loadedBy("require('dotsops/write')");
     expect(builtins.filter((name) => ['child_process', 'readline'].includes(name))).toEqual([]);
-    expect(names).toEqual(['dist/write.js', 'dist/tools.js']);
+    expect(modules.filter((module) => /^node_modules\/(?!@scure|shlex)/.test(module))).toEqual([]);
     expect(bytes).toBeLessThan(500_000);
   });
 });

@@ -1,3 +1,4 @@
+/** age's text form: base64 in lines of 64, between two marker lines. */
 import { fromBase64, toBase64 } from '../bytes';
 import { malformedAge } from './header';
 
@@ -36,4 +37,8 @@ export function dearmor(text: string): Uint8Array {
 
 function isOnlyComments(text: string): boolean {
   return text.split('\n').every((line) => (line.trimStart()[0] ?? '#') === '#');
+}
+
+export function armor(bytes: Uint8Array): string {
+  return `${ARMOR_BEGIN}\n${toBase64(bytes).replace(/.{1,64}/g, '$&\n')}${ARMOR_END}\n`;
 }

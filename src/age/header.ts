@@ -1,5 +1,5 @@
 /** The header of an age file: https://c2sp.org/age */
-import { fromBase64, toBase64, toUtf8 } from '../bytes';
+import { fromBase64, fromUtf8, toBase64, toUtf8 } from '../bytes';
 import type { Primitives } from '../crypto/primitives';
 import { DotsopsError } from '../errors';
 
@@ -24,10 +24,10 @@ export interface AgeFile {
 }
 
 export function malformedAge(problem: string): DotsopsError {
-  return new DotsopsError(
-    'PARSE_ERROR',
-    `its age encryption is malformed: ${problem}\nRestore the file from version control.`,
-  );
+  return new DotsopsError('PARSE_ERROR', {
+    problem: `its age encryption is malformed: ${problem}`,
+    remedy: 'Restore the file from version control.',
+  });
 }
 
 export function isBinaryAge(bytes: Uint8Array): boolean {
@@ -94,8 +94,24 @@ export function verifyHeader(file: AgeFile, fileKey: Uint8Array, crypto: Primiti
 }
 
 export function changedAge(part: string): DotsopsError {
-  return new DotsopsError(
-    'MAC_MISMATCH',
-    `its age ${part} was changed or cut short after it was encrypted\nRestore the file from version control.`,
-  );
+  return new DotsopsError('MAC_MISMATCH', {
+    problem: `its age ${part} was changed or cut short after it was encrypted`,
+    remedy: 'Restore the file from version control.',
+  });
+}
+
+export function toUnpaddedBase64(bytes: Uint8Array): string {
+  return toBase64(bytes).replace(/==?$/, '');
+}
+
+/** A body ends with a line of under 64 characters, which may be empty. */
+export function encodeStanza({ type, args, body }: Stanza): string {
+  return `-> ${[type, ...args].join(' ')}\n${toUnpaddedBase64(body).replace(/.{64}/g, '$&\n')}\n`;
+}
+
+/** The header, up to and including its MAC line. */
+export function encodeHeader(stanzas: Stanza[], fileKey: Uint8Array, crypto: Primitives): Uint8Array {
+  const signed = `${AGE_MAGIC}v1\n${stanzas.map(encodeStanza).join('')}---`;
+  const mac = crypto.hmacSha256(crypto.hkdf(fileKey, new Uint8Array(0), 'header'), fromUtf8(signed));
+  return fromUtf8(`${signed} ${toUnpaddedBase64(mac)}\n`);
 }

@@ -1,15 +1,13 @@
 /** Wraps a file key for the recipients that age knows without a plug-in. */
 import nodeCrypto from 'node:crypto';
 import { concat, toBase64Url } from '../bytes';
+import { randomBytes, sealChaCha } from '../crypto/node';
 import type { Primitives } from '../crypto/primitives';
-import { randomBytes, sealChaCha } from '../crypto/seal';
-import { decodeKey } from './bech32';
-import { type CurvePrefix, toMontgomery, wrapOnCurve } from './curves.lazy';
-import { toUnpaddedBase64 } from './encode';
-import type { Stanza } from './header';
+import { type CurvePrefix, toMontgomery, wrapOnCurve } from './curves';
+import { type Stanza, toUnpaddedBase64 } from './header';
+import { decodeKey } from './identities';
 import { scryptKey } from './scrypt';
-import { ed25519WrappingKey, rsaPadding, sshTag } from './ssh';
-import { parsePublicKeyLine, type SshPublicKey } from './ssh-wire';
+import { ed25519WrappingKey, parsePublicKeyLine, rsaPadding, type SshPublicKey, sshTag } from './ssh';
 
 /** As the `age` program chooses. */
 const WORK_FACTOR = 18;

@@ -11,10 +11,10 @@ export function scryptKey(passphrase: string, salt: Uint8Array, workFactor: numb
   try {
     return crypto.scrypt(fromUtf8(passphrase), labelled, 2 ** workFactor);
   } catch {
-    throw new DotsopsError(
-      'LIMIT_EXCEEDED',
-      `its passphrase takes ${2 ** workFactor / 1024} MiB to check, which can't be had here\nUse a key in its place, or more memory.`,
-    );
+    throw new DotsopsError('LIMIT_EXCEEDED', {
+      problem: `its passphrase takes ${2 ** workFactor / 1024} MiB to check, which can't be had here`,
+      remedy: 'Use a key in its place, or more memory.',
+    });
   }
 }
 
@@ -22,7 +22,7 @@ export function scryptKey(passphrase: string, salt: Uint8Array, workFactor: numb
  * Checks the stanza, so that nobody is asked for the passphrase of a damaged file.
  * Gives a function from a passphrase to the file key, or undefined if the file has no passphrase.
  */
-export function passphraseLock(
+export function passphraseUnwrapper(
   stanzas: Stanza[],
   crypto: Primitives,
 ): ((passphrase: string) => Uint8Array | undefined) | undefined {
@@ -34,10 +34,10 @@ export function passphraseLock(
     throw malformedAge('its passphrase recipient is not valid');
   }
   if (Number(workFactor) > MAX_WORK_FACTOR) {
-    throw new DotsopsError(
-      'LIMIT_EXCEEDED',
-      `its passphrase has a scrypt work factor over ${MAX_WORK_FACTOR}\nEncrypt it again with: dotsops seal --passphrase`,
-    );
+    throw new DotsopsError('LIMIT_EXCEEDED', {
+      problem: `its passphrase has a scrypt work factor over ${MAX_WORK_FACTOR}`,
+      remedy: 'Encrypt it again with: dotsops seal --passphrase',
+    });
   }
   return (passphrase) =>
     crypto.openChaCha(scryptKey(passphrase, salt, Number(workFactor), crypto), new Uint8Array(12), stanza.body);

@@ -1,13 +1,8 @@
 /** Whole age files of any size, with one chunk in memory at a time. */
-
 import { savedText } from '../bytes';
-import { nodePrimitives } from '../crypto/node';
-import { randomBytes, sealChaCha } from '../crypto/seal';
-import { DotsopsError } from '../errors';
-import { MAX_FILE_BYTES } from '../limits';
-import { isArmored } from './armor';
-import { dearmorStream } from './armor-stream';
-import { ByteReader, type ByteStream } from './byte-reader';
+import { nodePrimitives, randomBytes, sealChaCha } from '../crypto/node';
+import { DotsopsError, MAX_FILE_BYTES } from '../errors';
+import { ARMOR_BEGIN, ARMOR_END, isArmored } from './armor';
 import { type AgeFile, isBinaryAge, malformedAge, parseAgeFile } from './header';
 import { chunkNonce, chunkOpener, SEALED_CHUNK_BYTES } from './payload';
 
@@ -49,10 +44,10 @@ async function withoutArmor(reader: ByteReader): Promise<ByteReader> {
   const start = await reader.peek(CHUNK_BYTES);
   if (isBinaryAge(start)) return reader;
   if (isArmored(savedText(start))) return new ByteReader(dearmorStream(reader));
-  throw new DotsopsError(
-    'NOT_ENCRYPTED',
-    'it is not an age file\nGive a file that age or dotsops seal made. A SOPS file is read with: dotsops decrypt',
-  );
+  throw new DotsopsError('NOT_ENCRYPTED', {
+    problem: 'it is not an age file',
+    remedy: 'Give a file that age or dotsops seal made. A SOPS file is read with: dotsops decrypt',
+  });
 }
 
 /** Up to the end of the nonce. If the stream ends first, all of it, for the parser to say what is wrong. */
@@ -65,4 +60,120 @@ async function headerLength(reader: ByteReader): Promise<number> {
     if (start.length < size) return start.length;
   }
   throw malformedAge('the header does not end');
+}
+
+const COLUMNS = 64;
+const PIECE_BYTES = 48 * 1024;
+const LONGEST_LINE = 1024 * 1024;
+const BAD_FRAME = 'the BEGIN or END line of its armor is missing, or has other text around it';
+const BAD_LINES = 'its armor is not base64 in lines of 64';
+
+export async function* armorStream(bytes: ByteStream): ByteStream {
+  yield Buffer.from(`${ARMOR_BEGIN}\n`);
+  for await (const [piece] of new ByteReader(bytes).pieces(PIECE_BYTES)) {
+    const encoded = piece.toString('base64');
+    let text = '';
+    for (let start = 0; start < encoded.length; start += COLUMNS) text += `${encoded.slice(start, start + COLUMNS)}\n`;
+    yield Buffer.from(text, 'latin1');
+  }
+  yield Buffer.from(`${ARMOR_END}\n`);
+}
+
+/** Keeps the rules of `dearmor`. */
+async function* dearmorStream(reader: ByteReader): ByteStream {
+  let position: 'before' | 'inside' | 'on the last line' | 'after' = 'before';
+  for await (const lines of savedLines(reader)) {
+    let encoded = '';
+    for (const line of lines) {
+      if (position === 'before' && line.trimStart() === ARMOR_BEGIN) position = 'inside';
+      else if (position === 'before' || position === 'after') refuseText(line);
+      else if (line.startsWith(ARMOR_END)) {
+        refuseText(line.slice(ARMOR_END.length));
+        position = 'after';
+      } else {
+        if (position !== 'inside' || line === '' || line.length > COLUMNS) throw malformedAge(BAD_LINES);
+        if (line.length < COLUMNS || line.endsWith('=')) position = 'on the last line';
+        encoded += line;
+      }
+    }
+    const bytes = Buffer.from(encoded, 'base64');
+    if (bytes.toString('base64') !== encoded) throw malformedAge(BAD_LINES);
+    yield bytes;
+  }
+  if (position !== 'after') throw malformedAge(BAD_FRAME);
+}
+
+function refuseText(line: string): void {
+  if (!/^(?:#|$)/.test(line.trimStart())) throw malformedAge(BAD_FRAME);
+}
+
+/** Batches of whole lines, from text as editors save it: UTF-8 or UTF-16, with any line ends. */
+async function* savedLines(reader: ByteReader): AsyncGenerator<string[]> {
+  const mark = (await reader.peek(2)).toString('hex');
+  const decoder = new TextDecoder({ fffe: 'utf-16le', feff: 'utf-16be' }[mark] ?? 'utf-8');
+  // As for any saved text, with no line feed the lines end as on an old Mac.
+  const lineEnd = (await reader.peek(PIECE_BYTES)).includes('\n') ? /\r?\n/ : '\r';
+  let unfinished = '';
+  for await (const [piece, isLast] of reader.pieces(PIECE_BYTES)) {
+    const lines = (unfinished + decoder.decode(piece, { stream: !isLast })).split(lineEnd);
+    unfinished = lines.pop() ?? '';
+    if (unfinished.length > LONGEST_LINE) throw malformedAge(BAD_LINES);
+    yield isLast && unfinished !== '' ? [...lines, unfinished] : lines;
+  }
+}
+
+export type ByteStream = AsyncIterable<Uint8Array>;
+
+/** Takes pieces of a chosen size from a stream, holding little more than one piece. */
+class ByteReader {
+  readonly #stream: AsyncIterator<Uint8Array>;
+  #held: Buffer[] = [];
+  #length = 0;
+
+  constructor(stream: ByteStream) {
+    this.#stream = stream[Symbol.asyncIterator]();
+  }
+
+  /** The next `count` bytes, or all that are left. They are not used up. */
+  async peek(count: number): Promise<Buffer> {
+    await this.#fill(count);
+    const wanted = Math.min(count, this.#length);
+    const [first] = this.#held;
+    return first && first.length >= wanted ? first.subarray(0, wanted) : Buffer.concat(this.#held, wanted);
+  }
+
+  async take(count: number): Promise<Buffer> {
+    const piece = await this.peek(count);
+    let left = piece.length;
+    let used = 0;
+    for (const part of this.#held) {
+      if (part.length > left) {
+        this.#held[used] = part.subarray(left);
+        break;
+      }
+      left -= part.length;
+      used++;
+    }
+    this.#held = this.#held.slice(used);
+    this.#length -= piece.length;
+    return piece;
+  }
+
+  /** All the rest in pieces of `size`, but for the last. An empty stream gives one empty piece. */
+  async *pieces(size: number): AsyncGenerator<[piece: Buffer, isLast: boolean]> {
+    for (let isLast = false; !isLast; ) {
+      await this.#fill(size + 1);
+      isLast = this.#length <= size;
+      yield [await this.take(size), isLast];
+    }
+  }
+
+  async #fill(count: number): Promise<void> {
+    while (this.#length < count) {
+      const { done, value } = await this.#stream.next();
+      if (done) return;
+      this.#held.push(Buffer.from(value.buffer, value.byteOffset, value.length));
+      this.#length += value.length;
+    }
+  }
 }

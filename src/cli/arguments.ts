@@ -23,7 +23,7 @@ const LEFT_OUT = new Set([
 const PRIVATE_KEY = /AGE-SECRET-KEY-[\w-]{20}|PRIVATE KEY-----/i;
 
 export function usageError(problem: string, name = ''): DotsopsError {
-  return new DotsopsError('INVALID_OPTION', `${problem}\nSee: dotsops ${name && `${name} `}--help`);
+  return new DotsopsError('INVALID_OPTION', { problem, remedy: `See: dotsops ${name && `${name} `}--help` });
 }
 
 /** Whether a word may be repeated in a message: it has the shape of a mistyped name, not of a secret. */
@@ -88,21 +88,14 @@ function flagsUsage(flags: Flags): string {
 }
 
 /** In the place of a name, a path or a recipient, a private key would end up in a message or a file. */
-function refusePrivateKeys(
-  { flags: { set: _value, ...flags }, words }: Call<Record<string, unknown>>,
-  command: Command,
-): void {
-  const named = takesValue(command) ? words.slice(0, 1) : words;
-  if (![...named, ...Object.values(flags)].some((given) => PRIVATE_KEY.test(String(given)))) return;
-  throw new DotsopsError(
-    'INVALID_OPTION',
-    'an argument holds a private key, which belongs in SOPS_AGE_KEY or a key file\n' +
-      "A recipient is the public key, age1…. Check your shell's history for the private one.",
-  );
-}
-
-function takesValue({ usage }: Command): boolean {
-  return /VALUE|JSON/.test(usage);
+function refusePrivateKeys({ flags, words }: Call<Record<string, unknown>>, command: Command): void {
+  const named = command.takesValue ? words.slice(0, 1) : words;
+  const values = Object.entries(flags).flatMap(([name, value]) => (command.flags[name]?.isSecret ? [] : [value]));
+  if (![...named, ...values].some((given) => PRIVATE_KEY.test(String(given)))) return;
+  throw new DotsopsError('INVALID_OPTION', {
+    problem: 'an argument holds a private key, which belongs in SOPS_AGE_KEY or a key file',
+    remedy: "A recipient is the public key, age1…. Check your shell's history for the private one.",
+  });
 }
 
 function defaultsOf(flags: Flags): Record<string, unknown> {
@@ -127,11 +120,14 @@ function flagValue(flag: Flag, value: string | undefined, typed: string, name: s
 function unknownFlag(name: string, typed: string, command: Command): DotsopsError {
   // -s is short for --show-master-keys.
   if (LEFT_OUT.has(name) || (name === 's' && /^(?:edit)?$/.test(command.name))) {
-    return new DotsopsError('INVALID_OPTION', `dotsops leaves out sops's flag ${typed}\nUse sops itself for that.`);
+    return new DotsopsError('INVALID_OPTION', {
+      problem: `dotsops leaves out sops's flag ${typed}`,
+      remedy: 'Use sops itself for that.',
+    });
   }
   const known = [...Object.keys(command.flags), 'help', ...(command.name === '' ? ['version'] : [])];
   // Where a command takes a value, a word that is no flag may be that value.
-  if (!looksLikeName(name) || takesValue(command)) {
+  if (!looksLikeName(name) || command.takesValue) {
     const near = name.length > 1 ? nearest(name, known) : undefined;
     const slip = near === undefined ? '' : ` (the nearest is --${near})`;
     const problem = `an argument starts with "-" and is no flag${slip}; if it is a value, put -- before it`;
@@ -141,7 +137,7 @@ function unknownFlag(name: string, typed: string, command: Command): DotsopsErro
 }
 
 function flagAdvice(name: string, known: string[], command: Command): string {
-  if (/^(?:f|file|env)$/.test(name) && /FILE/.test(command.usage) && command.name !== '') {
+  if (/^(?:f|file|env)$/.test(name) && command.takesFile) {
     return `; the file is an argument here: dotsops ${command.name} ${command.usage}`;
   }
   // One letter is like too many words, so it counts only as a flag's first.

@@ -10,6 +10,8 @@ export interface Flag {
   multiple?: boolean;
   /** The variable that stands in for it when it isn't given. */
   variable?: string;
+  /** Its value may be a secret. */
+  isSecret?: boolean;
   /** Accepted for the sake of scripts, but left out of the help. */
   hidden?: boolean;
 }
@@ -48,6 +50,10 @@ interface Description {
   words: [least: number, most: number];
   /** All after `--`, or from the first word beyond the most that it takes, is a program and its arguments. */
   runsProgram?: boolean;
+  /** Its words after the first are a value, which may be a secret. */
+  takesValue?: boolean;
+  /** It takes its file as a word, where others take `-f`. */
+  takesFile?: boolean;
   /** Where two commands share a name: whether these words are meant for this one. The other gets the rest. */
   claims?(words: string[]): boolean;
   /** The exit status for a failure, where it isn't 1. */

@@ -1,9 +1,11 @@
 /** From a command's flags to the state that the loader and the writers work with. */
-import type { Options } from '../api';
-import { begin } from '../context';
-import type { Context } from '../host/host';
-import { nodeHost } from '../host/node';
+
+import { shellLine } from '../errors';
+import type { Options } from '../load/options';
+import { begin, type CommandChoices, type Context } from '../load/settings';
+import { thisMachine } from '../platform/machine';
 import { runAsync } from '../task';
+import { usageError } from './arguments';
 import type { Flags, FlagValues } from './command';
 
 /** Spread these into the flags of a command that finds files as the loader does. */
@@ -13,7 +15,30 @@ export const FILE_FLAGS = {
 } as const satisfies Flags;
 
 /** The loader's settings for `-f` and `--env`, over its variables and package.json. */
-export function contextFor(flags: FlagValues<typeof FILE_FLAGS>, options: Options = {}): Promise<Context> {
+export function contextFor(
+  flags: FlagValues<typeof FILE_FLAGS>,
+  options: Options = {},
+  choices: CommandChoices = {},
+): Promise<Context> {
   const path = flags.file.length > 0 ? flags.file : undefined;
-  return runAsync(begin({ path, environment: flags.env, ...options }, nodeHost()));
+  return runAsync(begin({ path, environment: flags.env, ...options }, thisMachine(), choices));
+}
+
+/** For a command that needs keys and none of the project's files. */
+export function keyContext(keyFiles: string[] = []): Promise<Context> {
+  return contextFor({ file: [], env: undefined }, keyFiles.length > 0 ? { identityFile: keyFiles } : {});
+}
+
+/** A write must not land in the one configured file when it was meant for another environment. */
+export async function changingContext(flags: FlagValues<typeof FILE_FLAGS>, name: string): Promise<Context> {
+  const context = await contextFor(flags);
+  if (flags.env === undefined || flags.file.length > 0 || !context.settings.locations) return context;
+  throw usageError('--env chooses no file, since DOTSOPS_PATH or package.json names the files; name one with -f', name);
+}
+
+/** How to start an app on the files that these flags chose. */
+export function startCommand({ file, env }: FlagValues<typeof FILE_FLAGS>): string {
+  const choice =
+    file.length > 0 ? `DOTSOPS_PATH=${shellLine([file.join(',')])} ` : env === undefined ? '' : `DOTSOPS_ENV=${env} `;
+  return `${choice}node --import dotsops/register app.js`;
 }

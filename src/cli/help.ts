@@ -1,3 +1,4 @@
+/** The help texts, made from the table of commands. */
 import type { Command, Flag } from './command';
 import { styled } from './output';
 

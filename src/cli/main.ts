@@ -6,22 +6,10 @@ import { nearestClause } from '../nearest';
 import { SOPS_VERSION, VERSION } from '../version';
 import { looksLikeName, parseCall, tokensOf, usageError } from './arguments';
 import type { Command } from './command';
-import { helpFor, overview, type Section } from './help';
+import { COMMANDS, SECTIONS } from './commands';
+import { helpFor, overview } from './help';
 import { printStyled, sayFailure } from './output';
 import { SHORT_FORMS } from './sops/short-forms';
-import { DELIVER_COMMANDS } from './tables/deliver';
-import { OWN_COMMANDS } from './tables/own';
-import { SOPS_COMMANDS } from './tables/sops';
-import { TEAM_COMMANDS } from './tables/team';
-
-const SECTIONS: Section[] = [
-  { title: 'Everyday', commands: OWN_COMMANDS },
-  { title: 'Giving secrets to programs', commands: DELIVER_COMMANDS },
-  { title: 'Teams and CI', commands: TEAM_COMMANDS },
-  { title: 'As in sops', commands: SOPS_COMMANDS },
-];
-
-const COMMANDS = SECTIONS.flatMap((section) => section.commands);
 
 /** Commands of sops that we leave out. They are refused by name, never taken for a file. */
 const LEFT_OUT = ['publish', 'keyservice', 'groups', 'completion'];
@@ -52,7 +40,7 @@ export async function main(args: string[], startedAs: string): Promise<number> {
     return (await command.run(call)) ?? 0;
   } catch (error) {
     sayFailure(error);
-    return carriedStatus(error) ?? command?.statusOf?.(error) ?? 1;
+    return (error instanceof DotsopsError ? error.status : undefined) ?? command?.statusOf?.(error) ?? 1;
   }
 }
 
@@ -86,7 +74,10 @@ function named(name: string): [Command, ...Command[]] {
   const [first, ...others] = COMMANDS.filter((command) => command.name === name);
   if (first) return [first, ...others];
   if (LEFT_OUT.includes(name)) {
-    throw new DotsopsError('INVALID_OPTION', `dotsops leaves out sops's command "${name}"\nUse sops itself for that.`);
+    throw new DotsopsError('INVALID_OPTION', {
+      problem: `dotsops leaves out sops's command "${name}"`,
+      remedy: 'Use sops itself for that.',
+    });
   }
   if (!looksLikeName(name)) throw usageError('the first argument is neither a command nor a file');
   const meant = GUESSES.get(name);
@@ -120,9 +111,4 @@ function versionText(startedAs: string): string {
 function printed(text: string): number {
   printStyled(text);
   return 0;
-}
-
-/** An error may bring its own, such as 127 for a program that isn't there. */
-function carriedStatus(error: unknown): number | undefined {
-  return error instanceof DotsopsError && 'status' in error ? Number(error.status) : undefined;
 }

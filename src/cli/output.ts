@@ -1,15 +1,14 @@
 /** Results go to stdout, and words for people to stderr. */
 
 import tty from 'node:tty';
+import util from 'node:util';
 import { toUtf8 } from '../bytes';
 import { DotsopsError, printable, systemCode } from '../errors';
 
-const STYLES = { bold: 1, dim: 2, red: 31, green: 32, yellow: 33 };
-
 /** Colours a text if the descriptor is a terminal that wants colour. */
-export function styled(style: keyof typeof STYLES, text: string, descriptor: 1 | 2 = 2): string {
+export function styled(style: 'bold' | 'red' | 'yellow', text: string, descriptor: 1 | 2 = 2): string {
   const wantsColour = !process.env.NO_COLOR && process.env.TERM !== 'dumb' && tty.isatty(descriptor);
-  return wantsColour ? `\u001b[${STYLES[style]}m${text}\u001b[0m` : text;
+  return wantsColour ? util.styleText(style, text, { validateStream: false }) : text;
 }
 
 /** Writes a result to stdout: exactly as given, except that on a terminal control characters are spelled out. */

@@ -1,3 +1,4 @@
+/** The primitives on the noble libraries, for where there is no node:crypto. */
 import { gcm } from '@noble/ciphers/aes.js';
 import { equalBytes } from '@noble/ciphers/utils.js';
 import { x25519 } from '@noble/curves/ed25519.js';
@@ -6,7 +7,7 @@ import { hmac } from '@noble/hashes/hmac.js';
 import { scrypt } from '@noble/hashes/scrypt.js';
 import { sha256, sha512 } from '@noble/hashes/sha2.js';
 import { concat, fromUtf8 } from '../bytes';
-import { openChaChaPortably } from './chacha.lazy';
+import { openChaChaPortably } from './ciphers';
 import { type Primitives, TAG_BYTES } from './primitives';
 
 export const noblePrimitives: Primitives = {

@@ -1,7 +1,8 @@
-import type { DecipherChaCha20Poly1305, DecipherGCM, KeyObject } from 'node:crypto';
+/** The primitives on node:crypto, and what only writing needs. */
+import type { CipherChaCha20Poly1305, DecipherChaCha20Poly1305, DecipherGCM, KeyObject } from 'node:crypto';
 import crypto from 'node:crypto';
 import { fromBase64, toBase64Url } from '../bytes';
-import { openChaChaPortably } from './chacha.lazy';
+import { openChaChaPortably, sealChaChaPortably } from './ciphers';
 import { type Primitives, TAG_BYTES, type X25519Key } from './primitives';
 
 const FULL_TAG = { authTagLength: TAG_BYTES };
@@ -82,4 +83,20 @@ function importPrivateKey(secretKey: Uint8Array): KeyObject {
     const key = Buffer.concat([Buffer.from(PKCS8_PREFIX, 'hex'), secretKey]);
     return crypto.createPrivateKey({ format: 'der', type: 'pkcs8', key });
   }
+}
+
+export function randomBytes(length: number): Uint8Array {
+  return crypto.randomFillSync(new Uint8Array(length));
+}
+
+/** ChaCha20-Poly1305, with the tag at the end. */
+export function sealChaCha(key: Uint8Array, nonce: Uint8Array, plaintext: Uint8Array): Uint8Array {
+  let cipher: CipherChaCha20Poly1305;
+  try {
+    cipher = crypto.createCipheriv('chacha20-poly1305', key, nonce, { authTagLength: TAG_BYTES });
+  } catch {
+    // Bun and Electron lack this cipher.
+    return sealChaChaPortably(key, nonce, plaintext);
+  }
+  return Buffer.concat([cipher.update(plaintext), cipher.final(), cipher.getAuthTag()]);
 }

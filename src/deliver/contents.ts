@@ -1,13 +1,15 @@
 /** Gives each declared file its bytes. Nothing is written until all of them are known. */
 import { fromBase64, fromUtf8, toUtf8 } from '../bytes';
-import { DotsopsError, shown } from '../errors';
-import type { Context } from '../host/host';
-import { MAX_FILE_BYTES } from '../limits';
-import { opened } from '../load';
+import { DotsopsError, MAX_FILE_BYTES, shown } from '../errors';
+import type { Naming } from '../load/documents';
+import { openSources } from '../load/pipeline';
+import type { Context, Settings } from '../load/settings';
+import { findSources, type Query } from '../sources/find';
+import type { Location } from '../sources/source';
 import type { Task } from '../task';
 import { type Catalogue, openCatalogue, valueAt } from './catalogue';
-import { badDeclaration } from './declaration';
-import type { DeclaredFile } from './declared-files';
+import type { DeclaredFile } from './manifest/files';
+import { badDeclaration } from './manifest/manifest';
 
 export interface FilledFile extends DeclaredFile {
   bytes: Uint8Array;
@@ -22,44 +24,45 @@ export function* fillFiles(files: DeclaredFile[], context: Context, project?: Ca
   const missing: string[] = [];
   const filled: FilledFile[] = [];
   for (const file of files) {
-    const { content, path } = file;
+    const { content, location } = file;
+    const query = queryFor(location, context.settings);
     if (content === 'whole') {
-      filled.push({ ...file, bytes: yield* wholeFile(file, contextOf(path, context)) });
+      filled.push({ ...file, bytes: yield* wholeFile(file, query, context) });
       continue;
     }
-    const catalogue = catalogues.get(path) ?? (yield* openCatalogue(contextOf(path, context)));
-    catalogues.set(path, catalogue);
+    const catalogue = catalogues.get(location?.label) ?? (yield* openCatalogue(query, query, context));
+    catalogues.set(location?.label, catalogue);
     const value = (wanted: string): Uint8Array => {
       const bytes = valueAt(catalogue, wanted);
-      if (!bytes) missing.push(`  ${shown(file.name)} needs ${shown(wanted)}, which is not in ${labelsOf(catalogue)}`);
+      if (!bytes) missing.push(`${shown(file.name)} needs ${shown(wanted)}, which is not in ${labelsOf(catalogue)}`);
       return bytes ?? new Uint8Array();
     };
     filled.push({ ...file, bytes: 'from' in content ? value(content.from) : render(content.template, value, file) });
   }
   if (missing.length === 0) return filled.map(decoded);
-  throw new DotsopsError(
-    'MISSING_VARIABLE',
-    `declared files lack their secrets\n${missing.join('\n')}\nCorrect each path, or add the value with: dotsops edit FILE`,
-  );
+  throw new DotsopsError('MISSING_VARIABLE', {
+    problem: 'declared files lack their secrets',
+    details: missing,
+    remedy: 'Correct each path, or add the value with: dotsops edit FILE',
+  });
 }
 
 /** A file's own store is read whole, and must be there. */
-function contextOf(path: string | undefined, context: Context): Context {
-  if (path === undefined) return context;
-  const { select, format, ...settings } = context.settings;
-  return { ...context, settings: { ...settings, path: [path], optional: false } };
+function queryFor(location: Location | undefined, settings: Settings): Query & Naming {
+  return location
+    ? { ...settings, locations: [location], optional: false, select: undefined, format: undefined }
+    : settings;
 }
 
 function labelsOf(catalogue: Catalogue): string {
   return catalogue.map(({ source }) => source.label).join(' or ') || 'any file';
 }
 
-function* wholeFile({ place }: DeclaredFile, context: Context): Task<Uint8Array> {
-  const [source] = yield* context.host.sources(context);
-  const secrets = source && (yield* opened(source, context, (held) => held));
+function* wholeFile({ declaration }: DeclaredFile, query: Query, context: Context): Task<Uint8Array> {
+  const [{ source, secrets } = {}] = yield* openSources(yield* findSources(query, context), context);
   if (secrets?.kind === 'whole') return secrets.bytes;
   throw badDeclaration(
-    place,
+    declaration,
     `names ${source?.label}, which holds several values and not one whole-file secret`,
     'Choose one with "from", or write a "template".',
   );
@@ -73,7 +76,10 @@ function render(template: string, value: (path: string) => Uint8Array, { name }:
     const bytes = isText ? fromUtf8(part) : part === '{{{{' ? fromUtf8('{{') : value(part.slice(2, -2).trim());
     size += bytes.length;
     if (size <= MAX_FILE_BYTES) return bytes;
-    throw new DotsopsError('LIMIT_EXCEEDED', `${shown(name)} would be larger than 64 MiB\nCheck its template.`);
+    throw new DotsopsError('LIMIT_EXCEEDED', {
+      problem: `${shown(name)} would be larger than 64 MiB`,
+      remedy: 'Check its template.',
+    });
   });
   return Buffer.concat(parts);
 }
@@ -86,5 +92,8 @@ function decoded(file: FilledFile): FilledFile {
 export function decodeBase64(encoded: Uint8Array, what: string): Uint8Array {
   const digits = toUtf8(encoded).replace(/\s/g, '').replace(/==?$/, '');
   if (!/[^\w+/-]/.test(digits) && digits.length % 4 !== 1) return fromBase64(digits);
-  throw new DotsopsError('INVALID_VALUE', `${what} is not base64\nStore it encoded, or remove "base64".`);
+  throw new DotsopsError('INVALID_VALUE', {
+    problem: `${what} is not base64`,
+    remedy: 'Store it encoded, or remove "base64".',
+  });
 }

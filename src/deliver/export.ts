@@ -1,7 +1,7 @@
 /** Variables as text for another program, quoted so that it reads each value back unchanged. */
 import { DotsopsError, shown } from '../errors';
-import { parseAsDotenvPackage } from '../formats/dotenv-package.lazy';
-import { unquote } from '../formats/quoting';
+import { parseAsDotenvPackage } from '../formats/dotenv/package';
+import { unquote } from '../formats/dotenv/typed';
 
 export type Pair = readonly [name: string, value: string];
 
@@ -23,7 +23,8 @@ const TARGETS = {
       if (ARITHMETIC.has(name)) return 'the shell keeps this name for a number of its own';
       return IDENTIFIER.test(name) ? undefined : NOT_AN_IDENTIFIER;
     },
-    text: lines((name, value) => `export ${name}=${shellQuoted(value)}`),
+    // Always in quotes: shlex leaves "=ls" bare, which zsh turns into a path.
+    text: lines((name, value) => `export ${name}='${value.replaceAll("'", "'\\''")}'`),
   },
   dotenv: {
     fault(name, value) {
@@ -67,18 +68,14 @@ export function exportVariables(pairs: Pair[], format: ExportFormat): string {
   const target: Target = TARGETS[format];
   const faults = pairs.flatMap(([name, value]) => {
     const fault = target.fault(name, value);
-    return fault ? [`  ${shown(name)}: ${fault}`] : [];
+    return fault ? [`${shown(name)}: ${fault}`] : [];
   });
   if (faults.length === 0) return target.text(pairs);
-  throw new DotsopsError(
-    'INVALID_VALUE',
-    `the ${format} format can't hold every variable\n${faults.join('\n')}\n` +
-      'Use --format json, or hand them straight to the program with: dotsops run -- PROGRAM',
-  );
-}
-
-export function shellQuoted(text: string): string {
-  return `'${text.replaceAll("'", "'\\''")}'`;
+  throw new DotsopsError('INVALID_VALUE', {
+    problem: `the ${format} format can't hold every variable`,
+    details: faults,
+    remedy: 'Use --format json, or hand them straight to the program with: dotsops run -- PROGRAM',
+  });
 }
 
 function lines(line: (name: string, value: string) => string): Target['text'] {

@@ -1,8 +1,11 @@
 /** Writes secrets into a new folder, each with its owner and mode before its first byte. */
+
+import childProcess from 'node:child_process';
 import fs from 'node:fs';
 import path from 'node:path';
 import { DotsopsError, shown, systemCode } from '../errors';
-import type { OwnedFile } from './accounts';
+import type { FilledFile } from './contents';
+import { badDeclaration } from './manifest/manifest';
 
 /** Whether anyone but us is meant to reach one of the files. */
 export function isForOthers(files: OwnedFile[]): boolean {
@@ -26,11 +29,14 @@ export function writeSecretFiles(folder: string, files: OwnedFile[]): string[] {
       writeSecretFile(target, file);
     } catch (error) {
       const code = systemCode(error);
-      const next =
+      const remedy =
         code === 'EPERM'
           ? 'Only root can give a file to another owner or group.'
           : `Check that there is room in ${path.dirname(folder)}, and that the name suits its file system.`;
-      throw new DotsopsError('WRITE_FAILED', `the file "${shown(file.name)}" could not be written (${code})\n${next}`);
+      throw new DotsopsError('WRITE_FAILED', {
+        problem: `the file "${shown(file.name)}" could not be written (${code})`,
+        remedy,
+      });
     }
   }
   return [...made].slice(1);
@@ -45,4 +51,39 @@ function writeSecretFile(target: string, { bytes, uid, gid, mode }: OwnedFile): 
   } finally {
     fs.closeSync(descriptor);
   }
+}
+
+/** An id of -1 is left as the system gives it. */
+export interface OwnedFile extends FilledFile {
+  uid: number;
+  gid: number;
+}
+
+const DATABASES = { owner: 'passwd', group: 'group' };
+const NO_ID = 2 ** 32 - 1;
+
+export function withOwners(files: FilledFile[]): OwnedFile[] {
+  const known = new Map<string, number>();
+  const idOf = (file: FilledFile, role: keyof typeof DATABASES): number => {
+    const name = file[role];
+    if (name === undefined) return -1;
+    const id = known.get(`${role}:${name}`) ?? (/^\d+$/.test(name) ? Number(name) : lookUp(DATABASES[role], name));
+    if (id === undefined || id >= NO_ID) {
+      const problem = `has the ${role} "${shown(name)}", which this system doesn't know`;
+      throw badDeclaration(file.declaration, problem, 'Create it first, or give its number.');
+    }
+    known.set(`${role}:${name}`, id);
+    return id;
+  };
+  return files.map((file) => ({ ...file, uid: idOf(file, 'owner'), gid: idOf(file, 'group') }));
+}
+
+/** getent also knows accounts from LDAP and systemd. A small container may have only the file. */
+function lookUp(database: string, name: string): number | undefined {
+  const { stdout } = childProcess.spawnSync('getent', [database, name], { encoding: 'utf8' });
+  const file = `/etc/${database}`;
+  const text = stdout || (fs.existsSync(file) ? fs.readFileSync(file, 'utf8') : '');
+  const record = text.split('\n').find((line) => stdout || line.startsWith(`${name}:`));
+  const id = record?.split(':')[2];
+  return id && /^\d+$/.test(id) ? Number(id) : undefined;
 }

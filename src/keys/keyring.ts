@@ -1,63 +1,135 @@
-/** Tries each source of keys, in order, on a file's locks. */
-import type { AgeFile } from '../age/header';
-import { DotsopsError, type Origin } from '../errors';
-import type { Context } from '../host/host';
-import type { MasterKey } from '../sops/metadata';
+/** The key search: every place where a key may be, as one list in the order in which they are tried. */
+
+import path from 'node:path';
+import { ARMOR_BEGIN } from '../age/armor';
+import { AGE_MAGIC } from '../age/header';
+import { amended, type DotsopsError, expected, type Origin } from '../errors';
+import type { Machine, Runtime } from '../platform/machine';
 import type { Task } from '../task';
-import { noKeyError } from './no-key.lazy';
+import { byServices } from './kinds';
+import { byCommand, type KeyCommand } from './local/command';
+import { type Keychain, type KeyReader, nativeKeys, type PassphraseOption } from './local/identities';
+import { byPassphrase, encryptedKeyFile } from './local/passphrases';
+import { byAsking, emptyPlace, filePlace, type KeyPlace, textPlace, withoutAsking } from './local/places';
+import { pluginKeys } from './local/plugin';
+import { sshKeys } from './local/ssh';
+import type { Unwrapper } from './wrapped-key';
 
-/** A secret that is wrapped for one recipient, or the file key of a whole age file. */
-export interface Lock extends MasterKey {
-  /** Whom it is for, where the file says. */
-  recipient: string | undefined;
-  /** For an age lock: its parsed header, and what its file key yields. */
-  age?: { file(): AgeFile; open(fileKey: Uint8Array): Uint8Array };
+export interface KeyOptions extends PassphraseOption {
+  identity?: string[] | undefined;
+  /** Absolute paths. */
+  identityFile?: string[] | undefined;
+  /** Kinds of key to try before the others, as sops's `--decryption-order` names them. */
+  firstKinds?: string[] | undefined;
 }
 
-/** What the sources found while trying one file. */
-export interface Search {
-  /** The file, as a prompt names it. */
-  label: string;
-  /** By place: why it didn't open the file. Never a secret. */
-  findings: Map<string, string>;
-  /** Our own public keys, for asking for access. */
-  ownRecipients: Set<string>;
-  /** The recipient whose key has just opened a lock, where the place doesn't say. */
-  opener?: string | undefined;
-  /** Set when a lock that was meant for us is damaged. */
-  damage?: DotsopsError;
+/** The keys of one call. All its files share it, so that each key is read or asked for once. */
+export interface Keyring extends Keychain {
+  options: KeyOptions;
+  places: KeyPlace[];
+  commands: KeyCommand[];
+  /** Which key from where opened each file, or one of its groups. */
+  used: { origin: Origin; key: string }[];
 }
 
-/** One place where keys may be: a variable, a file, a command or a service. */
-export interface KeySource {
-  place: string;
-  /** The secret in any one of the locks. Failure is noted in `search`, so that the next source still gets its turn. */
-  open(locks: Lock[], search: Search): Task<Uint8Array | undefined>;
-  /** The sources after this one, whose code is loaded only if they are needed. */
-  rest?(): KeySource[];
+/** No prompt, program or service is used while a key that needs none of them is still untried. */
+export function* keySearch(keyring: Keyring): Generator<Unwrapper> {
+  for (const place of keyring.places) yield withoutAsking(place, keyring);
+  for (const place of keyring.places) yield byAsking(place, keyring);
+  yield byPassphrase(keyring);
+  for (const command of keyring.commands) yield byCommand(command, keyring);
+  if (!hasChosenKeys(keyring.options, keyring.runtime.machine)) yield* byServices(keyring.runtime);
 }
 
-/** The secrets of `threshold` groups. Each source is tried on every group before the next source is touched. */
-export function* unlock(groups: Lock[][], threshold: number, origin: Origin, context: Context): Task<Uint8Array[]> {
-  const search: Search = { label: origin.label, findings: new Map(), ownRecipients: new Set() };
-  const secrets = new Map<Lock[], Uint8Array>();
-  const sources = [...context.keyring()];
-  for (const source of sources) {
-    for (const locks of groups) {
-      const secret = secrets.has(locks) ? undefined : yield* source.open(locks, search);
-      if (!secret) continue;
-      context.debug(`${origin.label}: opened with ${source.place}`);
-      context.keyUsed?.(search.opener ? `${search.opener} from ${source.place}` : source.place);
-      search.opener = undefined;
-      if (secrets.set(locks, secret).size === threshold) return [...secrets.values()];
-    }
-    sources.push(...(source.rest?.() ?? []));
+/** What a place may hold. Each reader is given only a text that has one of its marks. */
+const KEY_READERS: { marks: string[]; read: KeyReader; needsSystem?: boolean }[] = [
+  { marks: ['AGE-SECRET-KEY-', 'age-secret-key-'], read: nativeKeys },
+  { marks: ['PRIVATE KEY'], read: sshKeys, needsSystem: true },
+  { marks: [AGE_MAGIC, ARMOR_BEGIN], read: encryptedKeyFile },
+  { marks: ['AGE-PLUGIN-'], read: pluginKeys, needsSystem: true },
+];
+
+export function newKeyring(options: KeyOptions, runtime: Runtime): Keyring {
+  const { machine } = runtime;
+  const isChosen = hasChosenKeys(options, machine);
+  return {
+    options,
+    runtime,
+    places: isChosen ? chosenPlaces(options, machine) : usualPlaces(machine),
+    commands: isChosen ? [] : [{ variable: 'SOPS_AGE_KEY_CMD' }, { variable: 'SOPS_AGE_SSH_PRIVATE_KEY_CMD' }],
+    readersFor: (text) =>
+      KEY_READERS.filter(
+        ({ marks, needsSystem }) => (machine.hasSystem || !needsSystem) && marks.some((mark) => text.includes(mark)),
+      ).map(({ read }) => read),
+    passphrases: { typed: [] },
+    used: [],
+  };
+}
+
+/** Whether the call named its keys, so that no other is looked for. */
+export function hasChosenKeys({ identity, identityFile }: KeyOptions, machine: Machine): boolean {
+  return identity !== undefined || identityFile !== undefined || !machine.hasSystem;
+}
+
+function chosenPlaces({ identity, identityFile }: KeyOptions, machine: Machine): KeyPlace[] {
+  const texts = identity ?? (identityFile ? [] : ['']);
+  return [
+    ...texts.map((text, index) => textPlace(`the identity option${texts.length > 1 ? ` [${index}]` : ''}`, text)),
+    ...(identityFile ?? []).map((file) => filePlace('identityFile', file, machine)),
+  ];
+}
+
+/** Where sops looks, in its order. */
+function usualPlaces(machine: Machine): KeyPlace[] {
+  const { SOPS_AGE_KEY, SOPS_AGE_KEY_FILE, SOPS_AGE_SSH_PRIVATE_KEY_FILE } = machine.variables;
+  const [userFile, home] = [userKeyFile(machine), machine.home()];
+  const sshFiles = home ? ['id_ed25519', 'id_rsa'].map((name) => path.resolve(home, '.ssh', name)) : [];
+  return [
+    textPlace('SOPS_AGE_KEY', SOPS_AGE_KEY),
+    filePlace('SOPS_AGE_KEY_FILE', SOPS_AGE_KEY_FILE, machine),
+    userFile
+      ? filePlace('', userFile, machine)
+      : emptyPlace('sops/age/keys.txt', 'not looked for: there is no home folder'),
+    filePlace('SOPS_AGE_SSH_PRIVATE_KEY_FILE', SOPS_AGE_SSH_PRIVATE_KEY_FILE, machine),
+    ...sshFiles.map((file) => ({ ...filePlace('', file, machine), isIncidental: true })),
+  ];
+}
+
+/** `sops/age/keys.txt` in the user's config folder. */
+export function userKeyFile({ platform, variables, home }: Machine): string | undefined {
+  if (platform === 'win32') {
+    const folder = variables.APPDATA ?? variables.AppData;
+    return folder ? path.win32.join(folder, 'sops/age/keys.txt') : undefined;
   }
-  throw search.damage ?? noKeyError({ origin, groups, threshold, opened: secrets.size, search });
+  if (variables.XDG_CONFIG_HOME) return path.join(variables.XDG_CONFIG_HOME, 'sops/age/keys.txt');
+  const folder = home();
+  return (
+    folder && path.join(folder, platform === 'darwin' ? 'Library/Application Support' : '.config', 'sops/age/keys.txt')
+  );
 }
 
-/** Notes that a lock is damaged. Anything but a DotsopsError is a bug, and is thrown on. */
-export function noteDamage(search: Search, error: unknown): void {
-  if (!(error instanceof DotsopsError)) throw error;
-  search.damage ??= error;
+/** The user's public keys, from the first place in the search that has any. None if no place is set up. */
+export function* ownRecipients(keyring: Keyring): Task<string[]> {
+  let failure: DotsopsError | undefined;
+  for (const unwrapper of keySearch(keyring)) {
+    try {
+      const recipients = unwrapper.ownRecipients ? yield* unwrapper.ownRecipients() : [];
+      if (recipients.length > 0) return recipients;
+    } catch (error) {
+      // One bad place never hides a good one.
+      const cause = expected(error);
+      failure ??= amended(
+        cause,
+        { problem: `your key in ${unwrapper.place} can't be had: ${cause.problem}` },
+        'NO_KEY',
+      );
+    }
+  }
+  if (failure) throw failure;
+  return [];
+}
+
+/** Has a key file read again, after a key may have been added to it. */
+export function forgetKeyFile(file: string | undefined, { places }: Keyring): void {
+  for (const place of places) if (file !== undefined && place.file === file) place.keys = undefined;
 }

@@ -1,13 +1,12 @@
 /** Decrypts a file's values and checks its MAC. There is no way to have one without the other. */
 import { fromUtf8 } from '../bytes';
-import { DotsopsError, shown } from '../errors';
-import { READERS } from '../formats/formats';
+import { DotsopsError, type Failure, shown, THE_FILE } from '../errors';
+import { FORMATS } from '../formats/formats';
 import type { Comment, Mapping, Scalar } from '../tree/tree';
-import { type SopsFile, withoutMetadata } from './envelope';
-import { startMac } from './mac';
+import { type Position, pathIn, walk } from './coverage';
+import { type SopsFile, withoutMetadata } from './file';
 import type { Metadata } from './metadata';
-import { CIPHERTEXT_START, type DataKey, decryptValue, plaintextOf } from './value';
-import { type Place, pathIn, walk } from './walk';
+import { CIPHERTEXT_START, type DataKey, decryptValue, plaintextOf, startMac } from './value';
 
 export interface DecryptOptions {
   /** Decrypt comments too. Loading has no use for them. */
@@ -25,7 +24,7 @@ export function decryptFile(file: SopsFile, key: DataKey, options: DecryptOption
 }
 
 function decryptOtherReading(file: SopsFile, key: DataKey, options: DecryptOptions): Mapping[] | undefined {
-  for (const reading of READERS[file.format].otherReadings?.(file.text) ?? []) {
+  for (const reading of FORMATS[file.format].otherReadings?.(file.text) ?? []) {
     try {
       return decryptDocuments(withoutMetadata(reading, file.format), file.metadata, key, options);
     } catch (error) {
@@ -40,49 +39,54 @@ function isMismatch(error: unknown): boolean {
 }
 
 function decryptDocuments(documents: Mapping[], metadata: Metadata, key: DataKey, options: DecryptOptions): Mapping[] {
-  if (metadata.mac === undefined) throw changed('its MAC is missing');
+  if (metadata.mac === undefined) throw changed('its MAC is missing', { reason: 'mac' });
   const mac = startMac(metadata.macOnlyEncrypted, key.crypto);
-  const decrypted = walk(documents, metadata.rule, {
-    scalar(scalar, place) {
-      const value = place.encrypted ? decryptScalar(scalar, place, key) : scalar;
-      if (value.kind !== 'comment') mac.add(value, place.encrypted);
+  const decrypted = walk(documents, metadata.coverage, {
+    scalar(scalar, position) {
+      const value = position.encrypted ? decryptScalar(scalar, position, key) : scalar;
+      if (value.kind !== 'comment') mac.add(value, position.encrypted);
       return value;
     },
-    comment: (comment, place) => (options.comments && place.encrypted ? decryptComment(comment, place, key) : comment),
+    comment: (comment, position) =>
+      options.comments && position.encrypted ? decryptComment(comment, position, key) : comment,
   });
   const stored = decryptValue(metadata.mac, metadata.lastModified, key);
-  if (stored?.kind !== 'str') throw changed('its MAC or its "lastmodified" was changed');
+  if (stored?.kind !== 'str') throw changed('its MAC or its "lastmodified" was changed', { reason: 'mac' });
   if (!key.crypto.equal(plaintextOf(stored), fromUtf8(mac.digest()))) {
-    throw changed('its MAC does not match: a value was added, removed, moved or changed');
+    throw changed('its MAC does not match: a value was added, removed, moved or changed', { reason: 'mac' });
   }
   return decrypted;
 }
 
-function decryptScalar(scalar: Scalar, place: Place, key: DataKey): Scalar | Comment {
+function decryptScalar(scalar: Scalar, position: Position, key: DataKey): Scalar | Comment {
   if (scalar.kind === 'str' && scalar.value === '') return scalar;
   const text = scalar.kind === 'str' ? scalar.value : '';
-  const value = decryptValue(text, place.aad, key);
-  if (value && (value.kind !== 'comment' || place.inList)) return value;
-  throw badValue(text, place);
+  const value = decryptValue(text, position.aad, key);
+  if (value && (value.kind !== 'comment' || position.inList)) return value;
+  throw badValue(text, position);
 }
 
-function badValue(text: string, { aad, entry }: Place): DotsopsError {
+function badValue(text: string, { aad, entry }: Position): DotsopsError {
   const name = shown(pathIn(aad));
   const where = entry?.line ? `${name} (line ${entry.line})` : name;
-  if (!text.includes(CIPHERTEXT_START)) return changed(`${where} is plaintext where an encrypted value belongs`);
-  return changed(`${where} does not decrypt: it was changed, renamed or copied from elsewhere`);
+  if (!text.includes(CIPHERTEXT_START))
+    return changed(`${where} is plaintext where an encrypted value belongs`, { line: entry?.line });
+  return changed(`${where} does not decrypt: it was changed, renamed or copied from elsewhere`, { line: entry?.line });
 }
 
 /** A comment that doesn't decrypt was typed in afterwards, and stays as it is. */
-function decryptComment(comment: Comment, place: Place, key: DataKey): Comment {
-  const value = decryptValue(comment.text, place.aad, key);
+function decryptComment(comment: Comment, position: Position, key: DataKey): Comment {
+  const value = decryptValue(comment.text, position.aad, key);
   if (value?.kind === 'comment') return { ...comment, ...value };
   return value?.kind === 'str' ? { ...comment, text: value.value, ciphertext: comment.text } : comment;
 }
 
-function changed(problem: string): DotsopsError {
-  return new DotsopsError(
-    'MAC_MISMATCH',
-    `${problem}\nThe file was edited or merged while encrypted. Restore it from version control, then make the change with: dotsops edit`,
-  );
+function changed(problem: string, facts: Pick<Failure, 'reason' | 'line'>): DotsopsError {
+  return new DotsopsError('MAC_MISMATCH', {
+    problem,
+    remedy:
+      'The file was edited or merged while encrypted. Restore it from version control, then make the change with:',
+    command: ['dotsops', 'edit', THE_FILE],
+    ...facts,
+  });
 }

@@ -1,14 +1,16 @@
-/** Encrypts a tree's values and comments by the file's rule, and takes their MAC. */
+/** Encrypts a tree's values and comments, takes their MAC, and adds the metadata. */
 import crypto from 'node:crypto';
 import { fromUtf8, toBase64 } from '../bytes';
 import { TAG_BYTES } from '../crypto/primitives';
 import { DotsopsError } from '../errors';
-import { type Comment, type Mapping, type Scalar, str } from '../tree/tree';
-import { startMac } from './mac';
-import type { Metadata } from './metadata';
-import { compileRegex, matcherFor, RULE_KINDS, type Rule } from './rules';
-import { type DataKey, decryptValue, plaintextOf } from './value';
-import { walk } from './walk';
+import { FORMATS, type TextFormat } from '../formats/formats';
+import { isRecord } from '../tree/data';
+import { fromData } from '../tree/from-data';
+import { type Comment, type Entry, type Mapping, mapping, type Scalar, str } from '../tree/tree';
+import { COVERAGE_KINDS, type Coverage, compileRegex, matcherFor, walk } from './coverage';
+import { FLAT_PREFIX } from './file';
+import type { MasterKey, Metadata } from './metadata';
+import { type DataKey, decryptValue, plaintextOf, startMac } from './value';
 
 const IV_BYTES = 32;
 
@@ -32,22 +34,22 @@ export function encryptValue(value: Scalar | Comment, aad: string, key: DataKey)
 /** `before` is the file as it was decrypted under the same key. What is unchanged since then keeps its ciphertext. */
 export function encryptDocuments(
   documents: Mapping[],
-  { rule, macOnlyEncrypted }: Pick<Metadata, 'rule' | 'macOnlyEncrypted'>,
+  { coverage, macOnlyEncrypted }: Pick<Metadata, 'coverage' | 'macOnlyEncrypted'>,
   key: DataKey,
   before: Mapping[],
 ): Encrypted {
-  checkRule(rule);
+  checkCoverage(coverage);
   const mac = startMac(macOnlyEncrypted, key.crypto);
-  const ciphertexts = new Ciphertexts(before, rule, key);
-  const turnsOff = rule.name === 'unencrypted_comment_regex' ? matcherFor(rule) : undefined;
-  const encrypted = walk(documents, rule, {
-    scalar(scalar, place) {
-      mac.add(scalar, place.encrypted);
-      return place.encrypted && scalar.value !== '' ? str(ciphertexts.of(scalar, place.aad)) : scalar;
+  const ciphertexts = new Ciphertexts(before, coverage, key);
+  const turnsOff = coverage.name === 'unencrypted_comment_regex' ? matcherFor(coverage) : undefined;
+  const encrypted = walk(documents, coverage, {
+    scalar(scalar, position) {
+      mac.add(scalar, position.encrypted);
+      return position.encrypted && scalar.value !== '' ? str(ciphertexts.of(scalar, position.aad)) : scalar;
     },
-    comment(comment, place) {
-      if (!place.encrypted || comment.text === '') return comment;
-      const text = ciphertexts.of(comment, place.aad);
+    comment(comment, position) {
+      if (!position.encrypted || comment.text === '') return comment;
+      const text = ciphertexts.of(comment, position.aad);
       if (turnsOff?.(text)) throw unreadableComment();
       // The same text comes back only for a comment that stays as it was typed.
       return text === comment.text ? comment : { ...comment, text, ciphertext: text };
@@ -57,15 +59,15 @@ export function encryptDocuments(
 }
 
 /** To sops a regex that doesn't compile matches nothing, which can leave every value in clear. */
-export function checkRule({ name, pattern }: Rule): void {
-  if (RULE_KINDS[name].by === 'suffix' || compileRegex(pattern)) return;
-  throw new DotsopsError(
-    'INVALID_OPTION',
-    `${name} is not a valid regular expression\nCorrect it; the syntax is Go's.`,
-  );
+export function checkCoverage({ name, pattern }: Coverage): void {
+  if (COVERAGE_KINDS[name].by === 'suffix' || compileRegex(pattern)) return;
+  throw new DotsopsError('INVALID_OPTION', {
+    problem: `${name} is not a valid regular expression`,
+    remedy: "Correct it; the syntax is Go's.",
+  });
 }
 
-/** Hands out each earlier ciphertext once, to the same value in the same place, and otherwise makes a new one. */
+/** Hands out each earlier ciphertext once, to the same value at the same path, and otherwise makes a new one. */
 class Ciphertexts {
   hasNew = false;
   /** By `identityOf`, the last first. */
@@ -75,7 +77,7 @@ class Ciphertexts {
 
   constructor(
     before: Mapping[],
-    rule: Rule,
+    coverage: Coverage,
     private readonly key: DataKey,
   ) {
     const note = <Value extends Scalar | Comment>(value: Value, aad: string, stored: string | undefined): Value => {
@@ -87,7 +89,7 @@ class Ciphertexts {
       if (value.ciphertext) this.identities.set(stored, identity);
       return value;
     };
-    walk(before, rule, {
+    walk(before, coverage, {
       scalar: (scalar, { aad }) => note(scalar, aad, scalar.ciphertext),
       // A comment that was typed into the encrypted file stays as it is.
       comment: (comment, { aad, encrypted }) =>
@@ -125,14 +127,65 @@ function bytesOf(value: Scalar | Comment): Uint8Array {
 /** In an editor the float 2 looks like the integer 2, so they count as one value. */
 function identityOf(value: Scalar | Comment, aad: string): string {
   const content = value.kind === 'str' ? value.value : toBase64(bytesOf(value));
-  // The length says where the content ends and the place begins.
+  // The length says where the content ends and the path begins.
   return `${value.kind === 'float' ? 'int' : value.kind} ${content.length} ${content}${aad}`;
 }
 
 function unreadableComment(): DotsopsError {
-  return new DotsopsError(
-    'INVALID_OPTION',
-    'an encrypted comment would match unencrypted_comment_regex, so the file could not be read back\n' +
-      'Choose a pattern that ENC[AES256_GCM,…] cannot match, such as sops:clear.',
-  );
+  return new DotsopsError('INVALID_OPTION', {
+    problem: 'an encrypted comment would match unencrypted_comment_regex, so the file could not be read back',
+    remedy: 'Choose a pattern that ENC[AES256_GCM,…] cannot match, such as sops:clear.',
+  });
+}
+
+type Fields = Record<string, unknown>;
+
+export function withMetadata(documents: Mapping[], fields: Fields, format: TextFormat): Mapping[] {
+  const { metadata } = FORMATS[format];
+  const added: Entry[] =
+    metadata === 'prefixed'
+      ? flattened(fields, FLAT_PREFIX)
+      : [
+          {
+            kind: 'entry',
+            key: 'sops',
+            value: metadata === 'section' ? mapping(flattened(fields, '')) : fromData(fields),
+          },
+        ];
+  return documents.map(({ entries }) => mapping([...entries, ...added]));
+}
+
+function flattened(fields: Fields, prefix: string): Entry[] {
+  const entries = (value: unknown, key: string): Entry[] => {
+    if (Array.isArray(value)) return value.flatMap((item, index) => entries(item, `${key}__list_${index}`));
+    if (isRecord(value)) return Object.entries(value).flatMap(([name, item]) => entries(item, `${key}__map_${name}`));
+    return value === undefined || value === null ? [] : [{ kind: 'entry', key, value: str(String(value)) }];
+  };
+  return Object.entries(fields).flatMap(([name, value]) => entries(value, prefix + name));
+}
+
+/** The fields with their wrapped keys replaced. Those that stay keep their order. */
+export function withKeys(fields: Fields, groups: MasterKey[][], threshold: number): Fields {
+  const [first = []] = groups;
+  const keys = groups.length > 1 ? { key_groups: groups.map(byKind), shamir_threshold: threshold } : byKind(first);
+  const holdsKeys = (name: string, value: unknown): boolean =>
+    name === 'shamir_threshold' || (Array.isArray(value) && value.length > 0);
+  const kept = Object.entries(fields).filter(([name, value]) => name in keys || !holdsKeys(name, value));
+  const merged = { ...Object.fromEntries(kept), ...keys };
+  return Object.keys(keys).every((name) => name in fields) ? merged : sorted(merged);
+}
+
+function byKind(group: MasterKey[]): Fields {
+  const kinds = new Map<string, Fields[]>();
+  for (const { kind, fields } of group) {
+    const keys = kinds.get(kind) ?? [];
+    keys.push(fields);
+    kinds.set(kind, keys);
+  }
+  return sorted(Object.fromEntries(kinds));
+}
+
+/** sops writes fields in the order of their names. */
+export function sorted(fields: Fields): Fields {
+  return Object.fromEntries(Object.entries(fields).sort(([left], [right]) => (left < right ? -1 : 1)));
 }

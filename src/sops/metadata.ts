@@ -2,11 +2,11 @@
 import { DotsopsError } from '../errors';
 import { dropToString, isRecord } from '../tree/data';
 import { parseTime } from '../tree/scalars';
-import { DEFAULT_RULE, RULE_NAMES, type Rule } from './rules';
+import { COVERAGE_NAMES, type Coverage, DEFAULT_COVERAGE } from './coverage';
 
 /** The data key, or one share of it, wrapped for one recipient. */
 export interface MasterKey {
-  /** Its name in the file: `age`, `pgp`, `kms`, `gcp_kms`, `azure_kv`, `hc_vault`, or one that we don't know. */
+  /** Its name in the file, such as `age`. It may be one that we don't know. */
   kind: string;
   fields: Record<string, unknown>;
 }
@@ -18,14 +18,17 @@ export interface Metadata {
   /** RFC 3339 with no fraction: the MAC's additional data. */
   lastModified: string;
   mac: string | undefined;
-  rule: Rule;
+  coverage: Coverage;
   macOnlyEncrypted: boolean;
   /** All of it as it was read, for rewriting. */
   fields: Record<string, unknown>;
 }
 
 export function badMetadata(problem: string): DotsopsError {
-  return new DotsopsError('PARSE_ERROR', `its sops metadata ${problem}\nRestore the file from version control.`);
+  return new DotsopsError('PARSE_ERROR', {
+    problem: `its sops metadata ${problem}`,
+    remedy: 'Restore the file from version control.',
+  });
 }
 
 export function parseMetadata(fields: unknown): Metadata {
@@ -42,7 +45,7 @@ export function parseMetadata(fields: unknown): Metadata {
     threshold: thresholdOf(fields.shamir_threshold, groups.length),
     lastModified,
     mac: typeof fields.mac === 'string' && fields.mac !== '' ? fields.mac : undefined,
-    rule: ruleOf(fields),
+    coverage: coverageOf(fields),
     macOnlyEncrypted: String(fields.mac_only_encrypted).toLowerCase() === 'true',
     fields,
   };
@@ -71,8 +74,8 @@ function thresholdOf(value: unknown, groups: number): number {
   return threshold;
 }
 
-function ruleOf(fields: Record<string, unknown>): Rule {
-  const names = RULE_NAMES.filter((name) => (fields[name] ?? '') !== '');
+function coverageOf(fields: Record<string, unknown>): Coverage {
+  const names = COVERAGE_NAMES.filter((name) => (fields[name] ?? '') !== '');
   if (names.length > 1) throw badMetadata(`may have only one of ${names.join(' and ')}`);
-  return names[0] ? { name: names[0], pattern: String(fields[names[0]]) } : DEFAULT_RULE;
+  return names[0] ? { name: names[0], pattern: String(fields[names[0]]) } : DEFAULT_COVERAGE;
 }

@@ -1,5 +1,5 @@
-/** One `ENC[…]` value, and the text that stands for a scalar inside it and in the MAC. */
-import { fromBase64, fromUtf8, toExactUtf8, toUtf8 } from '../bytes';
+/** One `ENC[…]` value, and the MAC over all of a file's values. */
+import { concat, fromBase64, fromUtf8, toExactUtf8, toHex, toUtf8 } from '../bytes';
 import type { Primitives } from '../crypto/primitives';
 import { parseDecimal, parseTime, scalarText } from '../tree/scalars';
 import type { Comment, Scalar } from '../tree/tree';
@@ -76,4 +76,21 @@ export function plaintextOf(scalar: Scalar): Uint8Array {
     default:
       return fromUtf8(scalarText(scalar));
   }
+}
+
+/** Gathers a file's values in order, and gives their MAC. */
+export interface Mac {
+  add(scalar: Scalar, encrypted: boolean): void;
+  digest(): string;
+}
+
+export function startMac(onlyEncrypted: boolean, crypto: Primitives): Mac {
+  // The prefix keeps one kind of MAC from passing for the other.
+  const parts = onlyEncrypted ? [crypto.sha256(fromUtf8('sops'))] : [];
+  return {
+    add(scalar, encrypted) {
+      if (encrypted || !onlyEncrypted) parts.push(plaintextOf(scalar));
+    },
+    digest: () => toHex(crypto.sha512(concat(parts))).toUpperCase(),
+  };
 }

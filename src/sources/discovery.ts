@@ -1,15 +1,11 @@
 /** Finds the project's files when no path is given. */
 import path from 'node:path';
-import { systemCode } from '../errors';
-import type { Context } from '../host/host';
-import type { Machine } from '../host/machine';
+import { DotsopsError, type Origin, shown, systemCode } from '../errors';
+import type { Machine, Runtime } from '../platform/machine';
+import { originOf, parentsInCheckout, unreadable } from '../platform/paths';
 import type { Task } from '../task';
-import { parentsInCheckout } from './checkout';
-import { originOf, readContent } from './file';
-import { noFileError } from './not-found.lazy';
-import { byRank, notEncrypted, type Source } from './source';
-import { recogniseStore } from './stores';
-import { unreadable } from './unreadable';
+import { type Content, notEncrypted, type Reading, type Role, readContent, type Source } from './source';
+import { plaintextStore, sourceOf, storeOf } from './stores';
 
 /** A file name that discovery knows, taken apart. */
 export interface DiscoveryName {
@@ -39,71 +35,159 @@ export function twinsOf(name: string): string[] {
   return ['.enc', '.sops'].map((mark) => name.slice(0, at) + mark + name.slice(at));
 }
 
-/** What discovery saw on its way, for saying why it found nothing. */
-export interface Trail {
-  folders: string[];
-  passedOver: string[];
-  otherEnvironments: Set<string>;
-}
-
-export function* discover(context: Context, machine: Machine): Task<Source[]> {
-  const { environment, needsEnvironmentFile, optional } = context.settings;
-  const trail: Trail = { folders: [], passedOver: [], otherEnvironments: new Set() };
-  const here = yield* sourcesIn(machine.cwd(), trail, context, machine);
-  const sources = Array.isArray(here) && here.length > 0 ? here : yield* sourcesAbove(here, trail, context, machine);
-  const isFound = needsEnvironmentFile ? sources[0]?.rank === 0 : sources.length > 0;
-  if (!isFound && !optional) throw noFileError(trail, environment, sources.length > 0);
-  return sources;
-}
-
-/** The folder's sources, or the system's code if it can't be listed. */
-function* sourcesIn(folder: string, trail: Trail, context: Context, machine: Machine): Task<Source[] | string> {
-  let names: string[];
-  try {
-    names = yield* machine.files.list(folder);
-  } catch (error) {
-    return systemCode(error);
-  }
-  trail.folders.push(folder);
-  const sources: Source[] = [];
-  for (const name of names.sort()) {
-    const found = parseDiscoveryName(name);
-    if (!found) continue;
-    if (found.environment !== undefined && found.environment !== context.settings.environment) {
-      trail.otherEnvironments.add(name);
-      continue;
-    }
-    const file = path.resolve(folder, name);
-    // A folder named .env is a Python environment, and a pipe would never end.
-    const content = (yield* machine.files.kind(file)) === 'file' ? yield* readContent(file, machine) : undefined;
-    const open = content && recogniseStore(content);
-    if (content && open) sources.push({ ...content.origin, rank: found.environment ? 0 : 1, open });
-    else if (content && !mayBePlaintext(found, names)) throw notEncrypted(content.origin);
-    else passOver(`${originOf(file, machine).label} (${content ? 'plaintext' : 'not a file'})`, trail, context);
-  }
-  return sources.sort(byRank);
-}
-
-/** The search after the working directory gave nothing, or could not be listed. */
-function* sourcesAbove(here: Source[] | string, trail: Trail, context: Context, machine: Machine): Task<Source[]> {
-  const cwd = machine.cwd();
-  if (typeof here === 'string') {
-    if (context.settings.optional) return [];
-    throw unreadable({ label: `the folder ${cwd}`, path: cwd }, here);
-  }
-  for (const parent of yield* parentsInCheckout(cwd, machine)) {
-    const sources = yield* sourcesIn(parent, trail, context, machine);
-    if (typeof sources === 'string') break;
-    if (sources.length > 0) return sources;
-  }
-  return [];
-}
-
 function mayBePlaintext({ name, isBareDotenv }: DiscoveryName, neighbours: string[]): boolean {
   return isBareDotenv || twinsOf(name).some((twin) => neighbours.includes(twin));
 }
 
-function passOver(file: string, trail: Trail, context: Context): void {
-  trail.passedOver.push(file);
-  context.debug(`passed over ${file}`);
+/** Such a file lists names for people to fill in. */
+const TEMPLATE = /^(?:example|sample|template|tpl|dist|defaults|schema)$/i;
+
+/** Whether discovery would take a file of this name for secrets. */
+export function isNamedAsSecrets(file: string): boolean {
+  const found = parseDiscoveryName(path.basename(file));
+  return found !== undefined && !TEMPLATE.test(found.environment ?? '');
+}
+
+/** Undefined for a file that serves every environment. */
+export function environmentOf(file: string): string | undefined {
+  return parseDiscoveryName(path.basename(file))?.environment;
+}
+
+export function roleOf(file: string): Role {
+  return environmentOf(file) === undefined ? 'general' : 'environment';
+}
+
+export interface DiscoveryQuery extends Reading {
+  environment: string;
+  /** The environment was asked for by name, so a typo must not fall back on the general files. */
+  needsEnvironmentFile: boolean;
+}
+
+type Explorer = Pick<Runtime, 'machine' | 'debug'>;
+
+/** What discovery saw on its way, for saying why it found nothing. */
+interface Trail {
+  folders: string[];
+  ignored: (Origin & { name: string; isPlaintext: boolean })[];
+  otherEnvironments: Set<string>;
+}
+
+/** The files of the nearest folder that has any for the environment, the environment's own first. */
+export function* discover(query: DiscoveryQuery, explorer: Explorer): Task<Source[]> {
+  const trail: Trail = { folders: [], ignored: [], otherEnvironments: new Set() };
+  const isWanted = ({ name, environment }: DiscoveryName): boolean => {
+    if (environment === undefined || environment === query.environment) return true;
+    trail.otherEnvironments.add(name);
+    return false;
+  };
+  const sources = yield* inNearestFolder(query, explorer.machine, function* (folder, names) {
+    trail.folders.push(folder);
+    return yield* sourcesIn(folder, names, isWanted, query, trail, explorer);
+  });
+  const isFound = query.needsEnvironmentFile ? sources[0]?.role === 'environment' : sources.length > 0;
+  if (!isFound && !query.optional) throw noFileError(trail, query.environment, sources.length > 0);
+  return sources;
+}
+
+/** The environments of the nearest folder that has an encrypted file for any. Undefined stands for a general file. */
+export function* discoverEnvironments(machine: Machine): Task<(string | undefined)[]> {
+  return yield* inNearestFolder({}, machine, function* (folder, names) {
+    const environments: (string | undefined)[] = [];
+    for (const { name, environment } of names.flatMap((name) => parseDiscoveryName(name) ?? [])) {
+      const content = yield* regularFile(path.resolve(folder, name), machine);
+      if (content && storeOf(content)) environments.push(environment);
+    }
+    return environments;
+  });
+}
+
+/** What `look` finds in the working directory, or else in the nearest folder above it in the same git checkout. */
+function* inNearestFolder<Found>(
+  { optional }: Reading,
+  machine: Machine,
+  look: (folder: string, names: string[]) => Task<Found[]>,
+): Task<Found[]> {
+  const cwd = machine.cwd();
+  const folders = [cwd];
+  for (const folder of folders) {
+    let names: string[];
+    try {
+      names = yield* machine.files.list(folder);
+    } catch (error) {
+      if (folder !== cwd || optional) break;
+      throw unreadable({ label: `the folder ${cwd}`, path: cwd }, systemCode(error));
+    }
+    const found = yield* look(folder, names.sort());
+    if (found.length > 0) return found;
+    if (folder === cwd) folders.push(...(yield* parentsInCheckout(cwd, machine)));
+  }
+  return [];
+}
+
+function* sourcesIn(
+  folder: string,
+  names: string[],
+  isWanted: (found: DiscoveryName) => boolean,
+  reading: Reading,
+  trail: Trail,
+  { machine, debug }: Explorer,
+): Task<Source[]> {
+  const sources: Source[] = [];
+  for (const name of names) {
+    const found = parseDiscoveryName(name);
+    if (!found || !isWanted(found)) continue;
+    const file = path.resolve(folder, name);
+    const content = yield* regularFile(file, machine);
+    const source = content && sourceOf(content, roleOf(name), reading);
+    if (source && source.store !== plaintextStore) sources.push(source);
+    else if (source && !mayBePlaintext(found, names)) throw notEncrypted(source);
+    else {
+      const ignored = { ...originOf(file, machine), name, isPlaintext: source !== undefined };
+      trail.ignored.push(ignored);
+      debug(`passed over ${describeIgnored(ignored)}`);
+    }
+  }
+  return [...sources.filter(({ role }) => role === 'environment'), ...sources.filter(({ role }) => role === 'general')];
+}
+
+/** A folder named .env is a Python environment, and a pipe would never end. */
+function* regularFile(file: string, machine: Machine): Task<Content | undefined> {
+  return (yield* machine.files.kind(file)) === 'file' ? yield* readContent(file, machine) : undefined;
+}
+
+function describeIgnored({ label, isPlaintext }: Trail['ignored'][number]): string {
+  return `${label} (${isPlaintext ? 'plaintext' : 'not a file'})`;
+}
+
+function noFileError(trail: Trail, environment: string, hasGeneralFile: boolean): DotsopsError {
+  const list = (items: Iterable<string>): string => [...items].slice(0, 10).map(shown).join(', ');
+  const rows = [
+    ['Looked in', trail.folders.join(', ')],
+    ['For', `.env[.${environment}][.enc|.sops] and secrets[.${environment}][.enc|.sops].{env,yaml,yml,json,ini}`],
+    ['Passed over', list(trail.ignored.map(describeIgnored))],
+    ['Other environments', list(trail.otherEnvironments)],
+  ];
+  const details = rows.filter(([, text]) => text).map(([title = '', text]) => `${title.padEnd(18)}  ${text}`);
+  const importOwn = importCommand(trail, `.env.${environment}`)?.concat('--env', environment);
+  if (hasGeneralFile) {
+    return new DotsopsError('FILE_NOT_FOUND', {
+      problem: `the environment "${environment}" has no file of its own`,
+      details,
+      remedy: 'Check its spelling, or make its file with:',
+      command: importOwn ?? ['dotsops', 'set', 'NAME', '--env', environment],
+    });
+  }
+  if (trail.folders.length === 1) details.push('Folders above are searched only inside a git checkout.');
+  return new DotsopsError('FILE_NOT_FOUND', {
+    problem: `found no encrypted file for the environment "${environment}"`,
+    details: [...details, 'If this is a bundle or image, the file was likely left out of it.'],
+    remedy: 'Name one in DOTSOPS_PATH or the path option, or make one with:',
+    command: importOwn ?? importCommand(trail, '.env') ?? ['dotsops', 'init'],
+  });
+}
+
+/** A plain init would leave a dotenv user with an empty file, and an app that starts without its secrets. */
+function importCommand({ ignored }: Trail, name: string): string[] | undefined {
+  const file = ignored.find((candidate) => candidate.name === name && candidate.isPlaintext);
+  return file && ['dotsops', 'init', '--import', file.label];
 }

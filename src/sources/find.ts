@@ -1,61 +1,95 @@
-import { DotsopsError } from '../errors';
-import type { Context } from '../host/host';
-import type { Machine } from '../host/machine';
-import { done, type Task } from '../task';
-import { discover } from './discovery';
-import { originOf, readContent } from './file';
-import { findFolder } from './folder.lazy';
-import { reportMissing } from './not-found.lazy';
-import { byRank, inlineSource, namedSource, type Source } from './source';
-import { findInVault, type VaultLogin } from './vault.lazy';
-import { waitForDiscovery, waitForPaths } from './wait.lazy';
+/** The first step of the pipeline: from the settings to the sources that they choose. */
 
-/** The sources that the settings choose, the winner first. */
-export function findSources(context: Context, machine: Machine, login: VaultLogin = {}): Task<Source[]> {
-  const { source, path: paths, wait } = context.settings;
-  if (source !== undefined) return done([inlineSource(source, machine)]);
-  if (paths) return findNamed(paths, context, machine, login);
-  return wait ? discoverInTime(context, machine) : discover(context, machine);
+import { fromUtf8 } from '../bytes';
+import { blame, DotsopsError, expected, MAX_FILE_BYTES, tooLarge } from '../errors';
+import type { Machine, Runtime } from '../platform/machine';
+import { poll, type Task } from '../task';
+import { type DiscoveryQuery, discover } from './discovery';
+import { type Content, contentOf, type Location, nameOfSource, type Reading, readContent, type Source } from './source';
+import { sourceAt, sourceOf } from './stores';
+
+const POLL_MILLISECONDS = 50;
+
+/** What to look for: the given content, else the listed locations, else what discovery finds. */
+export interface Query extends DiscoveryQuery {
+  source?: string | Uint8Array | undefined;
+  locations?: Location[] | undefined;
+  override?: boolean | undefined;
 }
 
-function* discoverInTime(context: Context, machine: Machine): Task<Source[]> {
-  yield* waitForDiscovery((insistent) => discover(insistent, machine), context);
-  return yield* discover(context, machine);
-}
-
-function* findNamed(paths: string[], context: Context, machine: Machine, login: VaultLogin): Task<Source[]> {
-  const { override, wait } = context.settings;
-  if (wait) yield* waitForPaths(paths.map(localPath), context, machine);
+/** The winner first. */
+export function* findSources(query: Query, runtime: Runtime): Task<Source[]> {
+  const { source, locations, wait } = query;
+  if (source !== undefined) return [givenSource(source, query)];
+  if (wait) yield* waitFor(query, performance.now() + wait, runtime);
+  if (!locations) return yield* discover(query, runtime);
   const sources: Source[] = [];
-  for (const [index, given] of paths.entries()) {
-    // As in dotenv, the first file wins, and with override the last.
-    const rank = override ? paths.length - index : index;
-    const found = yield* given.startsWith('vault:')
-      ? findInVault(given, rank, login, context)
-      : findLocal(given, rank, context, machine);
-    if (found) sources.push(found);
+  for (const location of locations) {
+    const content = yield* contentAt(location, query, runtime);
+    if (content) sources.push(sourceAt(location, content, 'listed', query));
+    else if (query.optional) runtime.debug(`${nameOfSource(location)} is not there, and is optional`);
+    else throw notThere(location, wait);
   }
-  return sources.sort(byRank);
+  // As in dotenv, the first file wins, and with override the last.
+  return query.override ? sources.reverse() : sources;
 }
 
-function* findLocal(given: string, rank: number, context: Context, machine: Machine): Task<Source | undefined> {
-  const local = localPath(given);
-  const isFolder = given.startsWith('dir:');
-  const content = isFolder ? undefined : yield* readContent(local, machine);
-  const found = isFolder ? yield* findFolder(local, rank, machine) : content && namedSource(content, rank);
-  if (!found) reportMissing(isFolder ? 'folder' : 'file', originOf(local, machine).path, context);
-  return found;
+function givenSource(source: string | Uint8Array, reading: Reading): Source {
+  const origin = { label: 'the given source', path: undefined };
+  if (source.length > MAX_FILE_BYTES) throw blame(origin, tooLarge());
+  return sourceOf(contentOf(typeof source === 'string' ? fromUtf8(source) : source, origin), 'listed', reading);
 }
 
-function localPath(given: string): string {
-  return given.startsWith('dir:') ? given.slice('dir:'.length) : filePath(given);
-}
-
-/** A path as it is, or the path of a `file:` URL. */
-export function filePath(given: string): string {
+function* contentAt(location: Location, reading: Reading, runtime: Runtime): Task<Content | undefined> {
   try {
-    return given.startsWith('file:') ? process.getBuiltinModule('url').fileURLToPath(given) : given;
+    const { namedStore, address } = location;
+    return yield* namedStore ? namedStore.find(location, reading, runtime) : readContent(address, runtime.machine);
+  } catch (error) {
+    throw blame(location, error);
+  }
+}
+
+function notThere({ namedStore, address, path }: Location, wait: number | undefined): DotsopsError {
+  const kind = namedStore ? 'folder' : 'file';
+  return new DotsopsError('FILE_NOT_FOUND', {
+    problem: `there is no ${kind} ${address}`,
+    remedy: wait
+      ? `It did not appear within ${wait} ms. Check the program that writes it, or wait longer.`
+      : `Check the path. If this is a bundle or image, the ${kind} was likely left out of it.`,
+    reason: namedStore ? undefined : 'named-file',
+    path,
+  });
+}
+
+/** Holds the start until another program, such as Vault agent, has written the files. It reports nothing. */
+function* waitFor(query: Query, deadline: number, runtime: Runtime): Task<void> {
+  if (!query.locations) return yield* poll(() => isDiscovered(query, runtime), deadline, POLL_MILLISECONDS);
+  // A service does its own waiting.
+  for (const { path, label } of query.locations) {
+    if (path === undefined || (yield* isFilled(path, runtime.machine))) continue;
+    runtime.debug(`waiting for ${label}`);
+    yield* poll(() => isFilled(path, runtime.machine), deadline, POLL_MILLISECONDS);
+  }
+}
+
+function* isDiscovered(query: DiscoveryQuery, { machine }: Runtime): Task<boolean> {
+  try {
+    yield* discover({ ...query, optional: false }, { machine, debug() {} });
+    return true;
+  } catch (error) {
+    return expected(error).code !== 'FILE_NOT_FOUND';
+  }
+}
+
+/** An empty file or folder has been made, and not yet filled. A pipe is left unread. */
+function* isFilled(file: string, { files }: Machine): Task<boolean> {
+  const kind = yield* files.kind(file);
+  if (kind === undefined || kind === 'other') return kind === 'other';
+  try {
+    if (kind === 'file') return (yield* files.read(file)).length > 0;
+    return (yield* files.list(file)).some((name) => !name.startsWith('.'));
   } catch {
-    throw new DotsopsError('INVALID_OPTION', 'a "file:" URL does not name a local file\nGive a path instead.');
+    // Its owner and mode may be set a moment after it is written.
+    return false;
   }
 }

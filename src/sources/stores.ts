@@ -1,104 +1,82 @@
-/** The kinds of encrypted file, told apart by content. */
-import { dearmor, isArmored } from '../age/armor';
-import { isBinaryAge, parseAgeFile } from '../age/header';
-import { openPayload } from '../age/payload';
-import { savedText } from '../bytes';
-import { blame, type Origin } from '../errors';
-import { isQuotedBySops } from '../formats/dotenv';
-import { type Format, formatOfName, type TextFormat } from '../formats/formats';
-import type { Context } from '../host/host';
-import type { Machine } from '../host/machine';
-import { openDataKey, openFileKey } from '../keys/data-key';
-import { decryptFile } from '../sops/decrypt';
-import { parseSopsFile, type SopsFile } from '../sops/envelope';
-import { recogniseSops } from '../sops/recognise';
-import { plaintextOf } from '../sops/value';
-import type { Task } from '../task';
-import { entriesOf, type Mapping, type Scalar } from '../tree/tree';
-import { recogniseRStore } from './r-stores.lazy';
-import type { Secrets } from './source';
+/** The table of stores, and how a path or a file's content chooses one. */
 
-export interface Content {
-  origin: Origin;
-  bytes: Uint8Array;
-  /** The bytes as text; empty for a binary age file. */
-  text: string;
-  /** Where a key that lies beside the file is read. There is none on the web. */
-  machine: Machine | undefined;
+import { blame, type Origin } from '../errors';
+import { startsAsJson } from '../formats/formats';
+import type { Machine } from '../platform/machine';
+import { originOf, resolvePath } from '../platform/paths';
+import { done } from '../task';
+import {
+  type Content,
+  type FileStore,
+  type Location,
+  type NamedStore,
+  NO_ENCRYPTION,
+  notEncrypted,
+  type Reading,
+  type Role,
+  type Secrets,
+  type Source,
+  type Store,
+  wholeSecret,
+} from './source';
+import { credentialsStore } from './stores/encrypted-credentials';
+import { folderStore } from './stores/folder';
+import { lockboxStore } from './stores/lockbox';
+import { ageStore, sopsStore } from './stores/sops-and-age';
+import { vaultStore } from './stores/vault';
+
+/** A file belongs to the first that recognises it. */
+const STORES: (FileStore | NamedStore)[] = [
+  ageStore,
+  sopsStore,
+  lockboxStore,
+  credentialsStore,
+  folderStore,
+  vaultStore,
+];
+
+/** Parses a path, once. A relative one starts from `base`. */
+export function parseLocation(given: string, machine: Machine, base = machine.cwd()): Location {
+  for (const store of STORES) {
+    if ('prefix' in store && given.startsWith(store.prefix))
+      return { ...store.locate(given.slice(store.prefix.length), machine, base), namedStore: store };
+  }
+  return fileLocation(originOf(resolvePath(given, machine, base), machine));
 }
 
-export type Opener = (context: Context) => Task<Secrets>;
-
-/** Each gives a way to open the content if it is of that store. */
-const STORES: ((content: Content) => Opener | undefined)[] = [ageStore, sopsStore, rStore];
-
-export function contentOf(bytes: Uint8Array, origin: Origin, machine?: Machine): Content {
-  return { origin, bytes, machine, text: isBinaryAge(bytes) ? '' : savedText(bytes) };
+export function fileLocation({ label, path }: Origin): Location {
+  return { label, path, address: path ?? label, namedStore: undefined };
 }
 
 /** Undefined for plaintext. */
-export function recogniseStore(content: Content): Opener | undefined {
+export function storeOf(content: Content): FileStore | undefined {
   try {
-    for (const store of STORES) {
-      const opener = store(content);
-      if (opener) return opener;
-    }
-    return undefined;
+    return STORES.find((store): store is FileStore => 'recognises' in store && store.recognises(content));
   } catch (error) {
     throw blame(content.origin, error);
   }
 }
 
-function ageStore({ bytes, text, origin }: Content): Opener | undefined {
-  if (!isBinaryAge(bytes) && !isArmored(text)) return undefined;
-  return function* (context) {
-    const plaintext = yield* openAge(text === '' ? bytes : dearmor(text), origin, context);
-    return wholeFile(plaintext, origin, context.settings.format);
-  };
+/** The source for a file's content. */
+export function sourceOf(content: Content, role: Role, reading: Reading = {}): Source {
+  return sourceAt(fileLocation(content.origin), content, role, reading);
 }
 
-function* openAge(bytes: Uint8Array, origin: Origin, context: Context): Task<Uint8Array> {
-  const file = parseAgeFile(bytes);
-  return openPayload(file, yield* openFileKey(file, origin, context), context.host.crypto);
+export function sourceAt(location: Location, content: Content, role: Role, reading: Reading): Source {
+  const { format, allowPlaintext, optional, wait } = reading;
+  const store = location.namedStore ?? storeOf(content) ?? plaintextStore;
+  return { ...location, role, store, content, format, allowPlaintext, optional, wait };
 }
 
-/** A quick look for lockbox's metadata, a line of hex or Rails's tag, so that other plaintext loads no chunk. */
-function rStore(content: Content): Opener | undefined {
-  const mayBeOne = /^lockbox_|^[ \t]*[\da-f]{32}|--[\w+/]{22}==/im.test(content.text);
-  return mayBeOne ? recogniseRStore(content, openAge) : undefined;
-}
-
-function sopsStore({ text, origin }: Content): Opener | undefined {
-  const format = recogniseSops(text);
-  if (!format) return undefined;
-  return function* (context) {
-    const file = parseSopsFile(text, format);
-    const documents = decryptFile(file, yield* openDataKey(file.metadata, origin, context));
-    return secretsOfSopsFile(file, documents, origin, context.settings.format);
-  };
-}
-
-export function secretsOfSopsFile(
-  file: SopsFile,
-  documents: Mapping[],
-  origin: Origin,
-  given: Format | undefined,
-): Secrets {
-  const { format } = file;
-  // A JSON file whose only key is "data" looks like a binary one. Its name tells.
-  const mayBeBinary = format === 'json' && (given ? given !== 'json' : !origin.label.toLowerCase().endsWith('.json'));
-  const data = mayBeBinary ? loneData(documents) : undefined;
-  if (data) return wholeFile(plaintextOf(data), origin, given);
-  return { kind: 'documents', format, documents, asTyped: format === 'dotenv' && !isQuotedBySops(file.text) };
-}
-
-function loneData(documents: Mapping[]): Scalar | undefined {
-  const [entry, other] = documents.flatMap(entriesOf);
-  const value = entry?.key === 'data' && !other ? entry.value : undefined;
-  return value?.kind === 'str' || value?.kind === 'bytes' ? value : undefined;
-}
-
-function wholeFile(bytes: Uint8Array, origin: Origin, given: Format | undefined): Secrets {
-  const format: TextFormat = (given === 'binary' ? undefined : given) ?? formatOfName(origin.label) ?? 'dotenv';
-  return { kind: 'whole', bytes, format };
-}
+/** Any file that no store recognises. It fails where any other source would, unless the caller allows plaintext. */
+export const plaintextStore: Store<Secrets, undefined> = {
+  ...NO_ENCRYPTION,
+  parse({ content: { bytes, text, origin }, format, allowPlaintext }) {
+    if (!allowPlaintext)
+      throw notEncrypted(origin, ['To load it as it is, set allowPlaintext or DOTSOPS_ALLOW_PLAINTEXT=1.']);
+    return done({
+      ...wholeSecret(bytes, origin.label, format, startsAsJson(text) ? 'json' : 'dotenv'),
+      isAllEncrypted: false,
+    });
+  },
+};

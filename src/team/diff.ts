@@ -1,28 +1,30 @@
 /** A text for git to compare in place of an encrypted file: one line for each name, recipient and rule. */
 import { fromUtf8, toExactUtf8, toHex } from '../bytes';
 import { nodePrimitives } from '../crypto/node';
+import { openContent } from '../edit/file/open';
 import { DotsopsError, printable } from '../errors';
-import { splitDotenvText } from '../formats/dotenv-text';
-import { formatOfName, READERS } from '../formats/formats';
-import type { Context } from '../host/host';
-import { openDataKey } from '../keys/data-key';
-import { describeKey } from '../keys/kinds.lazy';
-import { decryptFile } from '../sops/decrypt';
-import type { SopsFile } from '../sops/envelope';
+import { splitDotenvText } from '../formats/dotenv/typed';
+import { FORMATS, formatOfName } from '../formats/formats';
+import { describeKey } from '../keys/kinds';
+import { openSource } from '../load/pipeline';
+import type { Context } from '../load/settings';
+import { loneData, type SopsFile, sopsFileOf } from '../sops/file';
 import type { Metadata } from '../sops/metadata';
-import { type Content, recogniseStore } from '../sources/stores';
-import type { Task } from '../task';
+import { type Leaf, leavesOf, outlineOf } from '../sops/outline';
+import { isNamedAsSecrets } from '../sources/discovery';
+import type { Content } from '../sources/source';
+import { plaintextStore, sourceOf, storeOf } from '../sources/stores';
+import { sopsStore } from '../sources/stores/sops-and-age';
+import { runAsync } from '../task';
 import { scalarText } from '../tree/scalars';
 import type { Mapping } from '../tree/tree';
-import { isNamedAsSecrets } from './file-names';
-import { isWholeFile, type Leaf, leavesOf, outlineOf, sopsFileOf } from './outline';
 
 /** Needs no key. Undefined for a file that git may as well compare as it is. */
 export function reviewText(content: Content): string | undefined {
   try {
-    const file = sopsFileOf(content);
+    const file = sopsFileOf(content.text);
     if (file) return textOf([...outlineLines(file), ...accessLines(file.metadata)]);
-    if (recogniseStore(content)) return content.text === '' ? textOf([`age file ${mark(content.bytes)}`]) : undefined;
+    if (storeOf(content)) return content.text === '' ? textOf([`age file ${mark(content.bytes)}`]) : undefined;
     return isNamedAsSecrets(nameBeforeGit(content.origin.label)) ? textOf(plaintextLines(content)) : undefined;
   } catch (error) {
     if (!(error instanceof DotsopsError)) throw error;
@@ -31,16 +33,16 @@ export function reviewText(content: Content): string | undefined {
 }
 
 /** With the values, decrypted and verified. Undefined for plaintext. */
-export function* decryptedText(content: Content, context: Context): Task<string | Uint8Array | undefined> {
-  const file = sopsFileOf(content);
-  if (!file) {
-    const secrets = yield* recogniseStore(content)?.(context) ?? [];
-    if (!secrets) return undefined;
+export async function decryptedText(content: Content, context: Context): Promise<string | Uint8Array | undefined> {
+  const source = sourceOf(content, 'listed');
+  if (source.store === plaintextStore) return undefined;
+  const file = source.store === sopsStore ? await openContent(content, context) : undefined;
+  if (file?.kind !== 'sops') {
+    const { secrets } = await runAsync(openSource(source, context));
     return secrets.kind === 'whole' ? secrets.bytes : textOf(leafLines(secrets.documents, valueText));
   }
-  const documents = decryptFile(file, yield* openDataKey(file.metadata, content.origin, context), { comments: true });
-  const whole = isWholeFile(file, content.origin.label) ? leavesOf(documents)[0]?.node : undefined;
-  const lines = whole?.kind === 'str' ? whole.value.split(/\r?\n/) : leafLines(documents, valueText);
+  const whole = file.format === 'binary' ? loneData(file.before) : undefined;
+  const lines = whole?.kind === 'str' ? whole.value.split(/\r?\n/) : leafLines(file.before, valueText);
   return textOf([...lines, ...accessLines(file.metadata)]);
 }
 
@@ -85,7 +87,7 @@ function valueText(node: Leaf['node']): string {
   }
 }
 
-function accessLines({ groups, threshold, rule, macOnlyEncrypted }: Metadata): string[] {
+function accessLines({ groups, threshold, coverage, macOnlyEncrypted }: Metadata): string[] {
   const readers = groups.flatMap((group, index) => {
     const where = groups.length > 1 ? ` in group ${index + 1}` : '';
     return group.map((key) => `readable by ${key.kind} ${describeKey(key)}${where}`).sort();
@@ -96,7 +98,7 @@ function accessLines({ groups, threshold, rule, macOnlyEncrypted }: Metadata): s
     ...readers,
     ...(groups.length > 1 ? [`needs ${threshold} of ${groups.length} groups`] : []),
     `wrapped data key ${mark(wrapped.sort().join())}`,
-    `rule ${rule.name} ${JSON.stringify(rule.pattern)}`,
+    `rule ${coverage.name} ${JSON.stringify(coverage.pattern)}`,
     ...(macOnlyEncrypted ? ['rule mac_only_encrypted'] : []),
   ];
 }
@@ -109,7 +111,7 @@ function nameBeforeGit(file: string): string {
 /** A secrets file that was left decrypted. A diff ends up in logs, so its values stay out. */
 function plaintextLines({ text, origin }: Content): string[] {
   const format = formatOfName(origin.label) ?? 'dotenv';
-  const documents = format === 'dotenv' ? [splitDotenvText(text)] : READERS[format].parse(text);
+  const documents = format === 'dotenv' ? [splitDotenvText(text)] : FORMATS[format].parse(text);
   const names = leavesOf(documents).filter(({ node }) => node.kind !== 'comment');
   if (text.trim() === '') return [];
   return [

@@ -5,11 +5,11 @@ import path from 'node:path';
 import { quote } from 'shlex';
 import { savedText } from '../bytes';
 import { DotsopsError, systemCode } from '../errors';
-import { recogniseSops } from '../sops/recognise';
+import { checkoutRoot, fieldsOf, git } from '../platform/git';
+import { ancestry } from '../platform/paths';
+import { readRegularFile } from '../repository/files';
+import { recogniseSops } from '../sops/file';
 import { CIPHERTEXT_START } from '../sops/value';
-import { ancestry } from '../sources/checkout';
-import { checkoutRoot, fieldsOf, git } from './git';
-import { readRegularFile } from './repository';
 
 /** Discovery's names, so that a file made later is covered too. Plaintext passes through both drivers as it is. */
 const USUAL_PATTERNS = [
@@ -76,8 +76,11 @@ function appendLines(file: string, lines: string[]): void {
     const lineEnd = text.includes('\r\n') ? '\r\n' : '\n';
     fs.appendFileSync(file, (/[^\n]$/.test(text) ? lineEnd : '') + lines.join(lineEnd) + lineEnd);
   } catch (error) {
-    const message = `${file} can't be written (${systemCode(error)})\nCheck its owner and mode.`;
-    throw new DotsopsError('WRITE_FAILED', message, file);
+    throw new DotsopsError('WRITE_FAILED', {
+      problem: `${file} can't be written (${systemCode(error)})`,
+      remedy: 'Check its owner and mode.',
+      path: file,
+    });
   }
 }
 

@@ -1,3 +1,5 @@
+/** Trees as plain JavaScript data, and looking into data of unknown shape. */
+
 import type { TreeNode } from './tree';
 
 /** Plain JavaScript data for a node. Comments go, and the last of two equal keys wins. */

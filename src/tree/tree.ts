@@ -1,5 +1,8 @@
 /** The ordered document that every format reads into and writes from. Order, duplicates and comments are kept. */
 
+import { toExactUtf8 } from '../bytes';
+import { DotsopsError, MAX_FILE_BYTES } from '../errors';
+
 interface Leaf<Kind extends string, Value> {
   kind: Kind;
   value: Value;
@@ -55,6 +58,11 @@ export function str(value: string): Scalar {
   return { kind: 'str', value };
 }
 
+export function fromBytes(bytes: Uint8Array): Scalar {
+  const text = toExactUtf8(bytes);
+  return text === undefined ? { kind: 'bytes', value: bytes } : str(text);
+}
+
 export function mapping(entries: (Entry | Comment)[] = []): Mapping {
   return { kind: 'map', entries };
 }
@@ -70,4 +78,26 @@ export function entriesOf(map: Mapping): Entry[] {
 
 export function itemsOf(list: List): TreeNode[] {
   return list.items.filter((item) => item.kind !== 'comment');
+}
+
+/** Each value is hashed and named with its whole path, so one long key above many values would cost their product. */
+export function withBoundedPaths<Root extends TreeNode>(roots: Root[]): Root[] {
+  let total = 0;
+  const count = (node: TreeNode | Comment, length: number): void => {
+    total += length;
+    if (total > MAX_FILE_BYTES) {
+      throw new DotsopsError('LIMIT_EXCEEDED', {
+        problem: 'the paths of its values come to more than 64 MiB',
+        remedy: 'Shorten its keys.',
+      });
+    }
+    if (node.kind === 'list') for (const item of node.items) count(item, length + 1);
+    if (node.kind !== 'map') return;
+    for (const entry of node.entries) {
+      if (entry.kind === 'entry') count(entry.value, length + entry.key.length + 1);
+      else count(entry, length);
+    }
+  };
+  for (const root of roots) count(root, 0);
+  return roots;
 }

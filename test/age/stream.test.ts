@@ -1,17 +1,16 @@
 import crypto from 'node:crypto';
 import { armor, Decrypter, Encrypter } from 'age-encryption';
 import { expect, test } from 'vitest';
-import { armorStream } from '../../src/age/armor-stream';
-import { readSealedStream, sealStream } from '../../src/age/stream';
-import { begin } from '../../src/context';
-import { nodeHost } from '../../src/host/node';
-import { newAgeHeader } from '../../src/keys/age-seal.lazy';
-import { openFileKey } from '../../src/keys/data-key';
+import { armorStream, readSealedStream, sealStream } from '../../src/age/stream';
+import { unwrapFileKey } from '../../src/keys/data-key';
+import { newAgeHeader } from '../../src/keys/local/age';
+import { begin } from '../../src/load/settings';
+import { thisMachine } from '../../src/platform/machine';
 import { runSync } from '../../src/task';
 import { ageKey } from '../support/keys';
 
 const { identity, recipient } = await ageKey();
-const context = runSync(begin({ identity, source: '' }, nodeHost()));
+const context = runSync(begin({ identity, source: '' }, thisMachine()));
 const CHUNK = 64 * 1024;
 
 async function* inPieces(bytes: Uint8Array, size = 10_007) {
@@ -31,7 +30,7 @@ function sealed(plaintext: Uint8Array) {
 
 async function unsealed(bytes: Uint8Array, size?: number) {
   const stream = await readSealedStream(inPieces(bytes, size));
-  return whole(stream.open(runSync(openFileKey(stream.file, { label: 'it', path: undefined }, context))));
+  return whole(stream.open(runSync(unwrapFileKey(stream.file, { label: 'it', path: undefined }, context.keyring))));
 }
 
 test.each([0, 1, CHUNK - 1, CHUNK, CHUNK + 1, 3 * CHUNK])('%i bytes go to and from the age library', async (size) => {

@@ -2,9 +2,9 @@ import { createHash } from 'node:crypto';
 import { inflateSync } from 'node:zlib';
 import * as vectors from 'cctv-age';
 import { describe, expect, test } from 'vitest';
-import { nodeHost } from '../../src/host/node';
-import { webHost } from '../../src/host/web';
-import { decryptBytes } from '../../src/load';
+import { noblePrimitives } from '../../src/crypto/noble';
+import { decryptBytes } from '../../src/load/pipeline';
+import { thisMachine } from '../../src/platform/machine';
 import { runSync } from '../../src/task';
 import { failure } from '../support/failure';
 
@@ -32,8 +32,8 @@ const cases = Object.entries<Uint8Array>(vectors).map(([name, bytes]) => {
 });
 
 describe.each([
-  ['node:crypto', nodeHost],
-  ['noble', webHost],
+  ['node:crypto', thisMachine],
+  ['noble', () => ({ ...thisMachine(), crypto: noblePrimitives, hasSystem: false })],
 ])("age's public vectors on %s", (_, host) => {
   test.each(cases.filter(({ outcome }) => outcome === 'success'))('$name opens', ({ options, digest }) => {
     const plaintext = runSync(decryptBytes(options, host()));

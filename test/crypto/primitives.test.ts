@@ -1,10 +1,9 @@
 import { createCipheriv, randomBytes } from 'node:crypto';
 import { describe, expect, test } from 'vitest';
 import { toHex } from '../../src/bytes';
-import { sealChaChaPortably } from '../../src/crypto/chacha.lazy';
+import { sealChaChaPortably } from '../../src/crypto/ciphers';
 import { noblePrimitives } from '../../src/crypto/noble';
-import { nodePrimitives } from '../../src/crypto/node';
-import { sealChaCha } from '../../src/crypto/seal';
+import { nodePrimitives, sealChaCha } from '../../src/crypto/node';
 
 const hex = (text: string) => Buffer.from(text, 'hex');
 const flipped = (bytes: Uint8Array) => bytes.map((byte, index) => (index === 0 ? byte ^ 1 : byte));

@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { parseJson, parseJsonValue } from '../../src/formats/json.lazy';
+import { parseJson, parseJsonValue } from '../../src/formats/json';
 import { toData } from '../../src/tree/data';
 import { entriesOf } from '../../src/tree/tree';
 import { failure } from '../support/failure';

@@ -2,7 +2,7 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { stringify } from 'yaml';
-import { decrypt } from '../../src/index';
+import { decrypt } from '../../src/entries/index';
 import { ageKey } from '../support/keys';
 import { runs } from '../support/property';
 import { sandbox } from '../support/sandbox';

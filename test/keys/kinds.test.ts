@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
-import { ed25519PublicKey, publicKeyLine, rsaPublicKey } from '../../src/age/ssh-wire';
-import { newAgeIdentity } from '../../src/keys/age-seal.lazy';
-import { describeKey, keyId, parseAnyRecipient, parseRecipient, sameKey } from '../../src/keys/kinds.lazy';
+import { ed25519PublicKey, publicKeyLine, rsaPublicKey } from '../../src/age/ssh';
+import { describeKey, keyId, parseAnyRecipient, parseRecipient, sameKey } from '../../src/keys/kinds';
+import { newAgeIdentity } from '../../src/keys/local/age';
 import { failure } from '../support/failure';
 
 const { identity, recipient } = newAgeIdentity(false);

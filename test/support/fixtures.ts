@@ -1,6 +1,6 @@
 import fs from 'node:fs';
 import path from 'node:path';
-import { config } from '../../src/index';
+import { config } from '../../src/entries/index';
 import { ROOT } from './sandbox';
 
 export const DEMO_KEY_FILE = path.join(ROOT, 'examples/demo/demo-key.txt');

@@ -6,15 +6,14 @@ import type { AddressInfo } from 'node:net';
 import path from 'node:path';
 import { Encrypter } from 'age-encryption';
 import { onTestFinished } from 'vitest';
-import { encodeKey } from '../../src/age/bech32';
-import { begin } from '../../src/context';
+import { encodeKey } from '../../src/age/identities';
 import { DotsopsError } from '../../src/errors';
-import { diskFiles } from '../../src/host/files';
-import { nodeHost } from '../../src/host/node';
-import { type SealTo, sealAgeFile } from '../../src/keys/age-seal.lazy';
-import { openDataKey } from '../../src/keys/data-key';
-import { parseAnyRecipient } from '../../src/keys/kinds.lazy';
-import { wrapDataKey } from '../../src/keys/wrap';
+import { unwrapDataKey } from '../../src/keys/data-key';
+import { parseAnyRecipient } from '../../src/keys/kinds';
+import { type SealTo, sealAgeFile } from '../../src/keys/local/age';
+import { wrapDataKey } from '../../src/keys/recipients';
+import { begin } from '../../src/load/settings';
+import { thisMachine } from '../../src/platform/machine';
 import type { MasterKey, Metadata } from '../../src/sops/metadata';
 import { runAsync, runSync, type Task } from '../../src/task';
 import { ROOT, type Sandbox } from './sandbox';
@@ -32,14 +31,8 @@ export const RUNNERS = [
 /** A call that sees the sandbox's home and the given variables, and nothing of this process's. */
 export function contextIn(box: Sandbox, env: Variables = {}, options: object = {}, log = (_line: string) => {}) {
   const variables = { ...box.env, ...env };
-  const host = nodeHost({
-    platform: 'linux',
-    variables,
-    cwd: () => box.folder,
-    home: () => box.home,
-    files: diskFiles,
-  });
-  return runSync(begin({ source: '', ...options }, { ...host, log }));
+  const machine = { ...thisMachine(), platform: 'linux', variables, cwd: () => box.folder, home: () => box.home, log };
+  return runSync(begin({ source: '', ...options }, machine));
 }
 
 type Context = ReturnType<typeof contextIn>;
@@ -54,7 +47,7 @@ export const wrappedFor = (box: Sandbox, ...recipients: string[]) => runSync(wra
 
 export function* opening(groups: MasterKey[][], context: Context, threshold = groups.length) {
   const origin = { label: 'secrets.env', path: undefined };
-  return new Uint8Array((yield* openDataKey({ groups, threshold } as Metadata, origin, context)).bytes);
+  return new Uint8Array((yield* unwrapDataKey({ groups, threshold } as Metadata, origin, context.keyring)).bytes);
 }
 
 /** The DotsopsError that a promise is rejected with. */

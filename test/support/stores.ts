@@ -1,9 +1,8 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { armor, Encrypter, identityToRecipient } from 'age-encryption';
-import { thisMachine } from '../../src/host/machine';
-import { nodeHost } from '../../src/host/node';
-import { config } from '../../src/load';
+import { config } from '../../src/load/pipeline';
+import { thisMachine } from '../../src/platform/machine';
 import { runAsync, runSync } from '../../src/task';
 import { DEMO_KEY } from './fixtures';
 import { ROOT, type Sandbox } from './sandbox';
@@ -26,13 +25,14 @@ interface Where {
   env?: Record<string, string | undefined>;
 }
 
-/** A host that works in the sandbox, holds the demo key, and sees nothing of this process's variables. */
-export function hostIn(box: Sandbox, { cwd = '.', env }: Where = {}) {
+/** A machine that works in the sandbox, holds the demo key, and sees nothing of this process's variables. */
+export function machineIn(box: Sandbox, { cwd = '.', env }: Where = {}) {
   const variables = { SOPS_AGE_KEY: DEMO_KEY, ...env };
-  return nodeHost({ ...thisMachine(), variables, cwd: () => box.at(cwd), home: () => box.home });
+  return { ...thisMachine(), variables, cwd: () => box.at(cwd), home: () => box.home };
 }
 
-export const loadIn = (box: Sandbox, options?: unknown, where?: Where) => runSync(config(options, hostIn(box, where)));
+export const loadIn = (box: Sandbox, options?: unknown, where?: Where) =>
+  runSync(config(options, machineIn(box, where)));
 
 export const loadLaterIn = (box: Sandbox, options?: unknown, where?: Where) =>
-  runAsync(config(options, hostIn(box, where)));
+  runAsync(config(options, machineIn(box, where)));

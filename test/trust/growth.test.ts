@@ -1,6 +1,6 @@
 /** Files below the limits, each shaped to overflow the stack or take minutes if some step is recursive or quadratic. */
 import { expect, test } from 'vitest';
-import { encrypt } from '../../src/write';
+import { encrypt } from '../../src/entries/write';
 import { project } from '../support/demo-project';
 import { DEMO_RECIPIENT, sealed } from '../support/stores';
 import { capped } from './support/capped';

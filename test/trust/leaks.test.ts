@@ -1,16 +1,17 @@
 import { createHash } from 'node:crypto';
 import util from 'node:util';
 import { expect, test } from 'vitest';
-import { runProgram } from '../../src/deliver/program';
-import * as sync from '../../src/index';
-import * as promises from '../../src/promises';
-import * as web from '../../src/web';
-import * as write from '../../src/write';
+import { COMMANDS } from '../../src/cli/commands';
+import * as sync from '../../src/entries/index';
+import * as promises from '../../src/entries/promises';
+import * as web from '../../src/entries/web';
+import * as write from '../../src/entries/write';
+import { runProgram } from '../../src/platform/foreground';
 import { project } from '../support/demo-project';
 import { DEMO_KEY } from '../support/fixtures';
 import { DEMO_RECIPIENT, loadIn, sealed } from '../support/stores';
 import { ERROR_CODES } from './support/codes';
-import { COMMANDS, linesFor, NEWCOMER, rulesFor, SURROUNDINGS } from './support/commands';
+import { linesFor, NEWCOMER, rulesFor, SURROUNDINGS } from './support/commands';
 import { filesBelow, restore, watched } from './support/watched';
 
 const SECRET = 'Zq7marked9Xv4secret2Kp';
@@ -164,7 +165,9 @@ test('no error of any code holds a secret in its message, stack, cause or hidden
     () => write.set(box.at('secrets.env'), `A=${SECRET}`, SECRET, own),
     () => write.rotate(box.at('secrets.env'), { ...own, config: box.at('.sops.yaml') }),
     async () =>
-      (await import('../../src/write/replace')).replaceFiles([{ path: box.at('folder'), bytes: Buffer.from(SECRET) }]),
+      (await import('../../src/platform/replace')).replaceFiles([
+        { path: box.at('folder'), bytes: Buffer.from(SECRET) },
+      ]),
     () => runProgram([box.at('absent'), SECRET], { env: { A: SECRET } }),
   ];
   const codes = new Set<string>();

@@ -3,12 +3,13 @@ import { once } from 'node:events';
 import fs from 'node:fs';
 import { xsalsa20poly1305 } from '@noble/ciphers/salsa.js';
 import { describe, expect, onTestFinished, test } from 'vitest';
+import { COMMANDS } from '../../src/cli/commands';
 import { project } from '../support/demo-project';
 import { fixture } from '../support/fixtures';
 import type { Sandbox } from '../support/sandbox';
 import { sealed } from '../support/stores';
 import { capped, cappedNode } from './support/capped';
-import { COMMANDS, type CommandName, linesFor, NEWCOMER, SURROUNDINGS } from './support/commands';
+import { type CommandName, linesFor, NEWCOMER, SURROUNDINGS } from './support/commands';
 
 const DEEP = '['.repeat(100_000) + ']'.repeat(100_000);
 const level = (n: number) => `l${n}_unencrypted: &l${n} [${Array(10).fill(n > 0 ? `*l${n - 1}` : 'x')}]\n`;

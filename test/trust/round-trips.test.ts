@@ -1,8 +1,8 @@
 /** What the public writers are given, the public readers give back: through encryption, the file's text and the MAC. */
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { DotsopsError, decrypt, decryptBytes } from '../../src/index';
-import { encrypt, set } from '../../src/write';
+import { DotsopsError, decrypt, decryptBytes } from '../../src/entries/index';
+import { encrypt, set } from '../../src/entries/write';
 import { awkwardText, numbered } from '../support/awkward';
 import { nestedData } from '../support/documents';
 import { DEMO_KEY, variablesIn } from '../support/fixtures';

@@ -3,14 +3,13 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { expect, test } from 'vitest';
 import type { Command } from '../../src/cli/command';
+import { COMMANDS } from '../../src/cli/commands';
 import { SHORT_FORMS } from '../../src/cli/sops/short-forms';
 import { STATUS } from '../../src/cli/sops/statuses';
 import { EXPORT_FORMATS } from '../../src/deliver/export';
-import { OPTIONS, type OptionRow } from '../../src/option-table';
-import { OPTION_VARIABLES } from '../../src/option-variables';
+import { OPTION_ROWS } from '../../src/load/options';
 import { ROOT, sandbox } from '../support/sandbox';
 import { ERROR_CODES } from './support/codes';
-import { COMMANDS } from './support/commands';
 import { filesBelow } from './support/watched';
 
 const MANIFEST = JSON.parse(fs.readFileSync(path.join(ROOT, 'package.json'), 'utf8'));
@@ -32,13 +31,13 @@ function entries() {
 }
 
 const options = () =>
-  Object.entries<OptionRow<unknown>>(OPTIONS).map(
-    ([name, { codeOnly }]) =>
-      `${name}${name in OPTION_VARIABLES ? ` [${OPTION_VARIABLES[name]}]` : ''}${codeOnly ? ' (not in package.json)' : ''}`,
+  [...OPTION_ROWS].map(
+    ([name, { variable, codeOnly }]) =>
+      `${name}${variable ? ` [${variable}]` : ''}${codeOnly ? ' (not in package.json)' : ''}`,
   );
 
 const writeOptions = () =>
-  [...read('dist/types/write/api.d.ts').matchAll(/^export interface (\w+)(.*?)^\}/gms)].map(
+  [...read('dist/types/entries/write-options.d.ts').matchAll(/^export interface (\w+)(.*?)^\}/gms)].map(
     ([, name, body = '']) => `${name}: ${body.match(/(?<=^ +)\w+(?=\??:)|(?<=Pick<.*')\w+(?=')/gm)?.join(' ')}`,
   );
 

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { encrypt } from '../../src/write';
+import { encrypt } from '../../src/entries/write';
 import { project } from '../support/demo-project';
 import { DEMO_RECIPIENT, sealed } from '../support/stores';
 import { linesFor, NEWCOMER, SURROUNDINGS } from './support/commands';

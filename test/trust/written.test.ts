@@ -2,8 +2,8 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { expect, test } from 'vitest';
-import { config } from '../../src/index';
-import { set } from '../../src/write';
+import { config } from '../../src/entries/index';
+import { set } from '../../src/entries/write';
 import { DEMO_KEY } from '../support/fixtures';
 import { ROOT, sandbox } from '../support/sandbox';
 

@@ -1,18 +1,24 @@
+/** `edit`: the user changes a plaintext in their editor, until it can be encrypted. */
 import crypto from 'node:crypto';
+import fs from 'node:fs';
 import path from 'node:path';
-import { blame, DotsopsError, printable } from '../../errors';
-import type { Context } from '../../host/host';
-import type { Content } from '../../sources/stores';
-import { openConflict, refuseMarkers } from '../../team/conflict';
-import { newAgeFile, newFile } from '../../write/create';
-import { type Draft, draftOf } from '../../write/draft';
-import { type OpenFile, openContent, readIfThere } from '../../write/open';
-import { formatOfPlaintext } from '../../write/plaintext';
-import { replaceFiles, wasChangedMeanwhile } from '../../write/replace';
+import tty from 'node:tty';
+import { split } from 'shlex';
+import { type Draft, draftOf } from '../../edit/file/change';
+import { newAgeFile, newFile } from '../../edit/file/create';
+import { type OpenFile, openContent, readExisting, readIfThere } from '../../edit/file/open';
+import { formatOfPlaintext } from '../../edit/file/plaintext';
+import { blame, DotsopsError, type ErrorCode, printable, systemCode } from '../../errors';
+import type { Context } from '../../load/settings';
+import { runProgram } from '../../platform/foreground';
+import { withPrivateFolder } from '../../platform/private-folder';
+import { replaceFiles, wasChangedMeanwhile, writeFailed } from '../../platform/replace';
+import { askTerminal } from '../../platform/terminal';
+import type { Content } from '../../sources/source';
+import { runAsync } from '../../task';
+import { openConflict, refuseMarkers } from '../../team/merge/conflict';
 import { command, type FlagValues } from '../command';
-import { say } from '../output';
-import { sopsContext } from './context';
-import { editDraft } from './editor';
+import { say, sayFailure } from '../output';
 import {
   COMMON_FLAGS,
   CREATE_FLAGS,
@@ -22,6 +28,7 @@ import {
   LAYOUT_FLAGS,
   MAC_FLAG,
   openOptionsOf,
+  sopsContext,
 } from './flags';
 import { STATUS, statuses, withStatus } from './statuses';
 import { noFile } from './transfer';
@@ -29,9 +36,10 @@ import { noFile } from './transfer';
 const FLAGS = { ...CREATE_FLAGS, ...LAYOUT_FLAGS, ...MAC_FLAG, ...COMMON_FLAGS };
 type EditFlags = FlagValues<typeof FLAGS>;
 
-export const edit = command({
+export const sopsEdit = command({
   name: 'edit',
   usage: 'FILE',
+  takesFile: true,
   summary: 'Change a file in your editor, or make a new one',
   details:
     'The editor is SOPS_EDITOR or EDITOR. Recipients and rules among the flags apply to a new file.\n' +
@@ -96,11 +104,88 @@ async function save(file: string, bytes: Uint8Array, expected: Uint8Array | null
       `edited-${crypto.randomBytes(3).toString('hex')}-${path.basename(file)}`,
     );
     await replaceFiles([{ path: beside, bytes, expected: null, mode: 0o600 }]);
-    throw new DotsopsError(
-      'WRITE_FAILED',
-      `${printable(file)} was changed while you were editing, and is left so\n` +
-        `Your version is kept, encrypted, in ${printable(beside)}. Carry your changes over, then remove it.`,
-      path.resolve(file),
-    );
+    throw new DotsopsError('WRITE_FAILED', {
+      problem: `${printable(file)} was changed while you were editing, and is left so`,
+      remedy: `Your version is kept, encrypted, in ${printable(beside)}. Carry your changes over, then remove it.`,
+      path: path.resolve(file),
+    });
   }
+}
+
+const FALLBACKS = process.platform === 'win32' ? ['notepad.exe'] : ['vim', 'nano', 'vi'];
+
+const MOST_UNATTENDED_ROUNDS = 10;
+
+/** What the user can put right in the editor. */
+const CORRECTABLE: ErrorCode[] = [
+  'PARSE_ERROR',
+  'INVALID_VALUE',
+  'ALREADY_ENCRYPTED',
+  'MERGE_CONFLICT',
+  'LIMIT_EXCEEDED',
+];
+
+/** The encrypted result, or undefined if the text was left as it was. `name` lets the editor tell the syntax. */
+function editDraft(draft: Draft, name: string): Promise<Uint8Array | undefined> {
+  const editor = editorCommand();
+  return withPrivateFolder(async (folder) => {
+    const file = path.join(folder, name);
+    try {
+      fs.writeFileSync(file, draft.plaintext, { mode: 0o600 });
+    } catch (error) {
+      throw writeFailed(file, systemCode(error));
+    }
+    let refused: Uint8Array | undefined;
+    for (let round = 1; ; round++) {
+      await runEditor(editor, file);
+      const { bytes } = await readExisting(file);
+      if (!draft.mustBeSaved && Buffer.compare(bytes, draft.plaintext) === 0) return undefined;
+      try {
+        return await draft.encrypt(bytes);
+      } catch (error) {
+        if (!(error instanceof DotsopsError) || !CORRECTABLE.includes(error.code)) throw error;
+        // A script in the editor's place would otherwise be run for ever.
+        const isStuck = round === MOST_UNATTENDED_ROUNDS || (refused && Buffer.compare(bytes, refused) === 0);
+        if (!tty.isatty(0) && isStuck) throw error;
+        sayFailure(error);
+        if (tty.isatty(0) && !(await wantsToGoBack())) throw gaveUp();
+        refused = bytes;
+      }
+    }
+  });
+}
+
+async function wantsToGoBack(): Promise<boolean> {
+  const prompt = 'Press Enter to go back to the editor, or Ctrl-C to give up your changes. ';
+  return (await runAsync(askTerminal(prompt, { hidden: true }))) !== undefined;
+}
+
+function gaveUp(): DotsopsError {
+  return new DotsopsError('COMMAND_FAILED', { problem: 'the edit was given up, and the file is as it was' });
+}
+
+function editorCommand(): string[] {
+  const chosen = process.env.SOPS_EDITOR || process.env.EDITOR;
+  try {
+    // A path with spaces or backslashes needs no quotes.
+    if (chosen) return path.isAbsolute(chosen) && fs.existsSync(chosen) ? [chosen] : split(chosen);
+  } catch {
+    throw noEditor('a quote in SOPS_EDITOR or EDITOR is not closed');
+  }
+  const folders = (process.env.PATH ?? '').split(path.delimiter).filter(Boolean);
+  const found = FALLBACKS.find((name) => folders.some((folder) => fs.existsSync(path.join(folder, name))));
+  if (found) return [found];
+  throw noEditor(`no editor is set, and none of ${FALLBACKS.join(', ')} is installed`);
+}
+
+async function runEditor(editor: string[], file: string): Promise<void> {
+  const status = await runProgram([...editor, file]).catch((error) =>
+    Promise.reject(withStatus(STATUS.noEditor, error)),
+  );
+  if (status !== 0) throw noEditor(`the editor ended with status ${status}, so the file is as it was`);
+}
+
+function noEditor(problem: string): DotsopsError {
+  const remedy = 'Name your editor in SOPS_EDITOR or EDITOR, such as "code --wait".';
+  return withStatus(STATUS.noEditor, new DotsopsError('COMMAND_FAILED', { problem, remedy }));
 }

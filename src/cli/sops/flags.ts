@@ -1,19 +1,26 @@
 /** The flags that sops's commands share, and what they mean to the writers. */
-import type { Format } from '../../formats/formats';
+import path from 'node:path';
+import type { CreateOptions } from '../../edit/file/create';
+import type { OpenOptions } from '../../edit/file/open';
+import { formatOfPlaintext } from '../../edit/file/plaintext';
+import { FORMAT_NAMES, type Format } from '../../formats/formats';
+import type { RecipientExtras } from '../../keys/kind';
+import { KEY_KINDS } from '../../keys/kinds';
+import { parseRecipients, withoutRepeats } from '../../keys/recipients';
+import { begin, type Context } from '../../load/settings';
+import { thisMachine } from '../../platform/machine';
+import { checkedIndent } from '../../rules/config';
+import { chosenCoverage } from '../../rules/creation-rule';
+import { COVERAGE_NAMES } from '../../sops/coverage';
 import type { MasterKey } from '../../sops/metadata';
-import { RULE_NAMES } from '../../sops/rules';
-import type { CreateOptions } from '../../write/create';
-import { chosenRule } from '../../write/creation-rule';
-import type { OpenOptions } from '../../write/open';
-import { formatOfPlaintext } from '../../write/plaintext';
-import { type KmsExtras, parseRecipients, withoutRepeats } from '../../write/recipients';
-import { checkedIndent } from '../../write/sops-config';
+import { runAsync } from '../../task';
 import { usageError } from '../arguments';
 import type { Flags, FlagValues } from '../command';
+import { STATUS, withStatus } from './statuses';
 
 export const COMMON_FLAGS = {
   config: { value: 'FILE', variable: 'SOPS_CONFIG', help: 'Use this in place of the nearest .sops.yaml' },
-  'input-type': { value: 'TYPE', help: 'dotenv, yaml, json, ini or binary' },
+  'input-type': { value: 'TYPE', help: `One of ${FORMAT_NAMES.join(', ')}` },
   'decryption-order': { value: 'KINDS', variable: 'SOPS_DECRYPTION_ORDER', help: 'Kinds of key to try first' },
   verbose: { help: 'Say which files and keys are used' },
   'disable-version-check': { hidden: true, help: 'dotsops never checks' },
@@ -35,15 +42,13 @@ export const MAC_FLAG = {
   'ignore-mac': { help: 'Go on though values were added, removed or moved' },
 } as const satisfies Flags;
 
-const LIST = { value: 'LIST', multiple: true } as const;
+/** `--age` and its like, by name, each with its kind of key. */
+export const KIND_FLAGS = KEY_KINDS.flatMap(({ name: kind, flag }) => (flag ? [{ ...flag, kind }] : []));
 
 export const RECIPIENT_FLAGS = {
-  age: { ...LIST, short: 'a', variable: 'SOPS_AGE_RECIPIENTS', help: 'age or SSH recipients' },
-  pgp: { ...LIST, short: 'p', variable: 'SOPS_PGP_FP', help: 'PGP fingerprints' },
-  kms: { ...LIST, short: 'k', variable: 'SOPS_KMS_ARN', help: 'AWS KMS ARNs' },
-  'gcp-kms': { ...LIST, variable: 'SOPS_GCP_KMS_IDS', help: 'GCP KMS resource IDs' },
-  'azure-kv': { ...LIST, variable: 'SOPS_AZURE_KEYVAULT_URLS', help: 'Azure Key Vault key URLs' },
-  'hc-vault-transit': { ...LIST, variable: 'SOPS_VAULT_URIS', help: 'Vault transit key URLs' },
+  ...Object.fromEntries(
+    KIND_FLAGS.map(({ name, kind: _kind, ...flag }) => [name, { ...flag, value: 'LIST', multiple: true }]),
+  ),
   'aws-profile': { value: 'NAME', help: 'The AWS profile for the KMS keys' },
   'encryption-context': { value: 'PAIRS', help: 'The KMS encryption context, as key:value,…' },
 } as const satisfies Flags;
@@ -60,27 +65,15 @@ export const CREATE_FLAGS = {
   'shamir-secret-sharing-threshold': { value: 'N', help: 'How many key groups it takes to open the file' },
 } as const satisfies Flags;
 
-/** Each kind of key, by the name of its flag. */
-export const KIND_FLAGS = {
-  age: 'age',
-  pgp: 'pgp',
-  kms: 'kms',
-  'gcp-kms': 'gcp_kms',
-  'azure-kv': 'azure_kv',
-  'hc-vault-transit': 'hc_vault',
-} as const;
-
 export type CommonFlags = FlagValues<typeof COMMON_FLAGS>;
 type LayoutFlags = CommonFlags & FlagValues<typeof LAYOUT_FLAGS>;
 type RecipientFlags = FlagValues<typeof RECIPIENT_FLAGS>;
 
-const FORMATS: Format[] = ['dotenv', 'yaml', 'json', 'ini', 'binary'];
-
 /** sops takes an unknown type for binary, or ignores it. */
 export function formatFlag(given: string | undefined): Format | undefined {
-  const format = FORMATS.find((known) => known === given);
+  const format = FORMAT_NAMES.find((known) => known === given);
   if (format || !given) return format;
-  throw usageError(`--input-type and --output-type take one of ${FORMATS.join(', ')}`);
+  throw usageError(`--input-type and --output-type take one of ${FORMAT_NAMES.join(', ')}`);
 }
 
 /** As in sops, a name with a known suffix decides the result's format even where --input-type says otherwise. */
@@ -106,7 +99,7 @@ export function openOptionsOf(flags: CommonFlags & { 'ignore-mac'?: boolean }): 
 
 /** The keys in --age and its like, or with a prefix such as `add-`, in --add-age and its like. */
 export function recipientsOf(flags: RecipientFlags & Record<string, unknown>, prefix = ''): MasterKey[] {
-  const keys = Object.entries(KIND_FLAGS).flatMap(([name, kind]) => {
+  const keys = KIND_FLAGS.flatMap(({ name, kind }) => {
     const lists = flags[prefix + name];
     return parseRecipients(kind, Array.isArray(lists) ? lists.join(',') : '', kmsExtrasOf(flags));
   });
@@ -125,13 +118,27 @@ export function createOptionsOf(flags: LayoutFlags & FlagValues<typeof CREATE_FL
     format,
     groups: keys.length > 0 ? [keys] : undefined,
     threshold: Number(threshold),
-    rule: chosenRule(Object.fromEntries(RULE_NAMES.map((name) => [name, byName[name.replaceAll('_', '-')]]))),
+    coverage: chosenCoverage(
+      Object.fromEntries(COVERAGE_NAMES.map((name) => [name, byName[name.replaceAll('_', '-')]])),
+    ),
     macOnlyEncrypted: flags['mac-only-encrypted'],
     indent: indentFlag(flags, format),
     kms: kmsExtrasOf(flags),
   };
 }
 
-function kmsExtrasOf({ 'encryption-context': context, 'aws-profile': awsProfile }: RecipientFlags): KmsExtras {
+function kmsExtrasOf({ 'encryption-context': context, 'aws-profile': awsProfile }: RecipientFlags): RecipientExtras {
   return { ...(context && { context }), ...(awsProfile && { awsProfile }) };
+}
+
+/** The state for a command that is named as in sops. It is given its file, so package.json has no say. */
+export async function sopsContext(flags: CommonFlags, file: string): Promise<Context> {
+  const firstKinds = flags['decryption-order']?.split(',').map((kind) => kind.trim());
+  if (firstKinds && new Set(firstKinds).size < firstKinds.length)
+    throw withStatus(STATUS.repeatedKind, usageError('--decryption-order names a kind twice'));
+  // To sops, any name is a file's.
+  const options = { path: path.resolve(file), debug: flags.verbose || undefined };
+  const context = await runAsync(begin(options, thisMachine(), { firstKinds }));
+  if (process.env.SOPS_KEYSERVICE) context.warn('SOPS_KEYSERVICE is set, but dotsops uses no key service');
+  return context;
 }

@@ -1,16 +1,15 @@
 /** `set` and `unset` as sops has them: a file, then an index. */
 import fs from 'node:fs';
 import { savedText } from '../../bytes';
+import { setByIndex, unsetByIndex } from '../../edit/file/change';
+import { readExisting } from '../../edit/file/open';
 import { DotsopsError } from '../../errors';
-import { parseJsonValue } from '../../formats/json.lazy';
+import { parseJsonValue } from '../../formats/json';
 import { type IndexPath, parseIndex } from '../../tree/index-path';
 import type { TreeNode } from '../../tree/tree';
-import { setByIndex, unsetByIndex } from '../../write/by-index';
-import { readExisting } from '../../write/open';
 import { usageError } from '../arguments';
 import { command, type Flags } from '../command';
-import { sopsContext } from './context';
-import { COMMON_FLAGS, checkKeepsFormat, MAC_FLAG, openOptionsOf } from './flags';
+import { COMMON_FLAGS, checkKeepsFormat, MAC_FLAG, openOptionsOf, sopsContext } from './flags';
 import { STATUS, statuses, withStatus } from './statuses';
 import { readStdin } from './transfer';
 
@@ -35,9 +34,11 @@ function isFile(word: string): boolean {
   return fs.existsSync(word) && fs.statSync(word).isFile();
 }
 
-export const set = command({
+export const sopsSet = command({
   name: 'set',
   usage: 'FILE INDEX [JSON]',
+  takesValue: true,
+  takesFile: true,
   summary: 'Set the value or branch at an index, given as JSON',
   examples: [
     `dotsops set secrets.yaml '["db"]["port"]' 5432`,
@@ -70,9 +71,10 @@ export const set = command({
   },
 });
 
-export const unset = command({
+export const sopsUnset = command({
   name: 'unset',
   usage: 'FILE INDEX',
+  takesFile: true,
   summary: 'Remove the value or branch at an index',
   examples: [`dotsops unset secrets.yaml '["db"]["port"]'`],
   words: [2, 2],
@@ -98,7 +100,13 @@ function jsonValue(json: string): TreeNode {
     return parseJsonValue(json);
   } catch (error) {
     if (!(error instanceof DotsopsError) || error.code !== 'PARSE_ERROR') throw error;
-    const message = 'the value is not valid JSON\nText needs double quotes of its own: \'"text"\'';
-    throw withStatus(STATUS.badSet, new DotsopsError('INVALID_VALUE', message));
+
+    throw withStatus(
+      STATUS.badSet,
+      new DotsopsError('INVALID_VALUE', {
+        problem: 'the value is not valid JSON',
+        remedy: 'Text needs double quotes of its own: \'"text"\'',
+      }),
+    );
   }
 }

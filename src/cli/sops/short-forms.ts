@@ -1,16 +1,16 @@
 /** sops's older spelling: `-e`, `-d`, `-r` or `--set` with a file, or a file alone to edit it. */
 import fs from 'node:fs';
+import { expected } from '../../errors';
 import { usageError } from '../arguments';
 import type { Call, Command } from '../command';
-import { decrypt } from './decrypt';
-import { edit } from './edit';
-import { encrypt } from './encrypt';
-import { rotate } from './rotate';
-import { set } from './set';
+import { sopsEdit } from './edit';
+import { sopsDecrypt, sopsEncrypt } from './encrypt';
+import { sopsRotate } from './rekey';
+import { sopsSet } from './set';
 import { STATUS, withStatus } from './statuses';
 import { noFile } from './transfer';
 
-const MODES = { encrypt, decrypt, rotate, set };
+const MODES = { encrypt: sopsEncrypt, decrypt: sopsDecrypt, rotate: sopsRotate, set: sopsSet };
 
 export const SHORT_FORMS: Command = {
   name: '',
@@ -22,22 +22,22 @@ export const SHORT_FORMS: Command = {
     encrypt: { short: 'e', help: 'As dotsops encrypt' },
     decrypt: { short: 'd', help: 'As dotsops decrypt' },
     rotate: { short: 'r', help: 'As dotsops rotate' },
-    set: { value: "'INDEX JSON'", help: 'As dotsops set' },
-    ...encrypt.flags,
-    ...decrypt.flags,
-    ...rotate.flags,
+    set: { value: "'INDEX JSON'", isSecret: true, help: 'As dotsops set' },
+    ...sopsEncrypt.flags,
+    ...sopsDecrypt.flags,
+    ...sopsRotate.flags,
   },
   async run(given) {
     const [file] = given.words;
     const chosen = Object.entries(MODES).filter(([name]) => given.flags[name]);
     if (chosen.length > 1) throw usageError('give only one of --encrypt, --decrypt, --rotate and --set');
     if (file === undefined) throw noFile();
-    const mode = chosen[0]?.[1] ?? edit;
+    const mode = chosen[0]?.[1] ?? sopsEdit;
     checkKeyChanges(given, mode, file);
     try {
-      return await mode.run(mode === set ? asSetCall(given) : given);
+      return await mode.run(mode === sopsSet ? asSetCall(given) : given);
     } catch (error) {
-      const status = error instanceof Error && 'status' in error ? undefined : mode.statusOf?.(error);
+      const status = expected(error).status ?? mode.statusOf?.(error);
       throw status === undefined ? error : withStatus(status, error);
     }
   },
@@ -46,7 +46,7 @@ export const SHORT_FORMS: Command = {
 /** Outside rotation sops ignores these, which leaves someone with access that they were meant to lose. */
 function checkKeyChanges({ flags }: Call<Record<string, unknown>>, mode: Command, file: string): void {
   const [name] = Object.entries(flags).find(([flag, list]) => /^(?:add|rm)-/.test(flag) && String(list)) ?? [];
-  if (name === undefined || mode === rotate) return;
+  if (name === undefined || mode === sopsRotate) return;
   throw withStatus(fs.existsSync(file) ? 1 : STATUS.noFileForKeys, usageError(`--${name} needs --rotate`, 'rotate'));
 }
 

@@ -35,14 +35,13 @@ export function statuses(own: ByCode = {}): (error: unknown) => number | undefin
   return (error) => {
     if (!(error instanceof DotsopsError)) return undefined;
     // Our one code covers two of sops's: the MAC itself, and a single value.
-    if (error.code === 'MAC_MISMATCH')
-      return /(?:^|: )its MAC /.test(error.message) ? STATUS.macMismatch : STATUS.valueChanged;
+    if (error.code === 'MAC_MISMATCH') return error.reason === 'mac' ? STATUS.macMismatch : STATUS.valueChanged;
     // sops's statuses for a missing file are for its input, not its configuration.
-    if (error.code === 'FILE_NOT_FOUND' && error.message.includes('SOPS_CONFIG')) return STATUS.general;
+    if (error.reason === 'config') return STATUS.general;
     return own[error.code] ?? USUAL[error.code];
   };
 }
 
-export function withStatus<Failure>(status: number, error: Failure): Failure {
+export function withStatus<Thrown>(status: number, error: Thrown): Thrown {
   return error instanceof DotsopsError ? Object.assign(error, { status }) : error;
 }

@@ -1,12 +1,10 @@
 /** Where encrypt, decrypt and rotate read, and where their result goes. */
 import fs from 'node:fs';
 import tty from 'node:tty';
-import { blame, type DotsopsError, systemCode } from '../../errors';
-import { MAX_FILE_BYTES, tooLarge } from '../../limits';
-import { type Content, contentOf } from '../../sources/stores';
-import { readExisting } from '../../write/open';
-import { replaceFiles, retrying, writeFailed } from '../../write/replace';
-import { isStream } from '../../write/replace-streamed';
+import { readExisting } from '../../edit/file/open';
+import { blame, type DotsopsError, MAX_FILE_BYTES, systemCode, tooLarge } from '../../errors';
+import { isStream, replaceFiles, retrying, writeFailed } from '../../platform/replace';
+import { type Content, contentOf } from '../../sources/source';
 import { usageError } from '../arguments';
 import type { FlagValues } from '../command';
 import { print } from '../output';

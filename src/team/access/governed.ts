@@ -1,19 +1,18 @@
-/** The project's `.sops.yaml` and the encrypted files around it, each with the rule that governs it. */
+/** Who can read what: the encrypted files around a `.sops.yaml`, each with the rule that governs it. */
 import fs from 'node:fs';
 import path from 'node:path';
-import { DotsopsError, shown } from '../../errors';
-import type { Context } from '../../host/host';
-import type { Machine } from '../../host/machine';
-import { parseDiscoveryName } from '../../sources/discovery';
-import type { CreationRule } from '../../write/creation-rule';
-import { findConfig, type SopsConfig } from '../../write/sops-config';
-import type { Finding } from '../check/finding';
-import type { EncryptedFile } from '../check/scan';
-import { configOnDisk, scanAll } from '../check/survey';
-import { environmentOf } from '../environments';
-import { isNamedAsSecrets } from '../file-names';
-import { governance } from '../governance';
-import { filesOnDisk, ignoredFiles, repositoryAround } from '../repository';
+import { blame, DotsopsError, printable, shown } from '../../errors';
+import { describeKey } from '../../keys/kinds';
+import { type Access, keysNotIn } from '../../keys/recipients';
+import type { Context } from '../../load/settings';
+import { filesOnDisk, ignoredFiles, repositoryAround } from '../../repository/files';
+import type { Finding } from '../../repository/finding';
+import type { EncryptedFile } from '../../repository/scan';
+import { scanAll } from '../../repository/survey';
+import { describeRule, findConfig, governance, ruleFor, type SopsConfig } from '../../rules/config';
+import { type CreationRule, parseCreationRule } from '../../rules/creation-rule';
+import type { MasterKey } from '../../sops/metadata';
+import { environmentOf, isNamedAsSecrets, parseDiscoveryName } from '../../sources/discovery';
 
 export interface GovernedFile {
   path: string;
@@ -35,12 +34,13 @@ export interface Selection {
   environment: string | undefined;
 }
 
-export function findGoverned(context: Context, machine: Machine): Governed {
+export function findGoverned(context: Context): Governed {
+  const { machine } = context;
   const config = findConfig(context);
   const around = repositoryAround(machine.cwd());
-  const isFound = config && !context.host.variables.SOPS_CONFIG;
+  const isFound = config && !context.machine.variables.SOPS_CONFIG;
   const repository = around.isCheckout || !isFound ? around : { ...around, root: path.dirname(config.path) };
-  const governing = governance(context, configOnDisk);
+  const governing = governance(context);
   const scanned = [filesOnDisk(repository, () => true), ignoredFiles(repository)].flatMap((files) =>
     scanAll(files, repository, false, machine),
   );
@@ -50,7 +50,7 @@ export function findGoverned(context: Context, machine: Machine): Governed {
     if (label === undefined) return [];
     const found = governing(file);
     return [
-      { path: file, label, encrypted, damage, rule: found?.config.path === config?.path ? found?.rule : undefined },
+      { path: file, label, encrypted, damage, rule: found?.path === config?.path ? ruleFor(found, file) : undefined },
     ];
   });
   return { config, files: files.sort((left, right) => (left.path < right.path ? -1 : 1)) };
@@ -68,10 +68,10 @@ export function selectedFiles(
   // Only the default environment may go without a file of its own, so that a typo grants nothing.
   const chosen = own.length === 0 && environment === 'development' ? generalFiles(files) : own;
   if (chosen.length > 0) return chosen;
-  throw new DotsopsError(
-    'FILE_NOT_FOUND',
-    `the environment "${environment}" has no file of its own\nCheck its spelling, or name the files with -f.`,
-  );
+  throw new DotsopsError('FILE_NOT_FOUND', {
+    problem: `the environment "${environment}" has no file of its own`,
+    remedy: 'Check its spelling, or name the files with -f.',
+  });
 }
 
 /** The files that every environment loads. */
@@ -84,10 +84,63 @@ function namedFile(files: GovernedFile[], given: string): GovernedFile {
   const found = files.find((file) => file.path === real);
   if (found) return found;
   throw real
-    ? new DotsopsError(
-        'NOT_ENCRYPTED',
-        `${shown(given)} is not among this project's encrypted files\nSee them with: dotsops access list`,
-        real,
-      )
-    : new DotsopsError('FILE_NOT_FOUND', `there is no file ${shown(given)}\nCheck the path.`, path.resolve(given));
+    ? new DotsopsError('NOT_ENCRYPTED', {
+        problem: `${shown(given)} is not among this project's encrypted files`,
+        remedy: 'See them with: dotsops access list',
+        path: real,
+      })
+    : new DotsopsError('FILE_NOT_FOUND', {
+        problem: `there is no file ${shown(given)}`,
+        remedy: 'Check the path.',
+        path: path.resolve(given),
+      });
+}
+
+/** With `only`, just the rules and files that name that recipient. */
+export function accessLines({ config, files }: Governed, selection: Selection, only: MasterKey | undefined): string[] {
+  const names = (access: Access | undefined): boolean =>
+    !only || keysNotIn([only], access?.groups.flat() ?? []).length === 0;
+  const selected = selectedFiles(files, selection);
+  const listed = (selected ?? files).filter((file) => names(file.encrypted?.sops?.metadata ?? file.rule));
+  const blocks: string[][] = [];
+  for (const [index, { fields }] of config?.rules.entries() ?? []) {
+    if (!config) break;
+    const own = listed.filter((file) => file.rule?.index === index);
+    let rule: Access;
+    try {
+      rule = parseCreationRule(fields);
+    } catch (error) {
+      throw blame({ path: config.path, label: `${printable(config.path)}, rule ${index + 1}` }, error);
+    }
+    if (own.length === 0 && (selected || !names(rule))) continue;
+    blocks.push([
+      `${describeRule(config, index)}:`,
+      ...readerLines(rule),
+      ...own.flatMap((file) => fileLines(file, rule)),
+    ]);
+  }
+  for (const { label, encrypted } of listed.filter((file) => !file.rule)) {
+    blocks.push([
+      `${label}, which no rule here governs:`,
+      ...(encrypted?.sops ? readerLines(encrypted.sops.metadata) : ['  its recipients are not known']),
+    ]);
+  }
+  return blocks.flat();
+}
+
+function readerLines({ groups, threshold }: Access): string[] {
+  const readers = groups.flatMap((group, index) =>
+    group.map((key) => `  ${groups.length > 1 ? `group ${index + 1}` : 'reader'}  ${describeKey(key)}`),
+  );
+  return groups.length > 1 ? [...readers, `  needs ${threshold} of these ${groups.length} groups`] : readers;
+}
+
+function fileLines({ label, encrypted, damage }: GovernedFile, rule: Access): string[] {
+  const wanted = rule.groups.flat();
+  const held = encrypted?.sops?.metadata.groups.flat() ?? wanted;
+  return [
+    `  file    ${label}${damage ? ` (${damage.message})` : ''}`,
+    ...keysNotIn(held, wanted).map((key) => `            also lists ${describeKey(key)}`),
+    ...keysNotIn(wanted, held).map((key) => `            is not encrypted for ${describeKey(key)}`),
+  ];
 }

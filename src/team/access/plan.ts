@@ -1,28 +1,26 @@
 /** Works out a change of access in full, in memory: the new `.sops.yaml`, and each file's new bytes. */
 
 import path from 'node:path';
-import { dearmor } from '../../age/armor';
-import { parseAgeFile } from '../../age/header';
 import { fromUtf8 } from '../../bytes';
-import { blame, DotsopsError, printable, shown } from '../../errors';
-import type { Context } from '../../host/host';
-import type { Machine } from '../../host/machine';
-import { describeKey } from '../../keys/kinds.lazy';
+import { type OpenFile, openContent, readExisting } from '../../edit/file/open';
+import { renderFile } from '../../edit/file/render';
+import { checkRecipients, rekeyed } from '../../edit/keys/rekey';
+import { blame, DotsopsError, shown } from '../../errors';
+import { describeKey } from '../../keys/kinds';
+import { type Access, keysNotIn } from '../../keys/recipients';
+import type { Context } from '../../load/settings';
+import { finishInterrupted } from '../../platform/lock';
+import type { Replacement } from '../../platform/replace';
+import { labelOf } from '../../repository/scan';
+import { changeRules, splitRule } from '../../rules/change-rules';
+import { describeRule, type SopsConfig } from '../../rules/config';
+import { type CreationRule, parseCreationRule } from '../../rules/creation-rule';
 import type { MasterKey } from '../../sops/metadata';
-import type { Content } from '../../sources/stores';
+import { secretPaths } from '../../sops/outline';
+import type { Content } from '../../sources/source';
+import { ageFileOf, isAgeFile } from '../../sources/stores/sops-and-age';
 import { entriesOf } from '../../tree/tree';
-import { type CreationRule, parseCreationRule } from '../../write/creation-rule';
-import { finishInterrupted } from '../../write/interrupted';
-import { isAgeFile, type OpenFile, openContent, readExisting } from '../../write/open';
-import { type Access, keysNotIn } from '../../write/recipients';
-import { checkRecipients, rekeyed } from '../../write/rekey';
-import { renderFile } from '../../write/render';
-import type { Replacement } from '../../write/replace';
-import type { SopsConfig } from '../../write/sops-config';
-import { labelOf } from '../check/scan';
 import { dotenvInside } from '../merge/contents';
-import { secretPaths } from '../outline';
-import { changeRules, splitRule } from './config-edit.lazy';
 import { findGoverned, type GovernedFile, generalFiles, type Selection, selectedFiles } from './governed';
 
 export interface AccessRequest extends Selection {
@@ -42,35 +40,42 @@ export interface AccessPlan {
   notes: string[];
 }
 
-export async function planAccess(request: AccessRequest, context: Context, machine: Machine): Promise<AccessPlan> {
-  const { config, files } = findGoverned(context, machine);
+export async function planAccess(request: AccessRequest, context: Context): Promise<AccessPlan> {
+  const { machine } = context;
+  const { config, files } = findGoverned(context);
   if (!config)
-    throw new DotsopsError('FILE_NOT_FOUND', 'there is no .sops.yaml here or above\nMake one with: dotsops init');
+    throw new DotsopsError('FILE_NOT_FOUND', {
+      problem: 'there is no .sops.yaml here or above',
+      remedy: 'Make one with: dotsops init',
+    });
   if (!request.dryRun && finishInterrupted([config.path, ...files.map((file) => file.path)], context))
-    return planAccess(request, context, machine);
+    return planAccess(request, context);
   if (config.rules.length === 0) {
-    const message = `${labelOf(config.path, machine)} has no creation_rules\nRestore it from version control, or add a rule.`;
-    throw new DotsopsError('INVALID_OPTION', message, config.path);
+    throw new DotsopsError('INVALID_OPTION', {
+      problem: `${labelOf(config.path, machine)} has no creation_rules`,
+      remedy: 'Restore it from version control, or add a rule.',
+      path: config.path,
+    });
   }
   const selected = selectedFiles(files, request);
   const ruleless = selected?.find((file) => !file.rule);
   if (ruleless) {
-    const message = `no rule in ${labelOf(config.path, machine)} governs ${ruleless.label}\nAdd a rule whose path_regex matches it, or run this in the folder of its own .sops.yaml.`;
-    throw new DotsopsError('INVALID_OPTION', message, ruleless.path);
+    throw new DotsopsError('INVALID_OPTION', {
+      problem: `no rule in ${labelOf(config.path, machine)} governs ${ruleless.label}`,
+      remedy: 'Add a rule whose path_regex matches it, or run this in the folder of its own .sops.yaml.',
+      path: ruleless.path,
+    });
   }
   if (request.action === 'add' && !selected && !request.all && config.rules.length > 1) throw whichRule(config, files);
   const plan: AccessPlan = { replacements: [], rules: [], files: [], notes: notesOn(files, selected, request) };
   await planConfig(plan, config, files, selected, request);
   for (const file of selected ?? files) if (file.rule) await planFile(plan, file, file.rule, request, context);
   if (plan.replacements.length > 0 || request.action === 'add') return plan;
-  throw new DotsopsError(
-    'INVALID_OPTION',
-    [
-      `${shown(describeKey(request.key))} is in none of these rules and files`,
-      ...plan.notes,
-      'Check the spelling against: dotsops access list',
-    ].join('\n'),
-  );
+  throw new DotsopsError('INVALID_OPTION', {
+    problem: `${shown(describeKey(request.key))} is in none of these rules and files`,
+    details: plan.notes,
+    remedy: 'Check the spelling against: dotsops access list',
+  });
 }
 
 function has({ groups }: Access, key: MasterKey): boolean {
@@ -84,10 +89,10 @@ function changed({ groups, threshold }: Access, { action, key }: AccessRequest):
     return { groups: has({ groups, threshold }, key) ? groups : [[...first, key], ...others], threshold };
   const kept = groups.map((group) => keysNotIn(group, [key]));
   if (kept.every((group) => group.length > 0)) return { groups: kept, threshold };
-  throw new DotsopsError(
-    'INVALID_OPTION',
-    `that is the last key${groups.length > 1 ? ' of a key group' : ''}, and without it nobody could open the secrets\nFirst add another with: dotsops access add RECIPIENT`,
-  );
+  throw new DotsopsError('INVALID_OPTION', {
+    problem: `that is the last key${groups.length > 1 ? ' of a key group' : ''}, and without it nobody could open the secrets`,
+    remedy: 'First add another with: dotsops access add RECIPIENT',
+  });
 }
 
 async function planConfig(
@@ -99,7 +104,7 @@ async function planConfig(
 ): Promise<void> {
   const { bytes, text: saved, origin } = await readExisting(config.path);
   let text = saved.replaceAll('\r\n', '\n');
-  const places: number[] = [];
+  const positions: number[] = [];
   let inserted = 0;
   for (const [index, { fields }] of config.rules.entries()) {
     const governed = files.filter((file) => file.rule?.index === index);
@@ -112,7 +117,7 @@ async function planConfig(
     } catch (error) {
       throw blame({ ...origin, label: `${origin.label}, rule ${index + 1}` }, error);
     }
-    places.push(index + inserted);
+    positions.push(index + inserted);
     if (chosen.length === governed.length) {
       plan.rules.push(`${describeRule(config, index)} in ${origin.label}`);
       continue;
@@ -122,8 +127,8 @@ async function planConfig(
     text = splitRule(text, config.path, index + inserted++, names);
     plan.rules.push(`a new rule in ${origin.label} for these files alone, before ${describeRule(config, index)}`);
   }
-  if (places.length === 0) return;
-  text = changeRules(text, config.path, { ...request, rules: places });
+  if (positions.length === 0) return;
+  text = changeRules(text, config.path, { ...request, rules: positions });
   plan.replacements.push({
     path: config.path,
     bytes: fromUtf8(saved.includes('\r\n') ? text.replaceAll('\n', '\r\n') : text),
@@ -167,8 +172,8 @@ async function planFile(
 }
 
 /** All that an age file tells of its recipients is how many there are. */
-function isSealedFor(rule: CreationRule, { bytes, text }: Content): boolean {
-  const { stanzas } = parseAgeFile(text === '' ? bytes : dearmor(text));
+function isSealedFor(rule: CreationRule, content: Content): boolean {
+  const { stanzas } = ageFileOf(content);
   const real = stanzas.filter(({ type }) => !type.endsWith('-grease'));
   return real.length === rule.groups.flat().length && real.every(({ type }) => type !== 'scrypt');
 }
@@ -203,21 +208,17 @@ function notesOn(
     );
 }
 
-export function describeRule({ rules }: SopsConfig, index: number): string {
-  const pattern = rules[index]?.fields.path_regex;
-  return `rule ${index + 1} (${pattern ? `path_regex ${printable(String(pattern))}` : 'every path'})`;
-}
-
 function whichRule(config: SopsConfig, files: GovernedFile[]): DotsopsError {
   const lines = config.rules.map((_, index) => {
     const labels = files.filter((file) => file.rule?.index === index).map((file) => file.label);
-    return `  ${describeRule(config, index)}: ${shown(labels.join(', ')) || 'no file yet'}`;
+    return `${describeRule(config, index)}: ${shown(labels.join(', ')) || 'no file yet'}`;
   });
-  return new DotsopsError(
-    'INVALID_OPTION',
-    ['.sops.yaml has several rules', ...lines, 'Say what to grant, with -f FILE, --env NAME or --all.'].join('\n'),
-    config.path,
-  );
+  return new DotsopsError('INVALID_OPTION', {
+    problem: '.sops.yaml has several rules',
+    details: lines,
+    remedy: 'Say what to grant, with -f FILE, --env NAME or --all.',
+    path: config.path,
+  });
 }
 
 function secretNames(file: OpenFile): string[] {

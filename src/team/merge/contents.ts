@@ -1,18 +1,15 @@
 /** Merges what three decrypted files hold. */
 import path from 'node:path';
 import { fromUtf8, toBase64, toExactUtf8 } from '../../bytes';
+import type { OpenFile } from '../../edit/file/open';
+import { wholeBytes, wholeDocuments } from '../../edit/file/plaintext';
 import { DotsopsError } from '../../errors';
-import { splitDotenvText } from '../../formats/dotenv-text';
+import { splitDotenvText, typedName } from '../../formats/dotenv/typed';
 import { formatOfName } from '../../formats/formats';
-import { typedName } from '../../formats/quoting';
-import type { Rule } from '../../sops/rules';
+import { type Coverage, pathIn, walk } from '../../sops/coverage';
 import { plaintextOf } from '../../sops/value';
-import { pathIn, walk } from '../../sops/walk';
 import { entriesOf, type Mapping, mapping, str } from '../../tree/tree';
-import type { OpenFile } from '../../write/open';
-import { wholeBytes, wholeDocuments } from '../../write/plaintext';
-import { ended, linesOf } from './markers';
-import type { Side } from './sides';
+import { ended, linesOf, type Side } from './sides';
 import { type MergedTrees, mergeTrees } from './trees';
 
 /** There is no base where both sides added the file. */
@@ -22,10 +19,10 @@ export interface OpenSides<File extends OpenFile = OpenFile> extends Record<Side
 
 export function mergeContents({ base, ours, theirs }: OpenSides, prefer: Side): MergedTrees {
   if (ours.format !== theirs.format) {
-    throw new DotsopsError(
-      'MERGE_CONFLICT',
-      `one side is ${ours.format} and the other ${theirs.format}\nTake one side with git checkout --ours or --theirs, and make the other's changes again.`,
-    );
+    throw new DotsopsError('MERGE_CONFLICT', {
+      problem: `one side is ${ours.format} and the other ${theirs.format}`,
+      remedy: "Take one side with git checkout --ours or --theirs, and make the other's changes again.",
+    });
   }
   const ancestor = base?.format === ours.format ? base : undefined;
   const [ourLines, theirLines] = [dotenvInside(ours), dotenvInside(theirs)];
@@ -79,20 +76,20 @@ function joinedLines({ entries }: Mapping): string {
     .join('');
 }
 
-/** Values that one side encrypted, and that the other side's rule or comments would leave in clear. */
-export function laidBare(merged: Mapping[], rule: Rule, { ours, theirs }: OpenSides): string[] {
+/** Values that one side encrypted, and that the other side's coverage or comments would leave in clear. */
+export function laidBare(merged: Mapping[], coverage: Coverage, { ours, theirs }: OpenSides): string[] {
   const known = new Set(
     [ours, theirs].flatMap((side) =>
-      side.kind === 'sops' ? [...clearValues(side.documents, side.metadata.rule).keys()] : [],
+      side.kind === 'sops' ? [...clearValues(side.documents, side.metadata.coverage).keys()] : [],
     ),
   );
-  return [...clearValues(merged, rule)].filter(([identity]) => !known.has(identity)).map(([, name]) => name);
+  return [...clearValues(merged, coverage)].filter(([identity]) => !known.has(identity)).map(([, name]) => name);
 }
 
-/** The name of each value or comment that the rule leaves in clear, by its place and content. */
-function clearValues(documents: Mapping[], rule: Rule): Map<string, string> {
+/** The name of each value or comment that the coverage leaves in clear, by its path and content. */
+function clearValues(documents: Mapping[], coverage: Coverage): Map<string, string> {
   const clear = new Map<string, string>();
-  walk(documents, rule, {
+  walk(documents, coverage, {
     scalar(scalar, { aad, encrypted }) {
       if (!encrypted && scalar.value !== '') clear.set(`${toBase64(plaintextOf(scalar))} ${aad}`, pathIn(aad));
       return scalar;

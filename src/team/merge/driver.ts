@@ -1,22 +1,23 @@
 /** git's merge driver. The result goes where our side was, and is either the whole merge or conflict markers. */
-import { armor } from '../../age/encode';
+import { armor } from '../../age/armor';
 import { fromUtf8 } from '../../bytes';
-import { DotsopsError, shown } from '../../errors';
-import type { Context } from '../../host/host';
-import { thisMachine } from '../../host/machine';
-import { originOf } from '../../sources/file';
-import { type Content, recogniseStore } from '../../sources/stores';
-import { type OpenFile, openContent, readExisting } from '../../write/open';
-import { keysNotIn, listed } from '../../write/recipients';
-import { renderFile } from '../../write/render';
-import { replaceFiles } from '../../write/replace';
-import { tryGit } from '../git';
-import { leavesOf, sopsFileOf } from '../outline';
+import { type OpenFile, openContent, readExisting } from '../../edit/file/open';
+import { renderFile } from '../../edit/file/render';
+import { amended, DotsopsError, expected, headlineOf, shown } from '../../errors';
+import { keysNotIn, listed } from '../../keys/recipients';
+import type { Context } from '../../load/settings';
+import { tryGit } from '../../platform/git';
+import { thisMachine } from '../../platform/machine';
+import { originOf } from '../../platform/paths';
+import { replaceFiles } from '../../platform/replace';
+import { sopsFileOf } from '../../sops/file';
+import { leavesOf } from '../../sops/outline';
+import type { Content } from '../../sources/source';
+import { storeOf } from '../../sources/stores';
 import { laidBare, mergeContents, type OpenSides } from './contents';
-import { Fingerprints } from './fingerprints';
 import { asSopsSides, sideWithKeys } from './keys';
-import { aroundFiles } from './markers';
-import { mapThree, type Three } from './sides';
+import { aroundFiles, mapThree, type Three } from './sides';
+import { Fingerprints } from './trees';
 
 export interface MergeOutcome {
   isClean: boolean;
@@ -58,7 +59,7 @@ export async function mergeFiles(
 
 function isPlaintext(content: Content): boolean {
   try {
-    return recogniseStore(content) === undefined;
+    return storeOf(content) === undefined;
   } catch {
     return false;
   }
@@ -87,8 +88,8 @@ export async function openSide(content: Content, side: string, context: Context)
   try {
     return await openContent(content, context);
   } catch (error) {
-    if (!(error instanceof DotsopsError)) throw error;
-    throw new DotsopsError(error.code, `on ${side}, ${error.message}`, error.path);
+    const cause = expected(error);
+    throw amended(cause, { subject: undefined, problem: `on ${side}, ${headlineOf(cause)}` });
   }
 }
 
@@ -100,7 +101,7 @@ async function mergeSides(sides: OpenSides, context: Context): Promise<{ bytes?:
   const reasons = [
     ...conflicts.map((name) => `both sides changed ${shown(name)}`),
     ...(keyed ? [] : ['both sides changed the data key, the recipients or what is encrypted']),
-    ...(keyed ? laidBare(documents, keyed.metadata.rule, sides) : []).map(
+    ...(keyed ? laidBare(documents, keyed.metadata.coverage, sides) : []).map(
       (name) => `the merge would leave ${shown(name)} unencrypted`,
     ),
   ];
@@ -117,7 +118,7 @@ function differingNames({ ours, theirs }: Three<Content>): string[] {
   const prints = new Fingerprints();
   const [left = new Map(), right = new Map()] = [ours, theirs].map((content) => {
     try {
-      const leaves = leavesOf(sopsFileOf(content)?.documents ?? []).filter(({ node }) => node.kind !== 'comment');
+      const leaves = leavesOf(sopsFileOf(content.text)?.documents ?? []).filter(({ node }) => node.kind !== 'comment');
       return new Map(leaves.map(({ path, node }) => [path.join('/'), prints.of(node)]));
     } catch {
       return new Map<string, number>();

@@ -1,13 +1,14 @@
 /** Decides whose data key, recipients and rule a merged file takes. */
+
+import type { OpenFile, OpenSopsFile } from '../../edit/file/open';
+import { checkRecipients, rekeyed } from '../../edit/keys/rekey';
 import { DotsopsError } from '../../errors';
-import type { Context } from '../../host/host';
+import { type Access, isSameAccess, keysNotIn, listed, withoutRepeats } from '../../keys/recipients';
+import type { Context } from '../../load/settings';
+import { type ConfigChoice, findConfig, ruleFor } from '../../rules/config';
+import { COVERAGE_NAMES } from '../../sops/coverage';
+import { sorted } from '../../sops/encrypt';
 import { parseMetadata } from '../../sops/metadata';
-import { sorted } from '../../sops/metadata-writer';
-import { RULE_NAMES } from '../../sops/rules';
-import type { OpenFile, OpenSopsFile } from '../../write/open';
-import { type Access, isSameAccess, keysNotIn, listed, withoutRepeats } from '../../write/recipients';
-import { checkRecipients, rekeyed } from '../../write/rekey';
-import { type ConfigChoice, findConfig, ruleFor } from '../../write/sops-config';
 import type { OpenSides } from './contents';
 
 type SopsSides = OpenSides<OpenSopsFile>;
@@ -26,11 +27,11 @@ export function sideWithKeys({ base, ours, theirs }: SopsSides): OpenSopsFile | 
 
 function hasSameKeys(left: OpenSopsFile, right: OpenSopsFile): boolean {
   const hasSameDataKey = left.key.crypto.equal(left.key.bytes, right.key.bytes);
-  return hasSameDataKey && isSameAccess(left.metadata, right.metadata) && ruleOf(left) === ruleOf(right);
+  return hasSameDataKey && isSameAccess(left.metadata, right.metadata) && coverageOf(left) === coverageOf(right);
 }
 
-function ruleOf({ metadata }: OpenSopsFile): string {
-  return JSON.stringify([metadata.rule.name, metadata.rule.pattern, metadata.macOnlyEncrypted]);
+function coverageOf({ metadata }: OpenSopsFile): string {
+  return JSON.stringify([metadata.coverage.name, metadata.coverage.pattern, metadata.macOnlyEncrypted]);
 }
 
 /** Where both sides changed them: a data key that neither had, for nobody whom either removed. */
@@ -42,14 +43,14 @@ export async function withNewKeys(sides: SopsSides, context: Context, choice: Co
   if (rule?.groups.length) checkRecipients(access, rule.groups.flat());
   const readers = listed(withoutRepeats(access.groups.flat())).join('\n');
   context.warn(`both sides changed the keys of ${ours.origin.label}, so it gets a new data key, for\n${readers}`);
-  const ruled = base && ruleOf(base) === ruleOf(ours) ? withRuleOf(theirs, ours) : ours;
-  return rekeyed(ruled, access, context, { newDataKey: true });
+  const covered = base && coverageOf(base) === coverageOf(ours) ? withCoverageOf(theirs, ours) : ours;
+  return rekeyed(covered, access, context, { newDataKey: true });
 }
 
-function withRuleOf({ metadata }: OpenSopsFile, file: OpenSopsFile): OpenSopsFile {
-  const isRule = ([name]: [string, unknown]): boolean => [...RULE_NAMES, 'mac_only_encrypted'].includes(name);
-  const kept = Object.entries(file.metadata.fields).filter((field) => !isRule(field));
-  const fields = sorted(Object.fromEntries([...kept, ...Object.entries(metadata.fields).filter(isRule)]));
+function withCoverageOf({ metadata }: OpenSopsFile, file: OpenSopsFile): OpenSopsFile {
+  const isCoverage = ([name]: [string, unknown]): boolean => [...COVERAGE_NAMES, 'mac_only_encrypted'].includes(name);
+  const kept = Object.entries(file.metadata.fields).filter((field) => !isCoverage(field));
+  const fields = sorted(Object.fromEntries([...kept, ...Object.entries(metadata.fields).filter(isCoverage)]));
   return { ...file, metadata: parseMetadata(fields) };
 }
 
@@ -66,8 +67,9 @@ function mergedAccess({ base, ours, theirs }: SopsSides, configured: Access | un
   const access = hasOneShape ? { groups: united, threshold: ours.metadata.threshold } : configured;
   const groups = access?.groups.map((group) => keysNotIn(withoutRepeats(group), removed));
   if (access && groups?.every((group) => group.length > 0)) return { groups, threshold: access.threshold };
-  throw new DotsopsError(
-    'MERGE_CONFLICT',
-    "the two sides' recipients can't be joined\nTake one side with git checkout --ours or --theirs, make the other's changes again, and run: dotsops rotate -i",
-  );
+  throw new DotsopsError('MERGE_CONFLICT', {
+    problem: "the two sides' recipients can't be joined",
+    remedy:
+      "Take one side with git checkout --ours or --theirs, make the other's changes again, and run: dotsops rotate -i",
+  });
 }

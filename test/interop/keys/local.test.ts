@@ -1,6 +1,6 @@
 import fs from 'node:fs';
 import { expect, onTestFinished, test } from 'vitest';
-import { newAgeIdentity, sshToAgeRecipient } from '../../../src/keys/age-seal.lazy';
+import { newAgeIdentity, sshToAgeRecipient } from '../../../src/keys/local/age';
 import { installPlugin, sealedFor } from '../../support/keyring';
 import { sandbox } from '../../support/sandbox';
 import { expectBothWays, LOAD, sshKey, succeed } from './both-ways';

@@ -1,6 +1,6 @@
 import { spawn } from 'node:child_process';
 import { expect, onTestFinished, test } from 'vitest';
-import { newAgeIdentity } from '../../../src/keys/age-seal.lazy';
+import { newAgeIdentity } from '../../../src/keys/local/age';
 import { installPlugin, lockedWith, sealedFor } from '../../support/keyring';
 import { type Sandbox, sandbox } from '../../support/sandbox';
 import { LOAD } from './both-ways';

@@ -2,8 +2,9 @@ import { spawn } from 'node:child_process';
 import crypto from 'node:crypto';
 import { once } from 'node:events';
 import fc from 'fast-check';
+import { quote } from 'shlex';
 import { expect, test, vi } from 'vitest';
-import { exportVariables, shellQuoted } from '../../../src/deliver/export';
+import { exportVariables } from '../../../src/deliver/export';
 import { AWKWARD_VALUES, awkwardText, numbered } from '../../support/awkward';
 import { CLI } from '../../support/cli';
 import { DEMO_RECIPIENT, project } from '../../support/demo-project';
@@ -70,7 +71,7 @@ test('age-keygen finds the same recipient in a key that keygen made', () => {
 
 /** Runs `set A` on a terminal, types at its prompt, and gives all that the terminal showed. */
 async function typeAtPrompt(app: Project, keys: string) {
-  const line = `${[process.execPath, CLI].map(shellQuoted).join(' ')} set A`;
+  const line = `${[process.execPath, CLI].map(quote).join(' ')} set A`;
   const terminal = spawn('script', ['-qec', line, '/dev/null'], { cwd: app.folder, env: app.env });
   let screen = '';
   terminal.stdout.on('data', (piece) => {

@@ -1,14 +1,14 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { WRITERS } from '../../../src/formats/writers';
-import { parseYaml } from '../../../src/formats/yaml.lazy';
+import { FORMATS } from '../../../src/formats/formats';
+import { parseYaml } from '../../../src/formats/yaml/read';
 import { mergeTrees } from '../../../src/team/merge/trees';
 import { toData } from '../../../src/tree/data';
 
 function merge(base: string, ours: string, theirs: string, prefer: 'ours' | 'theirs' = 'ours') {
   const sides = { base: parseYaml(base), ours: parseYaml(ours), theirs: parseYaml(theirs) };
   const { documents, conflicts } = mergeTrees(sides, { prefer, nameOf: (key) => key.replace(/^export /, '') });
-  return { conflicts, data: documents.map(toData), text: WRITERS.yaml(documents) };
+  return { conflicts, data: documents.map(toData), text: FORMATS.yaml.write(documents) };
 }
 
 test.each([

@@ -1,11 +1,5 @@
-import { DELIVER_COMMANDS } from '../../../src/cli/tables/deliver';
-import { OWN_COMMANDS } from '../../../src/cli/tables/own';
-import { SOPS_COMMANDS } from '../../../src/cli/tables/sops';
-import { TEAM_COMMANDS } from '../../../src/cli/tables/team';
 import { ageKey } from '../../support/keys';
 import { DEMO_RECIPIENT } from '../../support/stores';
-
-export const COMMANDS = [...OWN_COMMANDS, ...DELIVER_COMMANDS, ...TEAM_COMMANDS, ...SOPS_COMMANDS];
 
 export const NEWCOMER = await ageKey();
 

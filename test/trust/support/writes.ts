@@ -1,8 +1,8 @@
 /** The commands that write, each with what its files hold before and after, and what must hold once it has run. */
 import fs from 'node:fs';
 import { expect } from 'vitest';
-import { decrypt, decryptBytes } from '../../../src/index';
-import { encrypt } from '../../../src/write';
+import { decrypt, decryptBytes } from '../../../src/entries/index';
+import { encrypt } from '../../../src/entries/write';
 import type { project } from '../../support/demo-project';
 import { DEMO_KEY } from '../../support/fixtures';
 import type { Sandbox } from '../../support/sandbox';

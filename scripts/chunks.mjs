@@ -1,0 +1,181 @@
+// Puts each module in one chunk, and turns an import from another chunk into a require of that chunk's file.
+import { readFileSync } from 'node:fs';
+import path from 'node:path';
+import { parse } from 'acorn';
+import { build, transformSync } from 'esbuild';
+import { plugins } from './build-plugins.mjs';
+
+const OPTIONS = {
+  bundle: true,
+  format: 'cjs',
+  platform: 'node',
+  target: 'node20.19',
+  legalComments: 'none',
+  metafile: true,
+  logLevel: 'warning',
+};
+
+/** `declared` gives each chunk's first modules, by the start of their paths. Gives esbuild's metafiles. */
+export async function buildChunks(declared, optionsFor) {
+  const entries = Object.values(declared)
+    .flat()
+    .filter((file) => file.startsWith('src/entries/'));
+  const { metafile } = await build({
+    ...OPTIONS,
+    entryPoints: entries,
+    outdir: 'dist',
+    write: false,
+    plugins: plugins(),
+  });
+  const graph = metafile.inputs;
+  const homes = assignHomes(declared, graph);
+  const shared = sharedNames(graph, homes);
+  const metafiles = [];
+  for (const [chunk, [first]] of Object.entries(declared)) {
+    const isEntry = chunk !== 'core' && entries.includes(first);
+    const result = await build({
+      ...OPTIONS,
+      ...optionsFor(chunk),
+      ...(isEntry ? { entryPoints: [first] } : { stdin: chunkExports(chunk, shared, homes) }),
+      outfile: `dist/${chunk}.js`,
+      plugins: [otherChunks(chunk, graph, homes, shared), ...plugins()],
+    });
+    metafiles.push(result.metafile);
+  }
+  refuseCycles(metafiles);
+  return metafiles;
+}
+
+/** Each module's chunk. What a plug-in makes up, under a name such as `builtin:fs`, has none. */
+function assignHomes(declared, graph) {
+  const homes = new Map();
+  for (const [chunk, starts] of Object.entries(declared)) {
+    for (const start of starts) {
+      const files = Object.keys(graph).filter((file) => file.startsWith(start));
+      if (files.length === 0) throw new Error(`the chunk ${chunk} names ${start}, which nothing imports`);
+      for (const file of files) homes.set(file, homes.get(file) ?? chunk);
+    }
+  }
+  for (const chunk of Object.keys(declared)) {
+    const members = [...homes.keys()].filter((file) => homes.get(file) === chunk);
+    for (const member of members) {
+      for (const { path: file } of graph[member].imports) {
+        if (homes.has(file) || !graph[file] || file.includes(':')) continue;
+        homes.set(file, chunk);
+        members.push(file);
+      }
+    }
+  }
+  return homes;
+}
+
+/** For each module, the exports that leave its chunk, and the name of each in the chunk's file. */
+function sharedNames(graph, homes) {
+  const shared = new Map([['src/entries/register.ts', new Map([['register', 'register']])]]);
+  const taken = new Set();
+  for (const [importer, chunk] of homes) {
+    for (const { path: file, original } of graph[importer].imports) {
+      if (!homes.has(file) || homes.get(file) === chunk) continue;
+      const names = shared.get(file) ?? shared.set(file, new Map()).get(file);
+      for (const name of importedNames(importer, original, file).filter((name) => !names.has(name))) {
+        let key = name;
+        while (taken.has(`${homes.get(file)} ${key}`)) key += '_';
+        taken.add(`${homes.get(file)} ${key}`);
+        names.set(name, key);
+      }
+    }
+  }
+  return shared;
+}
+
+const statements = new Map();
+
+function statementsOf(file) {
+  if (!statements.has(file)) {
+    const { code } = transformSync(readFileSync(file, 'utf8'), { loader: 'ts' });
+    statements.set(file, parse(code, { ecmaVersion: 'latest', sourceType: 'module' }).body);
+  }
+  return statements.get(file);
+}
+
+function importedNames(importer, specifier, file) {
+  return statementsOf(importer)
+    .filter(({ source }) => source?.value === specifier)
+    .flatMap(({ type, specifiers = [{}] }) =>
+      specifiers.flatMap(
+        ({ imported, local }) =>
+          (type === 'ExportNamedDeclaration' ? local : imported)?.name ?? exportedFunctions(file),
+      ),
+    );
+}
+
+function exportedFunctions(file) {
+  return statementsOf(file).flatMap(({ type, declaration }) =>
+    type === 'ExportNamedDeclaration' && declaration?.type === 'FunctionDeclaration' ? declaration.id.name : [],
+  );
+}
+
+/** A plain object, which is quicker to set up than the getters that esbuild would give an entry. */
+function chunkExports(chunk, shared, homes) {
+  const own = [...shared].filter(([file]) => homes.get(file) === chunk);
+  const imports = own.map(
+    ([file, names]) => `import { ${[...names].map(([name, key]) => `${name} as ${key}`)} } from './${file}';`,
+  );
+  const keys = own.flatMap(([, names]) => [...names.values()]);
+  return {
+    contents: `'use strict';\n${imports.join('\n')}\nmodule.exports = { ${keys} };`,
+    resolveDir: '.',
+    sourcefile: 'exports',
+  };
+}
+
+/** A function is reached through a `require` of a literal path inside it, which Jest and bundlers can follow. */
+function otherChunks(chunk, graph, homes, shared) {
+  const standIn = (file) => {
+    const target = `./${homes.get(file)}.js`;
+    const functions = homes.get(file) === 'core' ? [] : exportedFunctions(file);
+    const lines = [...shared.get(file)].map(([name, key]) =>
+      functions.includes(name)
+        ? `export function ${name}(...args) { return require('${target}').${key}(...args); }`
+        : '',
+    );
+    const others = [...shared.get(file)].filter(([name]) => !functions.includes(name));
+    if (others.length > 0)
+      lines.push(`export { ${others.map(([name, key]) => `${key} as ${name}`)} } from '${target}';`);
+    return lines.join('\n');
+  };
+  return {
+    name: 'other-chunks',
+    setup(bundler) {
+      bundler.onResolve({ filter: /./ }, ({ path: specifier, importer, namespace }) => {
+        if (namespace === 'chunk') return { path: specifier, external: true, sideEffects: false };
+        const imports = graph[path.relative('.', importer).replaceAll(path.sep, '/')]?.imports ?? [];
+        const file = imports.find(({ original }) => original === specifier)?.path;
+        return homes.has(file) && homes.get(file) !== chunk
+          ? { path: file.replace('node_modules/', ''), namespace: 'chunk', pluginData: file, sideEffects: false }
+          : undefined;
+      });
+      bundler.onLoad({ filter: /./, namespace: 'chunk' }, ({ pluginData: file }) => ({ contents: standIn(file) }));
+    },
+  };
+}
+
+/** A constant or class from another chunk loads that chunk at once, so two chunks may not need each other's. */
+function refuseCycles(metafiles) {
+  const needs = new Map(
+    metafiles
+      .flatMap(({ outputs }) => Object.entries(outputs))
+      .map(([file, { imports }]) => [
+        file,
+        imports
+          .filter(({ kind }) => kind === 'import-statement')
+          .map(({ path: name }) => path.posix.join('dist', name)),
+      ]),
+  );
+  const visit = (file, trail) => {
+    if (trail.includes(file))
+      throw new Error(`these chunks need each other as they load: ${[...trail, file].join(' → ')}`);
+    for (const needed of new Set(needs.get(file))) visit(needed, [...trail, file]);
+  };
+  for (const file of needs.keys()) visit(file, []);
+}

@@ -1,0 +1,73 @@
+/** age's native keys, and the text form that all of age's keys share. */
+
+import { bech32 } from '@scure/base';
+import { concat } from '../bytes';
+import type { Primitives, X25519Key } from '../crypto/primitives';
+import { done, type Task } from '../task';
+import { hybridPublicKey, unwrapHybrid } from './curves';
+import { fromUnpaddedBase64, malformedAge, type Stanza } from './header';
+
+/** A private key of any kind that age knows. */
+export interface Identity {
+  /** Its public key. */
+  readonly recipient: string;
+  /** Using it costs far more than X25519 does, so it is tried last. */
+  isSlow?: boolean;
+  /** The file key, or undefined if none of the stanzas is for this key. */
+  unwrap(stanzas: Stanza[]): Task<Uint8Array | undefined>;
+}
+
+/** Bech32, with no limit on length. */
+export function encodeKey(prefix: string, bytes: Uint8Array): string {
+  // A copy, since under jsdom a Buffer is no Uint8Array.
+  return bech32.encode(prefix, bech32.toWords(new Uint8Array(bytes)), false);
+}
+
+/** The prefix comes in lower case. Undefined if the checksum fails. */
+export function decodeKey(text: string): { prefix: string; bytes: Uint8Array } | undefined {
+  const decoded = bech32.decodeUnsafe(text, false);
+  const bytes = decoded && bech32.fromWordsUnsafe(decoded.words);
+  return bytes ? { prefix: decoded.prefix, bytes } : undefined;
+}
+
+/** The identity for an `AGE-SECRET-KEY-…` text, X25519 or post-quantum. Undefined if its checksum fails. */
+export function parseIdentity(text: string, crypto: Primitives): Identity | undefined {
+  const key = decodeKey(text);
+  if (key?.bytes.length !== 32) return undefined;
+  if (key.prefix === 'age-secret-key-') return x25519Identity(key.bytes, crypto);
+  return key.prefix === 'age-secret-key-pq-' ? hybridIdentity(text.toUpperCase(), key.bytes) : undefined;
+}
+
+/** ML-KEM-768 together with X25519. */
+function hybridIdentity(text: string, seed: Uint8Array): Identity {
+  let recipient: string | undefined;
+  return {
+    isSlow: true,
+    get recipient() {
+      recipient ??= encodeKey('age1pq', hybridPublicKey(seed));
+      return recipient;
+    },
+    unwrap: (stanzas) => done(unwrapHybrid(text, stanzas)),
+  };
+}
+
+export function x25519Identity(secretKey: Uint8Array, crypto: Primitives): Identity {
+  const key = crypto.x25519(secretKey);
+  return {
+    recipient: encodeKey('age', key.publicKey),
+    unwrap: (stanzas) => done(unwrap(stanzas, key, crypto)),
+  };
+}
+
+function unwrap(stanzas: Stanza[], key: X25519Key, crypto: Primitives): Uint8Array | undefined {
+  for (const { type, args, body } of stanzas) {
+    if (type !== 'X25519') continue;
+    const share = args.length === 1 ? fromUnpaddedBase64(args[0] ?? '') : undefined;
+    const shared = share?.length === 32 && body.length === 32 ? key.agree(share) : undefined;
+    if (!share || !shared) throw malformedAge('an X25519 recipient is not valid');
+    const wrappingKey = crypto.hkdf(shared, concat([share, key.publicKey]), 'age-encryption.org/v1/X25519');
+    const fileKey = crypto.openChaCha(wrappingKey, new Uint8Array(12), body);
+    if (fileKey) return fileKey;
+  }
+  return undefined;
+}

@@ -1,0 +1,56 @@
+/** The table of commands, in the groups and the order of the help. */
+
+import type { Command } from './command';
+import { accessCommand } from './commands/access';
+import { generateCommand, installCommand, runCommand } from './commands/deliver';
+import { diffCommand, mergeCommand } from './commands/git-drivers';
+import { initCommand } from './commands/init';
+import { checkCommand, explainCommand, typesCommand } from './commands/inspect';
+import { keygenCommand } from './commands/keygen';
+import { sealCommand, unsealCommand } from './commands/seal';
+import { exportCommand, getCommand, listCommand, setCommand, unsetCommand } from './commands/variables';
+import type { Section } from './help';
+import { sopsEdit } from './sops/edit';
+import { sopsDecrypt, sopsEncrypt, sopsFilestatus } from './sops/encrypt';
+import { sopsExecEnv, sopsExecFile } from './sops/exec';
+import { sopsRotate, sopsUpdatekeys } from './sops/rekey';
+import { sopsSet, sopsUnset } from './sops/set';
+
+export const SECTIONS: Section[] = [
+  {
+    title: 'Everyday',
+    commands: [
+      initCommand,
+      setCommand,
+      getCommand,
+      unsetCommand,
+      listCommand,
+      exportCommand,
+      keygenCommand,
+      sealCommand,
+      unsealCommand,
+    ],
+  },
+  { title: 'Giving secrets to programs', commands: [runCommand, installCommand, generateCommand] },
+  {
+    title: 'Teams and CI',
+    commands: [accessCommand, checkCommand, typesCommand, explainCommand, diffCommand, mergeCommand],
+  },
+  {
+    title: 'As in sops',
+    commands: [
+      sopsEncrypt,
+      sopsDecrypt,
+      sopsEdit,
+      sopsSet,
+      sopsUnset,
+      sopsRotate,
+      sopsUpdatekeys,
+      sopsFilestatus,
+      sopsExecEnv,
+      sopsExecFile,
+    ],
+  },
+];
+
+export const COMMANDS: Command[] = SECTIONS.flatMap((section) => section.commands);

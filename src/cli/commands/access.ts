@@ -1,0 +1,81 @@
+/** `dotsops access`. */
+import { printable, shown } from '../../errors';
+import { describeKey, parseAnyRecipient } from '../../keys/kinds';
+import { replaceFiles, retrying } from '../../platform/replace';
+import { accessLines, findGoverned } from '../../team/access/governed';
+import { type AccessPlan, type AccessRequest, planAccess } from '../../team/access/plan';
+import { usageError } from '../arguments';
+import { command } from '../command';
+import { contextFor, FILE_FLAGS } from '../context';
+import { print, say } from '../output';
+
+export const accessCommand = command({
+  name: 'access',
+  usage: 'list|add|remove [RECIPIENT]',
+  summary: 'Shows or changes who can read the secrets, in .sops.yaml and every file at once',
+  details:
+    'If any file cannot be opened, nothing is changed. With several rules, add needs -f, --env or --all.\n' +
+    "remove also replaces the data keys, and lists the secrets to change, since git's history still opens for that key.",
+  examples: ['dotsops access list', 'dotsops access add age1… --env staging', 'dotsops access remove age1…'],
+  // An SSH key that was pasted without quotes is several words.
+  words: [1, Infinity],
+  flags: {
+    file: { ...FILE_FLAGS.file, help: 'Only this file; may be repeated' },
+    env: { ...FILE_FLAGS.env, help: "Only this environment's own files" },
+    all: { help: 'Add to every rule' },
+    'dry-run': { help: 'Say what would change, and change nothing' },
+  },
+  async run({ flags, words: [action, ...recipient] }) {
+    if (action !== 'list' && action !== 'add' && action !== 'remove')
+      throw usageError('the first argument must be list, add or remove', 'access');
+    if ([flags.all, flags.file.length > 0, flags.env !== undefined].filter(Boolean).length > 1)
+      throw usageError('give only one of -f, --env and --all', 'access');
+    if (recipient.length > 1 && !recipient[0]?.startsWith('ssh-'))
+      throw usageError('give one recipient at a time', 'access');
+    const key = recipient.length > 0 ? parseAnyRecipient(recipient.join(' ')) : undefined;
+    const context = await contextFor({ file: [], env: flags.env });
+    const selection = { files: flags.file, environment: flags.env };
+    if (action === 'list') {
+      const lines = accessLines(findGoverned(context), selection, key);
+      return lines.length > 0 ? printLines(lines) : say('There are no such rules or encrypted files here.');
+    }
+    if (!key) throw usageError(`${action} needs a recipient, such as age1…`, 'access');
+    const request: AccessRequest = { ...selection, action, key, all: flags.all, dryRun: flags['dry-run'] };
+    const plan = await retrying(async () => {
+      const planned = await planAccess(request, context);
+      printLines(intentions(planned, request));
+      if (!flags['dry-run']) await replaceFiles(planned.replacements);
+      return planned;
+    });
+    const done =
+      flags['dry-run'] || plan.replacements.length === 0
+        ? 'Nothing was changed.'
+        : 'Done. Commit these changes together.';
+    printLines([...(action === 'remove' ? secretsToChange(plan) : []), ...plan.notes, done]);
+  },
+});
+
+function intentions({ rules, files, replacements }: AccessPlan, { action, key }: AccessRequest): string[] {
+  const who = shown(describeKey(key));
+  if (replacements.length === 0) return [`${who} has this access already.`];
+  const outcome = (count: number): string =>
+    action === 'add' ? `${count} secret${count === 1 ? '' : 's'}` : 'new data key';
+  return [
+    action === 'add' ? `Granting ${who} access to:` : `Removing ${who} from:`,
+    ...rules.map((rule) => `  ${rule}`),
+    ...files.map(({ label, secrets }) => `  ${label} (${outcome(secrets.length)})`),
+  ];
+}
+
+function secretsToChange({ files }: AccessPlan): string[] {
+  const lines = files.flatMap(({ label, secrets }) =>
+    secrets.length > 0 ? [`  ${label}`, ...secrets.map((name) => `    ${shown(name)}`)] : [],
+  );
+  return lines.length > 0
+    ? ["That key still opens the versions in git's history. Change these secrets:", ...lines]
+    : [];
+}
+
+function printLines(lines: string[]): void {
+  print(lines.map((line) => `${printable(line)}\n`).join(''));
+}

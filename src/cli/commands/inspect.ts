@@ -1,0 +1,158 @@
+/** The commands that look at a project and change no secret: `check`, `explain` and `types`. */
+
+import path from 'node:path';
+import { fromUtf8 } from '../../bytes';
+import { DotsopsError, printable, shown } from '../../errors';
+import { check, type Report } from '../../inspect/check';
+import { explain, type FileAccount, type VariableAccount } from '../../inspect/explain';
+import { declarations, declareTheSame, projectNames, TYPES_MARK } from '../../inspect/types';
+import { OPTION_ROWS } from '../../load/options';
+import type { Settings } from '../../load/settings';
+import { thisMachine } from '../../platform/machine';
+import { replaceFiles } from '../../platform/replace';
+import type { Finding } from '../../repository/finding';
+import { readContent } from '../../sources/source';
+import { runAsync } from '../../task';
+import { usageError } from '../arguments';
+import { command } from '../command';
+import { contextFor, FILE_FLAGS } from '../context';
+import { print, printStyled, say, styled } from '../output';
+
+export const checkCommand = command({
+  name: 'check',
+  usage: '[FILE]...',
+  takesFile: true,
+  summary: 'Finds leaks and faults in a repository, for CI and pre-commit; needs no key',
+  details:
+    'Its status is 1 for plaintext that should be encrypted, recipients that differ from .sops.yaml, conflict markers\n' +
+    'and private keys. With a key it also checks MACs, required names, and values that depend on quoting.\n' +
+    'To exempt a file, give its path the attribute -dotsops-check in .gitattributes.',
+  examples: ['dotsops check', 'dotsops check --staged', 'dotsops check --json secrets.env'],
+  words: [0, Infinity],
+  flags: {
+    json: { help: 'Print the findings as JSON' },
+    staged: { help: "Read the files from git's index" },
+    file: { ...FILE_FLAGS.file, help: 'The same as giving FILE' },
+    env: { ...FILE_FLAGS.env, help: 'Leave out the files of other environments' },
+  },
+  async run({ flags, words }) {
+    const scope = { files: [...flags.file, ...words], staged: flags.staged, environment: flags.env };
+    const report = await runAsync(check(scope, await contextFor({ file: [], env: flags.env })));
+    printStyled(
+      flags.json
+        ? `${JSON.stringify(report, undefined, 2)}\n`
+        : [...report.findings.map(describe), summary(report)].join(''),
+    );
+    return report.findings.some(({ severity }) => severity === 'error') ? 1 : 0;
+  },
+});
+
+function describe({ file, line, severity, message, remedy }: Finding): string {
+  const level = styled(severity === 'error' ? 'red' : 'yellow', severity, 1);
+  return `${file}:${line}: ${level}: ${printable(message)}\n  ${printable(remedy)}\n`;
+}
+
+function summary({ findings, files, verified }: Report): string {
+  const counted = (count: number, noun: string): string => `${count} ${noun}${count === 1 ? '' : 's'}`;
+  const errors = findings.filter(({ severity }) => severity === 'error').length;
+  const found = `${counted(errors, 'error')}, ${counted(findings.length - errors, 'warning')}`;
+  return `Checked ${counted(files, 'encrypted file')}, ${verified} of them verified with a key: ${found}.\n`;
+}
+
+export const explainCommand = command({
+  name: 'explain',
+  usage: '',
+  summary: 'Shows which files, keys and variables a start would use, and why it would fail',
+  details: 'It shows no value and sets nothing. Its status is 0 even if a start would fail; for CI, use check.',
+  examples: ['dotsops explain', 'dotsops explain --env production'],
+  words: [0, 0],
+  flags: FILE_FLAGS,
+  async run({ flags }) {
+    const context = await contextFor(flags);
+    const { files, notes, variables, failures } = await runAsync(explain(context));
+    const sections = [
+      section('Settings', table(settingRows(context.settings))),
+      section('Files, the winner first', table(files.map(fileRow))),
+      section('Notes', notes),
+      section('Variables', table(variables.map(variableRow))),
+      failures.length === 0 ? 'A start would succeed.' : '',
+      ...failures.map(({ code, message }) => `A start would fail with ${code}: ${message}`),
+    ];
+    print(`${sections.filter(Boolean).join('\n\n')}\n`);
+  },
+});
+
+type Row = [string, string];
+
+function settingRows({ environment, environmentFrom, project, locations, ...others }: Settings): Row[] {
+  const origin =
+    environmentFrom === 'the default'
+      ? environmentFrom
+      : `from ${environmentFrom === 'the option' ? '--env' : environmentFrom}`;
+  const rows: Row[] = [['environment', `${environment} (${origin})`]];
+  if (project) rows.push(['package.json', project.path]);
+  const values: Record<string, unknown> = { ...others, path: locations?.map(({ label }) => label) };
+  for (const [name, { isExplained }] of OPTION_ROWS)
+    if (isExplained && values[name] !== undefined) rows.push([name, JSON.stringify(values[name])]);
+  return rows;
+}
+
+function fileRow({ source, keys, failure }: FileAccount): Row {
+  const outcomes = [keys.length > 0 && `opened with ${keys.join(' and ')}`, failure && `fails with ${failure.code}`];
+  return [source.label, outcomes.filter(Boolean).join(', but ') || 'read'];
+}
+
+function variableRow({ name, from, shadows, environment }: VariableAccount): Row {
+  const givers = [from, ...shadows];
+  if (environment === 'kept') givers.unshift('the environment');
+  if (environment === 'replaced') givers.push('the environment');
+  const [winner, ...losers] = givers;
+  return [shown(name), `from ${winner}${losers.length > 0 ? `, which shadows ${losers.join(', ')}` : ''}`];
+}
+
+function table(rows: Row[]): string[] {
+  const width = rows.reduce((widest, [left]) => Math.max(widest, left.length), 0);
+  return rows.map(([left, right]) => `${left.padEnd(Math.min(width, 40))}  ${right}`);
+}
+
+function section(title: string, lines: string[]): string {
+  return lines.length > 0 ? [`${title}:`, ...lines.map((line) => `  ${printable(line)}`)].join('\n') : '';
+}
+
+export const typesCommand = command({
+  name: 'types',
+  usage: '',
+  summary: 'Declares the names on process.env for TypeScript',
+  details: 'A name that only some environments have is optional. It needs no key, except for whole-file secrets.',
+  examples: ['dotsops types -o env.d.ts', 'dotsops types -o env.d.ts --check'],
+  words: [0, 0],
+  flags: {
+    output: { short: 'o', value: 'FILE', help: 'Write this .d.ts file, not stdout' },
+    check: { help: 'Write nothing, and fail if the file is out of date' },
+    ...FILE_FLAGS,
+  },
+  async run({ flags }) {
+    const { output, check } = flags;
+    if (check && output === undefined) throw usageError('--check needs the file to compare: -o FILE', 'types');
+    const names = await runAsync(projectNames(await contextFor(flags), flags.env !== undefined));
+    const text = declarations(names);
+    if (output === undefined) return print(text);
+    const existing = await runAsync(readContent(output, thisMachine()));
+    if (existing && declareTheSame(existing.text, text)) return say(`${output} is up to date.`);
+    if (check) {
+      say(
+        `${output} is ${existing ? 'out of date' : 'missing'}.\nRun the same command without --check, and commit the file.`,
+      );
+      return 1;
+    }
+    if (existing?.text.trim() && !existing.text.includes(TYPES_MARK)) {
+      throw new DotsopsError('WRITE_FAILED', {
+        problem: `${shown(output)} was not made by dotsops types, and is left as it is`,
+        remedy: 'Name another file, or remove that one.',
+        path: path.resolve(output),
+      });
+    }
+    await replaceFiles([{ path: output, bytes: fromUtf8(text) }]);
+    return say(`Wrote ${output}.`);
+  },
+});

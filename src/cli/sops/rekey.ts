@@ -1,0 +1,154 @@
+/** `rotate` and `updatekeys`, as sops has them. */
+
+import readline from 'node:readline';
+import tty from 'node:tty';
+import { applyKeys, type KeyPlan, planKeys, type Rotated, rotateContent } from '../../edit/keys/rotate';
+import { asShellWord, DotsopsError, printable } from '../../errors';
+import { keysNotIn, listed } from '../../keys/recipients';
+import { askTerminal } from '../../platform/terminal';
+import { runAsync } from '../../task';
+import { command, type Flag } from '../command';
+import { print, say, sayFailure } from '../output';
+import {
+  COMMON_FLAGS,
+  type CommonFlags,
+  KIND_FLAGS,
+  MAC_FLAG,
+  OUTPUT_FLAGS,
+  openOptionsOf,
+  outputFormatOf,
+  RECIPIENT_FLAGS,
+  recipientsOf,
+  sopsContext,
+} from './flags';
+import { statuses } from './statuses';
+import { nameOf, noFile, transfer } from './transfer';
+
+const CHANGE_FLAGS = KIND_FLAGS.flatMap(({ name }): [string, Flag][] => [
+  [`add-${name}`, { value: 'LIST', multiple: true, help: `Add recipients, given as for --${name}` }],
+  [`rm-${name}`, { value: 'LIST', multiple: true, help: 'Remove them' }],
+]);
+
+export const sopsRotate = command({
+  name: 'rotate',
+  usage: 'FILE',
+  takesFile: true,
+  summary: 'Encrypt a file again under a new data key',
+  details:
+    'Where .sops.yaml has a rule for the file, the new key goes only to recipients in that rule or among the flags.',
+  examples: ['dotsops rotate -i secrets.yaml', 'dotsops rotate -i --rm-age age1… secrets.yaml'],
+  words: [0, 1],
+  flags: { ...OUTPUT_FLAGS, ...Object.fromEntries(CHANGE_FLAGS), ...RECIPIENT_FLAGS, ...MAC_FLAG, ...COMMON_FLAGS },
+  statusOf: statuses(),
+  async run({ flags, words: [file] }) {
+    if (file === undefined) throw noFile('rotate');
+    const name = nameOf(file, flags);
+    const context = await sopsContext(flags, name);
+    const options = {
+      ...openOptionsOf(flags),
+      add: recipientsOf(flags, 'add-'),
+      remove: recipientsOf(flags, 'rm-'),
+      trusted: recipientsOf(flags),
+      outputFormat: outputFormatOf(flags, name),
+    };
+    let rotated: Rotated | undefined;
+    await transfer(file, flags, async (content) => {
+      rotated = await rotateContent(content, name, context, options);
+      return rotated.bytes;
+    });
+    if (!rotated || rotated.wasChecked) return;
+    const heading = `No rule in .sops.yaml covers ${printable(name)}, so check who got its new key:`;
+    say([heading, ...listed(rotated.access.groups.flat())].join('\n'));
+  },
+});
+
+export const sopsUpdatekeys = command({
+  name: 'updatekeys',
+  usage: 'FILE…',
+  takesFile: true,
+  summary: 'Give files the recipients that .sops.yaml names',
+  details: 'It also takes whole age files. A SOPS file keeps its data key: after removing someone, rotate it.',
+  examples: ['dotsops updatekeys -y secrets.yaml tls.key.age'],
+  words: [0, Infinity],
+  flags: { yes: { short: 'y', help: 'Make the changes without asking' }, ...COMMON_FLAGS },
+  statusOf: statuses({ FILE_NOT_FOUND: 1, FILE_UNREADABLE: 1 }),
+  async run({ flags, words: files }) {
+    if (files.length === 0) throw noFile('updatekeys');
+    const asker = flags.yes ? undefined : newAsker();
+    let failures = 0;
+    try {
+      for (const file of files) {
+        await update(file, flags, asker).catch((error) => {
+          if (files.length === 1) throw error;
+          sayFailure(error);
+          failures++;
+        });
+      }
+    } finally {
+      asker?.close();
+    }
+    return failures > 0 ? 1 : 0;
+  },
+});
+
+async function update(file: string, flags: CommonFlags, asker: Asker | undefined): Promise<void> {
+  const context = await sopsContext(flags, file);
+  const name = printable(file);
+  const plan = await planKeys(file, context, flags);
+  if (!plan) return say(`${name} is already up to date.`);
+  print(`${planLines(plan).join('\n')}\n`);
+  if (asker && !(await isAgreed(asker))) return say(`${name} is left unchanged.`);
+  await applyKeys(file, plan, context);
+  say(`${name} now has the recipients of its rule.`);
+  if (keysNotIn(plan.current?.groups.flat() ?? [], plan.wanted.groups.flat()).length === 0) return;
+  say(`Those removed may still hold its data key. Replace it with: dotsops rotate -i ${asShellWord(file)}`);
+}
+
+function planLines({ current, wanted }: KeyPlan): string[] {
+  if (!current) return ['The file will be encrypted again, for:', ...listed(wanted.groups.flat())];
+  const lines = ["The following changes will be made to the file's groups:"];
+  for (let index = 0; index < Math.max(current.groups.length, wanted.groups.length); index++) {
+    const [before = [], after = []] = [current.groups[index], wanted.groups[index]];
+    const [added, removed] = [keysNotIn(after, before), keysNotIn(before, after)];
+    const kept = keysNotIn(after, added);
+    lines.push(
+      [`Group ${index + 1}`, ...listed(kept, '    '), ...listed(added, '+++ '), ...listed(removed, '--- ')].join('\n'),
+    );
+  }
+  if (current.threshold !== wanted.threshold)
+    lines.push(`Groups needed: ${wanted.threshold}, was ${current.threshold}`);
+  return lines;
+}
+
+interface Asker {
+  /** Undefined at the end of the input. */
+  ask(prompt: string): Promise<string | undefined>;
+  close(): void;
+}
+
+/** At a terminal, reading stdin would swallow a passphrase that is asked for next. */
+function newAsker(): Asker {
+  if (tty.isatty(0)) return { ask: (prompt) => runAsync(askTerminal(prompt, { hidden: false })), close() {} };
+  const input = readline.createInterface({ input: process.stdin, terminal: false });
+  const lines = input[Symbol.asyncIterator]();
+  return {
+    async ask(prompt) {
+      print(prompt);
+      return (await lines.next()).value;
+    },
+    close: () => input.close(),
+  };
+}
+
+async function isAgreed({ ask }: Asker): Promise<boolean> {
+  for (;;) {
+    const answer = await ask('Is this okay? (y/n): ');
+    if (answer === undefined) {
+      throw new DotsopsError('INVALID_OPTION', {
+        problem: 'there was no answer, so nothing changed',
+        remedy: 'To agree beforehand, add -y.',
+      });
+    }
+    if (/^(?:y|yes|n|no)$/i.test(answer.trim())) return /y/i.test(answer);
+  }
+}

@@ -1,0 +1,188 @@
+/** `dotsops generate`: makes the outputs that are missing, and stores them in one step. */
+import fs from 'node:fs';
+import { fromUtf8, toBase64, toExactUtf8 } from '../../bytes';
+import { blame, DotsopsError, shellLine, shown, systemCode } from '../../errors';
+import type { Context } from '../../load/settings';
+import { nearestClause } from '../../nearest';
+import { finishInterrupted } from '../../platform/lock';
+import { diskFiles } from '../../platform/machine';
+import { unreadable } from '../../platform/paths';
+import { runAsync, runSync } from '../../task';
+import { type Catalogue, findAll, openCatalogue, valueAt } from '../catalogue';
+import { decodeBase64 } from '../contents';
+import type { Generator, Output, SecretOutput } from '../manifest/generators';
+import { answerPrompts, type FolderContent, runGenerator } from './run';
+import { type Made, storeOutputs, targetsOf } from './store';
+
+export interface Job extends Request {
+  generators: Generator[];
+  /** The paths that declared files are filled from. Only these may hold what no variable can. */
+  givenAsFiles: string[];
+}
+
+export interface Outcome {
+  made: Generator[];
+  kept: Generator[];
+  /** A generator that failed. Those in `made` had finished before it, and are stored. */
+  failure?: unknown;
+}
+
+export async function generate(job: Job, context: Context): Promise<Outcome> {
+  for (;;) {
+    const outcome = await attempt(job, context);
+    if (outcome) return outcome;
+  }
+}
+
+/** Undefined if another run's outputs were stored meanwhile, which then stand. */
+async function attempt(job: Job, context: Context): Promise<Outcome | undefined> {
+  const { settings } = context;
+  // One file that is named and isn't there yet will be made.
+  const catalogue = await runAsync(
+    openCatalogue({ ...settings, optional: settings.locations?.length === 1 }, settings, context),
+  );
+  const publicFiles = job.generators.flatMap(({ outputs }) =>
+    outputs.flatMap((output) => ('file' in output ? output.file : [])),
+  );
+  if (finishInterrupted([...catalogue.flatMap(({ source }) => source.path ?? []), ...publicFiles], context))
+    return undefined;
+  const exists = (output: Output): boolean =>
+    'to' in output ? findAll(catalogue, output.to).length > 0 : fs.existsSync(output.file);
+  const plan = planGenerators(job.generators, job, exists);
+  // What could fail or need a person is settled before any command runs.
+  const targets = targetsOf(plan.toRun, catalogue, context);
+  const answers = new Map<Generator, FolderContent>();
+  for (const generator of plan.toRun) answers.set(generator, await answerPrompts(generator));
+
+  const byName = new Map(job.generators.map((generator) => [generator.name, generator]));
+  const fresh = new Map<Output, Uint8Array>();
+  const made: Made[] = [];
+  const outcome: Outcome = { made: [], kept: plan.kept };
+  for (const [generator, prompts] of answers) {
+    try {
+      const needed = generator.needs.flatMap((name) => byName.get(name) ?? []);
+      const outputs = await runGenerator(generator, { in: inputsFrom(needed, fresh, catalogue), prompts });
+      const mayReplace = plan.forced.has(generator.name);
+      made.push(
+        ...[...outputs].map(([output, bytes]) => ({ output, bytes: asStored(output, bytes, job), mayReplace })),
+      );
+      for (const [output, bytes] of outputs) fresh.set(output, bytes);
+      outcome.made.push(generator);
+    } catch (failure) {
+      // A key that is replaced while what is derived from it stays would go unnoticed by the next run.
+      if (job.force) throw failure;
+      outcome.failure = failure;
+      break;
+    }
+  }
+  if (!(await storeOutputs(made, targets, context))) return undefined;
+  warnOfStale(job.generators, { ...plan, toRun: outcome.made }, exists, context);
+  return outcome;
+}
+
+/** `$in`: each needed generator's outputs, as its command wrote them. */
+function inputsFrom(needed: Generator[], fresh: Map<Output, Uint8Array>, catalogue: Catalogue): FolderContent {
+  return new Map(
+    needed.flatMap(({ name, outputs }) =>
+      outputs.map((output) => [`${name}/${output.name}`, fresh.get(output) ?? readStored(output, catalogue)] as const),
+    ),
+  );
+}
+
+function readStored(output: Output, catalogue: Catalogue): Uint8Array {
+  if ('to' in output) {
+    const bytes = valueAt(catalogue, output.to) ?? new Uint8Array();
+    return output.base64 ? decodeBase64(bytes, destinationOf(output)) : bytes;
+  }
+  const origin = { label: destinationOf(output), path: output.file };
+  try {
+    return runSync(diskFiles.read(output.file));
+  } catch (error) {
+    throw error instanceof DotsopsError ? blame(origin, error) : unreadable(origin, systemCode(error));
+  }
+}
+
+function asStored(output: Output, bytes: Uint8Array, { givenAsFiles }: Job): Uint8Array {
+  if ('file' in output) return bytes;
+  if (output.base64) return fromUtf8(toBase64(bytes));
+  const isText = !bytes.includes(0) && toExactUtf8(bytes) !== undefined;
+  if (isText || givenAsFiles.includes(output.to)) return bytes;
+  throw notText(output);
+}
+
+function notText({ name, to }: SecretOutput): DotsopsError {
+  return new DotsopsError('INVALID_VALUE', {
+    problem: `$out/${shown(name)} is not text, so storing it at ${shown(to)} would stop the loader. Nothing of its generator was stored.`,
+    remedy: 'Add "base64": true to the output, and to any file that is made from it.',
+  });
+}
+
+function warnOfStale(all: Generator[], { toRun }: Plan, exists: (output: Output) => boolean, context: Context): void {
+  const remade = new Set(toRun.map(({ name }) => name));
+  for (const { name, needs, outputs } of all) {
+    const need = remade.has(name) ? undefined : needs.find((candidate) => remade.has(candidate));
+    if (need === undefined || !outputs.some(exists)) continue;
+    context.warn(
+      `${shown(name)} was made from an earlier ${shown(need)}. To match them: ${shellLine(['dotsops', 'generate', '--force', name])}`,
+    );
+  }
+}
+
+export interface Request {
+  /** None means all. */
+  names: string[];
+  force: boolean;
+}
+
+export interface Plan {
+  /** In order. */
+  toRun: Generator[];
+  /** Those of them that may replace what exists. */
+  forced: Set<string>;
+  /** Asked for or needed, and complete already. */
+  kept: Generator[];
+}
+
+/** `generators` come after those that they need. */
+function planGenerators(generators: Generator[], request: Request, exists: (output: Output) => boolean): Plan {
+  const all = generators.map(({ name }) => name);
+  const unknown = request.names.find((name) => !all.includes(name));
+  if (unknown !== undefined) {
+    const near = nearestClause(unknown, all, (name) => `"${shown(name)}"`);
+    throw new DotsopsError('INVALID_OPTION', {
+      problem: `there is no generator "${shown(unknown)}"${near}`,
+      remedy: 'Check its name.',
+    });
+  }
+  const asked = request.names.length > 0 ? request.names : all;
+  const forced = new Set(request.force ? asked : []);
+  for (const { name, needs } of generators) if (needs.some((need) => forced.has(need))) forced.add(name);
+  const wanted = new Set([...asked, ...forced]);
+  for (const { name, needs } of generators.toReversed())
+    if (wanted.has(name)) for (const need of needs) wanted.add(need);
+
+  const plan: Plan = { toRun: [], forced, kept: [] };
+  for (const generator of generators.filter(({ name }) => wanted.has(name))) {
+    const missing = generator.outputs.filter((output) => !exists(output));
+    if (forced.has(generator.name) || missing.length === generator.outputs.length) plan.toRun.push(generator);
+    else if (missing.length === 0) plan.kept.push(generator);
+    else throw partlyThere(generator, missing);
+  }
+  return plan;
+}
+
+export function destinationOf(output: Output): string {
+  return shown('to' in output ? output.to : output.file);
+}
+
+function partlyThere({ name, outputs }: Generator, missing: Output[]): DotsopsError {
+  const lines = outputs.map(
+    (output) => `${missing.includes(output) ? 'missing' : 'present'}  ${destinationOf(output)}`,
+  );
+  return new DotsopsError('MISSING_VARIABLE', {
+    problem: `the generator ${shown(name)} has only some of its outputs, and new ones would not match them`,
+    details: lines,
+    remedy: 'Restore what is missing, or replace them all with:',
+    command: ['dotsops', 'generate', '--force', name],
+  });
+}

@@ -1,0 +1,178 @@
+/** Stores generated outputs: the secret ones in the project's encrypted files, the public ones in clear. */
+import fs from 'node:fs';
+import path from 'node:path';
+import { savedText, toExactUtf8 } from '../../bytes';
+import { newFile } from '../../edit/file/create';
+import { containerOf, type OpenFile, openContent, readIfThere } from '../../edit/file/open';
+import { renderFile } from '../../edit/file/render';
+import { highestOf, isChangeable, writablePath } from '../../edit/variables/files';
+import { cannotSet } from '../../edit/variables/names';
+import { type Spot, spotsIn } from '../../edit/variables/spots';
+import { documentsWith, secretsOf } from '../../edit/variables/variables';
+import { blame, DotsopsError, shown, systemCode } from '../../errors';
+import { variableName } from '../../load/names';
+import type { Context } from '../../load/settings';
+import { type Replacement, replaceFiles, retrying, writeFailed } from '../../platform/replace';
+import { decryptFile } from '../../sops/decrypt';
+import { parseSopsFile } from '../../sops/file';
+import { contentOf, type Location, tiedWithFirst } from '../../sources/source';
+import { sourceOf } from '../../sources/stores';
+import { fromBytes, type Mapping, mapping, type TreeNode } from '../../tree/tree';
+import { type Catalogue, findAll, type Index, indexOf } from '../catalogue';
+import type { Generator, Output, SecretOutput } from '../manifest/generators';
+
+export interface Made<Which extends Output = Output> {
+  output: Which;
+  bytes: Uint8Array;
+  mayReplace: boolean;
+}
+
+/** The encrypted files that each secret output goes in. */
+export type Targets = Map<Output, string[]>;
+
+export function targetsOf(generators: Generator[], catalogue: Catalogue, context: Context): Targets {
+  const changeable = catalogue.filter(({ source }) => isChangeable(source, context.settings));
+  const targets: Targets = new Map();
+  for (const output of generators.flatMap(({ outputs }) => outputs)) {
+    if ('to' in output) targets.set(output, filesFor(output, changeable, context.settings.locations ?? []));
+    else if (catalogue.some(({ source }) => source.path === output.file)) {
+      throw new DotsopsError('INVALID_OPTION', {
+        problem: `a public output would replace ${output.file}`,
+        remedy: 'Give it another name.',
+      });
+    }
+  }
+  return targets;
+}
+
+/** Where the value stands, or else the highest-ranking file. */
+function filesFor({ to }: SecretOutput, catalogue: Catalogue, locations: Location[]): string[] {
+  if (catalogue.length === 0) return locations.map(writablePath);
+  const holders = findAll(catalogue, to).map(({ source }) => source);
+  if (holders.length > 0) return tiedWithFirst(holders).map(writablePath);
+  const sources = catalogue.map(({ source }) => source);
+  return [writablePath(highestOf(sources, `${shown(to)} is new, and`))];
+}
+
+/** Writes all or nothing. False if an output that was missing has been stored by someone else meanwhile. */
+export function storeOutputs(made: Made[], targets: Targets, context: Context): Promise<boolean> {
+  const secrets = made.filter((item): item is Made<SecretOutput> => 'to' in item.output);
+  const files = new Set(secrets.flatMap(({ output }) => targets.get(output) ?? []));
+  return retrying(async () => {
+    const replacements: Replacement[] = [];
+    for (const file of files) {
+      const own = secrets.filter(({ output }) => targets.get(output)?.includes(file));
+      const replacement = await withSecrets(file, own, { ...context, warn() {} });
+      if (!replacement) return false;
+      replacements.push(replacement);
+    }
+    for (const { output, bytes, mayReplace } of made) {
+      if ('to' in output) continue;
+      if (!mayReplace && fs.existsSync(output.file)) return false;
+      makeFolderFor(output.file);
+      replacements.push({ path: output.file, bytes, expected: mayReplace ? undefined : null });
+    }
+    await replaceFiles(replacements);
+    return true;
+  });
+}
+
+function makeFolderFor(file: string): void {
+  try {
+    fs.mkdirSync(path.dirname(file), { recursive: true });
+  } catch (error) {
+    throw writeFailed(file, systemCode(error));
+  }
+}
+
+async function withSecrets(
+  target: string,
+  made: Made<SecretOutput>[],
+  context: Context,
+): Promise<Replacement | undefined> {
+  const content = await readIfThere(target);
+  const options = { format: context.settings.format };
+  const file = await (content ? openContent(content, context, options) : newFile(target, context, options));
+  try {
+    const present = indexed(file, context);
+    if (made.some(({ output, mayReplace }) => !mayReplace && findAll([present], output.to).length > 0))
+      return undefined;
+    const isNested = file.format === 'yaml' || file.format === 'json';
+    const documents = isNested
+      ? placedByPath(file, made, present, context)
+      : placedByName(file, made, present, context);
+    const bytes = await renderFile(file, documents, context);
+    checkEncrypted(file, bytes, made, context);
+    return { path: target, bytes, expected: file.original };
+  } catch (error) {
+    throw blame(file.origin, error);
+  }
+}
+
+function indexed(file: OpenFile, context: Context): Index {
+  const source = sourceOf(contentOf(new Uint8Array(), file.origin), 'listed');
+  return indexOf({ source, secrets: secretsOf(file, context) }, context.settings);
+}
+
+/** A flat file has `ssh/key` as `SSH_KEY`, quoted so that the loader gives it back exactly. */
+function placedByName(file: OpenFile, made: Made<SecretOutput>[], present: Index, context: Context): Mapping[] {
+  const changes = made.map(({ output: { to }, bytes }) => {
+    const text = toExactUtf8(bytes);
+    if (text === undefined) throw cannotSet(to, 'it is not text', 'Add "base64": true to the output.');
+    const keys = findAll([present], to)[0]?.keys ?? to.split('/');
+    return [(context.settings.prefix ?? '') + variableName(keys), text] as const;
+  });
+  return documentsWith(file, new Map(changes), context) ?? file.documents;
+}
+
+function placedByPath(file: OpenFile, made: Made<SecretOutput>[], present: Index, context: Context): Mapping[] {
+  const { select = [] } = context.settings;
+  const top = file.documents.at(-1) ?? mapping();
+  const all = spotsIn(file.documents, { format: containerOf(file.format), hasTypedKeys: false });
+  const byNode = new Map(all.map((spot) => [spot.node, spot]));
+  const byPath = new Map<string, Pick<Spot, 'node' | 'replace'>>(all.map((spot) => [spot.path.join('\0'), spot]));
+  const put = (keys: string[], node: TreeNode): void => {
+    const spot = byPath.get(keys.join('\0'));
+    if (spot) spot.replace(node);
+    else branchAt(keys.slice(0, -1)).entries.push({ kind: 'entry', key: keys.at(-1) ?? '', value: node });
+    byPath.set(keys.join('\0'), { node, replace() {} });
+  };
+  const branchAt = (keys: string[]): Mapping => {
+    const node = keys.length === 0 ? top : byPath.get(keys.join('\0'))?.node;
+    if (node?.kind === 'map') return node;
+    if (node && node.kind !== 'null') throw inTheWay(keys.join('/'), 'is not a mapping, so nothing can be put in it');
+    const branch = mapping();
+    put(keys, branch);
+    return branch;
+  };
+  for (const { output, bytes } of made) {
+    const [old] = findAll([present], output.to);
+    if (old && !('value' in old.node)) throw inTheWay(output.to, 'is a branch, which one value would replace');
+    const spot = old && byNode.get(old.node);
+    if (spot) spot.replace(fromBytes(bytes));
+    else put([...select, ...output.to.split('/')], fromBytes(bytes));
+  }
+  return file.documents.length > 0 ? file.documents : [top];
+}
+
+function inTheWay(to: string, problem: string): DotsopsError {
+  return new DotsopsError('INVALID_VALUE', {
+    problem: `${shown(to)} ${problem}`,
+    remedy: 'Give the output another "to".',
+  });
+}
+
+/** A file's rule, such as an encrypted_regex, may leave a key in clear. */
+function checkEncrypted(file: OpenFile, rendered: Uint8Array, made: Made<SecretOutput>[], context: Context): void {
+  if (file.kind !== 'sops' || file.format === 'binary') return;
+  const documents = decryptFile(parseSopsFile(savedText(rendered), file.format), file.key);
+  const stored = indexed({ ...file, documents }, context);
+  const isInClear = ({ output, bytes }: Made<SecretOutput>): boolean =>
+    bytes.length > 0 && findAll([stored], output.to).some(({ node }) => !('ciphertext' in node));
+  const clear = made.find(isInClear);
+  if (!clear) return;
+  throw new DotsopsError('NOT_ENCRYPTED', {
+    problem: `its rule for what is encrypted would leave ${shown(clear.output.to)} in clear, so nothing was stored`,
+    remedy: 'Give the output a "to" that the rule covers.',
+  });
+}

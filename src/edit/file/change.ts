@@ -1,0 +1,119 @@
+/** Changes an encrypted file: by a function of its documents, at an index, or through its plaintext. */
+
+import { savedText } from '../../bytes';
+import { blame, DotsopsError } from '../../errors';
+import { parseDotenv } from '../../formats/dotenv/lines';
+import type { Context } from '../../load/settings';
+import { replaceFiles, retrying } from '../../platform/replace';
+import { firstDifference } from '../../tree/from-data';
+import { type IndexPath, missingIndex, nodeAtIndex, setAtIndex, unsetAtIndex } from '../../tree/index-path';
+import { type Mapping, mapping, type TreeNode } from '../../tree/tree';
+import { ageRecipientsOf } from '../keys/age-recipients';
+import { type CreateOptions, newFile } from './create';
+import { type OpenFile, type OpenOptions, openContent, readExisting, readIfThere } from './open';
+import { formatPlaintext, parsePlaintext } from './plaintext';
+import { renderFile } from './render';
+
+export interface ChangeOptions extends OpenOptions {
+  /** Makes the file if it isn't there. */
+  create?: CreateOptions | undefined;
+}
+
+/** Gives the new documents, which may be `file.documents` changed in place, or undefined to leave the file alone. */
+export type Change = (file: OpenFile) => Mapping[] | undefined | Promise<Mapping[] | undefined>;
+
+/** `change` runs again on the new content if another writer gets in between. Says whether the file was written. */
+export function changeFile(
+  path: string,
+  context: Context,
+  change: Change,
+  options: ChangeOptions = {},
+): Promise<boolean> {
+  return retrying(async () => {
+    const content = await (options.create ? readIfThere(path) : readExisting(path));
+    const file = await (content ? openContent(content, context, options) : newFile(path, context, options.create));
+    try {
+      const documents = await change(file);
+      return documents !== undefined && (await saveFile(file, documents, context));
+    } catch (error) {
+      throw blame(file.origin, error);
+    }
+  });
+}
+
+/** Fails if the file is no longer as it was opened. Says whether there was anything to write. */
+export async function saveFile(file: OpenFile, documents: Mapping[], context: Context): Promise<boolean> {
+  const bytes = await renderFile(file, documents, context);
+  if (file.original && Buffer.compare(file.original, bytes) === 0) return false;
+  await replaceFiles([{ path: file.origin.path ?? file.origin.label, bytes, expected: file.original }]);
+  return true;
+}
+
+/** Says whether the file changed. */
+export function setByIndex(
+  file: string,
+  index: IndexPath,
+  value: TreeNode,
+  context: Context,
+  options: ChangeOptions,
+): Promise<boolean> {
+  return changeFile(
+    file,
+    context,
+    ({ documents }) => withFirst(documents, (root) => setAtIndex(root, index, value)),
+    options,
+  );
+}
+
+/** Says whether the file changed. Unless `idempotent`, an index that isn't there is an error. */
+export function unsetByIndex(
+  file: string,
+  index: IndexPath,
+  context: Context,
+  options: ChangeOptions & { idempotent: boolean },
+): Promise<boolean> {
+  const unset = (documents: Mapping[]): Mapping[] | undefined => {
+    if (nodeAtIndex(documents[0] ?? mapping(), index)) return withFirst(documents, (root) => unsetAtIndex(root, index));
+    if (options.idempotent) return undefined;
+    throw missingIndex(index);
+  };
+  return changeFile(file, context, ({ documents }) => unset(documents), options);
+}
+
+function withFirst([first = mapping(), ...others]: Mapping[], change: (root: Mapping) => TreeNode): Mapping[] {
+  const changed = change(first);
+  // An index has at least one step, so the top stays a mapping.
+  return [changed.kind === 'map' ? changed : first, ...others];
+}
+
+export interface Draft {
+  plaintext: Uint8Array;
+  /** Even if the text is left as it is. */
+  mustBeSaved?: boolean;
+  /** The new content of the encrypted file. */
+  encrypt(edited: Uint8Array): Promise<Uint8Array>;
+}
+
+export function draftOf(opened: OpenFile, context: Context): Draft {
+  // Settled now, so that nobody types a change that can't be saved.
+  const file = opened.kind === 'age' ? { ...opened, recipients: ageRecipientsOf(opened, context) } : opened;
+  const isBlank = file.original === null && file.format === 'yaml';
+  const indent = file.kind === 'sops' ? file.indent : undefined;
+  const plaintext = isBlank ? new Uint8Array() : formatPlaintext(file.documents, file.format, indent);
+  const byLine = file.format === 'dotenv' && !readsBack(plaintext);
+  const parse = (edited: Uint8Array): Mapping[] =>
+    byLine ? parseDotenv(savedText(edited)) : parsePlaintext(edited, file.format);
+  return { plaintext, encrypt: async (edited) => renderFile(file, parse(edited), context) };
+}
+
+/** Two dotenv values with a stray quote each would be read back as one that spans lines. */
+function readsBack(plaintext: Uint8Array): boolean {
+  try {
+    const [read = mapping()] = parsePlaintext(plaintext, 'dotenv');
+    const [byLine = mapping()] = parseDotenv(savedText(plaintext));
+    return firstDifference(byLine, read) === undefined;
+  } catch (error) {
+    if (error instanceof DotsopsError) return false;
+    throw error;
+  }
+}

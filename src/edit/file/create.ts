@@ -1,0 +1,172 @@
+/** A new encrypted file: its data key, wrapped as `.sops.yaml` or the caller says, and its first content. */
+import { blame, DotsopsError, type Origin, printable, THE_FILE } from '../../errors';
+import { cannotHold } from '../../formats/faults';
+import type { Format } from '../../formats/formats';
+import type { RecipientExtras } from '../../keys/kind';
+import { type Access, wrapDataKey } from '../../keys/recipients';
+import type { Context } from '../../load/settings';
+import { thisMachine } from '../../platform/machine';
+import { originOf } from '../../platform/paths';
+import { type ConfigChoice, findConfig, ruleFor, type SopsConfig } from '../../rules/config';
+import { checkedThreshold } from '../../rules/creation-rule';
+import { type Coverage, DEFAULT_COVERAGE } from '../../sops/coverage';
+import { checkCoverage, sorted, withKeys } from '../../sops/encrypt';
+import { sopsFileOf } from '../../sops/file';
+import { type MasterKey, parseMetadata } from '../../sops/metadata';
+import { plaintextOf } from '../../sops/value';
+import { type Content, contentOf } from '../../sources/source';
+import { isAgeFile } from '../../sources/stores/sops-and-age';
+import { runAsync } from '../../task';
+import { type Entry, entriesOf, type Mapping, mapping, str, type TreeNode } from '../../tree/tree';
+import { SOPS_VERSION } from '../../version';
+import { ageRecipientsIn } from '../keys/age-recipients';
+import { newDataKey } from '../keys/rekey';
+import { storedValue } from '../variables/dotenv-lines';
+import type { OpenAgeFile, OpenSopsFile } from './open';
+import { formatOfPlaintext, parsePlaintext, wholeDocuments } from './plaintext';
+import { renderFile } from './render';
+
+/** Each replaces what the file's rule in `.sops.yaml` says. */
+export interface CreateOptions extends ConfigChoice {
+  /** By default from the file's name. */
+  format?: Format | undefined;
+  groups?: MasterKey[][] | undefined;
+  threshold?: number | undefined;
+  coverage?: Coverage | undefined;
+  macOnlyEncrypted?: boolean | undefined;
+  indent?: number | undefined;
+  /** For the KMS keys in `.sops.yaml`. */
+  kms?: RecipientExtras | undefined;
+}
+
+export async function newFile(file: string, context: Context, options: CreateOptions = {}): Promise<OpenSopsFile> {
+  const origin = originOf(file, thisMachine());
+  const format = options.format ?? formatOfPlaintext(file);
+  const config = findConfig(context, options, file);
+  const stored = ruleFor(config, file, options.kms);
+  try {
+    const { groups, threshold } = chosenAccess(options, stored, config);
+    const coverage = options.coverage ?? stored?.coverage ?? DEFAULT_COVERAGE;
+    checkCoverage(coverage);
+    const fields = sorted({
+      // Both are filled in when the file is rendered.
+      lastmodified: '1970-01-01T00:00:00Z',
+      mac: '',
+      ...((options.macOnlyEncrypted || stored?.macOnlyEncrypted) && { mac_only_encrypted: true }),
+      [coverage.name]: coverage.pattern,
+      version: SOPS_VERSION,
+    });
+    const key = newDataKey(context);
+    const wrapped = await runAsync(wrapDataKey(key.bytes, groups, threshold, context));
+    const metadata = parseMetadata(withKeys(fields, wrapped, threshold));
+    const indent = options.indent ?? config?.indents[format];
+    return { kind: 'sops', ...emptyFile(origin, format), metadata, key, before: [], text: '', indent };
+  } catch (error) {
+    throw blame(origin, error);
+  }
+}
+
+export function newAgeFile(file: string, context: Context, options: CreateOptions = {}): OpenAgeFile {
+  const origin = originOf(file, thisMachine());
+  const config = findConfig(context, options, file);
+  try {
+    const recipients = ageRecipientsIn(chosenAccess(options, ruleFor(config, file), config));
+    return { kind: 'age', ...emptyFile(origin, 'binary'), isArmored: false, hasPassphrase: false, recipients };
+  } catch (error) {
+    throw blame(origin, error);
+  }
+}
+
+function emptyFile(origin: Origin, format: Format): Pick<OpenSopsFile, 'origin' | 'original' | 'format' | 'documents'> {
+  const documents = format === 'binary' ? wholeDocuments(new Uint8Array()) : [mapping()];
+  return { origin, original: null, format, documents };
+}
+
+function chosenAccess(options: CreateOptions, stored: Access | undefined, config: SopsConfig | undefined): Access {
+  const groups = options.groups?.length ? options.groups : (stored?.groups ?? []);
+  const threshold = options.threshold || (groups === stored?.groups ? stored.threshold : 0);
+  if (groups.length > 0) return { groups, threshold: checkedThreshold(threshold, groups.length) };
+  const [problem, next] = config
+    ? [`no rule in ${printable(config.path)} names a key for it`, 'Add a rule whose path_regex matches it']
+    : [
+        'there is no .sops.yaml to name a key for it',
+        'Make one with dotsops init, adding --import FILE to take in a plaintext file',
+      ];
+  throw new DotsopsError('INVALID_OPTION', { problem, remedy: `${next}, or name a recipient, as with --age.` });
+}
+
+export interface ConvertOptions extends CreateOptions {
+  /** The plaintext's format, by default from the name. `format` is the result's, by default the same. */
+  inputFormat?: Format | undefined;
+}
+
+/** `name` chooses the rule in `.sops.yaml`. Nothing is written. */
+export async function encryptContent(
+  content: Content,
+  name: string,
+  context: Context,
+  options: ConvertOptions,
+): Promise<Uint8Array> {
+  const inputFormat = options.inputFormat ?? formatOfPlaintext(name);
+  let documents: Mapping[];
+  try {
+    // Only someone who asks for binary by name means to wrap an encrypted file once more.
+    if (options.inputFormat !== 'binary' && isEncrypted(content)) throw alreadyEncrypted();
+    documents = parsePlaintext(content.bytes, inputFormat);
+  } catch (error) {
+    throw blame(content.origin, error);
+  }
+  const file = await newFile(name, context, { ...options, format: options.format ?? inputFormat });
+  return renderFile(file, documents, context);
+}
+
+/** Text or bytes are a plaintext in the file's format. A mapping is its data. */
+export async function encryptData(
+  data: TreeNode,
+  name: string,
+  context: Context,
+  options: CreateOptions,
+): Promise<Uint8Array> {
+  if (data.kind === 'str' || data.kind === 'bytes') {
+    const content = contentOf(plaintextOf(data), { label: 'the plaintext', path: undefined });
+    return encryptContent(content, name, context, { ...options, inputFormat: options.format });
+  }
+  if (data.kind !== 'map') {
+    throw new DotsopsError('INVALID_VALUE', {
+      problem: 'the plaintext is neither text, bytes nor an object',
+      remedy: 'Give one of those.',
+    });
+  }
+  const file = await newFile(name, context, options);
+  return renderFile(file, [file.format === 'dotenv' ? asTyped(data, context) : data], context);
+}
+
+/** Quotes each text where the loader would otherwise not give it back. */
+function asTyped(data: Mapping, { settings }: Context): Mapping {
+  const typed = (entry: Entry): Entry => {
+    if (entry.value.kind !== 'str') return entry;
+    const stored = storedValue(entry.value.value, settings.quoting ?? 'standard');
+    if (stored === undefined) throw cannotHold('dotenv', entry.key, 'this quoting has no way to spell it');
+    return { ...entry, value: str(stored) };
+  };
+  return mapping(entriesOf(data).map(typed));
+}
+
+/** Whether it is an age file, or has sops's metadata with a MAC. No key is tried. */
+export function isEncrypted(content: Content): boolean {
+  if (isAgeFile(content)) return true;
+  try {
+    return sopsFileOf(content.text)?.metadata.mac !== undefined;
+  } catch (error) {
+    if (error instanceof DotsopsError && error.code === 'PARSE_ERROR') return false;
+    throw error;
+  }
+}
+
+function alreadyEncrypted(): DotsopsError {
+  return new DotsopsError('ALREADY_ENCRYPTED', {
+    problem: 'it is already encrypted',
+    remedy: 'Change it with:',
+    command: ['dotsops', 'edit', THE_FILE],
+  });
+}

@@ -1,0 +1,180 @@
+/** The variables that `init --import` takes in: from plaintext dotenv, or from any store that the loader reads. */
+import fs from 'node:fs';
+import { blame, DotsopsError, type Origin } from '../../errors';
+import { parseAsDotenvPackage } from '../../formats/dotenv/package';
+import { formatOfName, startsAsJson } from '../../formats/formats';
+import { plaintextIn } from '../../load/documents';
+import { foldName, type NamedValue, stackLayers, type Variable } from '../../load/names';
+import { layersOf, nameSources, openSources } from '../../load/pipeline';
+import type { Context } from '../../load/settings';
+import { findSources } from '../../sources/find';
+import type { Source } from '../../sources/source';
+import { parseLocation, plaintextStore, sourceOf } from '../../sources/stores';
+import { runAsync } from '../../task';
+import { type Comment, type Mapping, mapping } from '../../tree/tree';
+import { changeFile } from '../file/change';
+import { type OpenFile, readExisting } from '../file/open';
+import { variablesOf } from '../variables/content';
+import { highestOf, writablePath } from '../variables/files';
+import { documentsWith, secretsOf } from '../variables/variables';
+
+export interface Imported extends Origin {
+  variables: Map<string, string>;
+  /** The comment lines above each name, without their "#". */
+  comments: Map<string, string[]>;
+  /** It leaves plaintext on disk, which a pipe does not. */
+  isPlaintextFile: boolean;
+  /** Only for plaintext dotenv. */
+  doubts?: ImportDoubts;
+}
+
+export interface ImportReport {
+  from: Imported;
+  into: Origin;
+  added: string[];
+  /** Names that the project already has, with another value, which is kept. */
+  differing: string[];
+}
+
+export async function readImported(given: string, context: Context): Promise<Imported> {
+  const imported = await read(given, context);
+  if (imported.variables.size > 0) return imported;
+  const problem = `${imported.label} has no variables`;
+  throw new DotsopsError('MISSING_VARIABLE', {
+    problem,
+    remedy: 'Give --import a file with lines such as NAME=value.',
+    path: imported.path,
+  });
+}
+
+/** Adds the names that the project's files lack to the highest-ranking one. */
+export async function importInto(sources: Source[], imported: Imported, context: Context): Promise<ImportReport> {
+  const target = highestOf(sources, 'the imported variables');
+  // An environment's file may override the general ones.
+  const others = sources.filter((source) => source !== target && !context.settings.needsEnvironmentFile);
+  const elsewhere = stackLayers(await runAsync(layersOf(others, context)));
+  let report: ImportReport = { from: imported, into: target, added: [], differing: [] };
+  await changeFile(writablePath(target), context, (file) => {
+    const result = withImported(file, imported, elsewhere, context);
+    report = result.report;
+    return report.added.length > 0 ? result.documents : undefined;
+  });
+  return report;
+}
+
+/** `elsewhere` has the variables of the project's other files, by folded name. */
+export function withImported(
+  file: OpenFile,
+  imported: Imported,
+  elsewhere: Map<string, Variable>,
+  context: Context,
+): { documents: Mapping[]; report: ImportReport } {
+  const present = new Map<string, NamedValue>([
+    ...elsewhere,
+    ...variablesOf(secretsOf(file, context), context.settings),
+  ]);
+  const held = (name: string): string | undefined => present.get(foldName(name, context.machine.platform))?.value;
+  const added = new Map([...imported.variables].filter(([name]) => held(name) === undefined));
+  const differing = [...imported.variables].filter(([name, value]) => (held(name) ?? value) !== value);
+  const documents = documentsWith(file, added, context) ?? file.documents;
+  const commentsOn = (key: string): Comment[] =>
+    (added.has(key) ? (imported.comments.get(key) ?? []) : []).map((text) => ({ kind: 'comment', text }));
+  const commented = ({ entries }: Mapping): Mapping =>
+    mapping(entries.flatMap((entry) => (entry.kind === 'entry' ? [...commentsOn(entry.key), entry] : [entry])));
+  return {
+    documents: file.format === 'dotenv' || file.format === 'yaml' ? documents.map(commented) : documents,
+    report: { from: imported, into: file.origin, added: [...added.keys()], differing: differing.map(([name]) => name) },
+  };
+}
+
+async function read(given: string, context: Context): Promise<Imported> {
+  const location = parseLocation(given, context.machine);
+  const { quoting, platform, wait } = context.settings;
+  const reading = { allowPlaintext: true, wait };
+  // What was read is handed on, since a pipe can be read only once.
+  const content = location.namedStore ? undefined : await readExisting(location.address);
+  const sources = content
+    ? [sourceOf(content, 'listed', reading)]
+    : await runAsync(
+        findSources({ ...reading, locations: [location], environment: '', needsEnvironmentFile: false }, context),
+      );
+  const isPlaintext = content !== undefined && sources[0]?.store === plaintextStore;
+  const known = {
+    label: location.label,
+    path: location.path,
+    isPlaintextFile: isPlaintext && fs.statSync(location.address).isFile(),
+  };
+  if (isPlaintext && (formatOfName(given) ?? 'dotenv') === 'dotenv' && !startsAsJson(content.text)) {
+    try {
+      return { ...known, ...readDotenv(plaintextIn(content.bytes)) };
+    } catch (error) {
+      throw blame(location, error);
+    }
+  }
+  // The project's own select and prefix say how to read its files, not this one.
+  const winners = stackLayers(
+    nameSources(await runAsync(openSources(sources, context)), { quoting, platform }, context.warn),
+  );
+  return {
+    ...known,
+    variables: new Map([...winners.values()].map(({ name, value }) => [name, value])),
+    comments: new Map(),
+  };
+}
+
+/** The values are those that the dotenv package gives, since that is what the app has been running on. */
+function readDotenv(text: string): Pick<Imported, 'variables' | 'comments' | 'doubts'> {
+  const variables = new Map(parseAsDotenvPackage(text));
+  const linesOfValues = new Set([...variables.values()].flatMap((value) => value.split('\n').slice(1)));
+  const comments = new Map<string, string[]>();
+  let waiting: string[] = [];
+  for (const line of text.split(/\r\n?|\n/)) {
+    const name = /^(?:export\s+)?([\w.-]+)\s*[=:]/.exec(line.trimStart())?.[1];
+    if (name !== undefined && variables.has(name) && !comments.has(name)) {
+      comments.set(name, waiting);
+      waiting = [];
+    } else if (line.trimStart().startsWith('#') && !linesOfValues.has(line.replace(/["'`]\s*$/, ''))) {
+      waiting.push(line.trim().slice(1));
+    }
+  }
+  return { variables, comments, doubts: importDoubts(text, variables) };
+}
+
+/** What the dotenv package silently drops or leaves unexpanded. It is told before the user deletes the plaintext. */
+export interface ImportDoubts {
+  /** Names whose value ends at a `#` in the middle of a word. */
+  cutShort: string[];
+  /** Names whose value refers to a variable or command, which dotenv-expand or dotenvx would have filled in. */
+  unexpanded: string[];
+  /** Lines that are neither a variable, a part of one, nor a comment. */
+  skippedLines: number[];
+}
+
+export function importDoubts(text: string, variables: Map<string, string>): ImportDoubts {
+  const laterLines = new Set([...variables.values()].flatMap((value) => value.split('\n').slice(1, -1)));
+  const cutShort = new Set<string>();
+  const skippedLines: number[] = [];
+  let openQuote: string | undefined;
+  for (const [index, line] of text.split(/\r\n?|\n/).entries()) {
+    if (openQuote !== undefined) {
+      if (!laterLines.has(line) && line.includes(openQuote)) openQuote = undefined;
+      continue;
+    }
+    const [start = '', name = ''] = /^(?:export\s+)?([\w.-]+)\s*[=:]/.exec(line.trimStart()) ?? [];
+    const value = variables.get(name);
+    if (value === undefined) {
+      if (!/^\s*(?:#|$)/.test(line)) skippedLines.push(index + 1);
+      continue;
+    }
+    const typed = line.trimStart().slice(start.length);
+    if (typed.trimStart().startsWith(`${value}#`) && (value !== '' || typed.startsWith('#'))) cutShort.add(name);
+    const quote = /^\s*(["'`])/.exec(typed)?.[1];
+    if (quote && value.includes('\n') && !typed.trim().slice(1).replaceAll(`\\${quote}`, '').includes(quote)) {
+      openQuote = quote;
+    }
+  }
+  const refers = (value: string): boolean =>
+    /\$[{(]/.test(value) || [...value.matchAll(/\$(\w+)/g)].some(([, name = '']) => variables.has(name));
+  const unexpanded = [...variables].flatMap(([name, value]) => (refers(value) ? [name] : []));
+  return { cutShort: [...cutShort], unexpanded, skippedLines };
+}

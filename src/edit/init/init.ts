@@ -1,0 +1,180 @@
+/** Adds what a project and its user lack: a key, `.sops.yaml` and a first encrypted file. */
+
+import fs from 'node:fs';
+import path from 'node:path';
+import { fromUtf8 } from '../../bytes';
+import { blame, DotsopsError, fileArgument, type Origin } from '../../errors';
+import { unwrapDataKey } from '../../keys/data-key';
+import { parseRecipient } from '../../keys/kinds';
+import type { Context } from '../../load/settings';
+import { thisMachine } from '../../platform/machine';
+import { originOf } from '../../platform/paths';
+import { replaceFiles, retrying } from '../../platform/replace';
+import { CONFIG_NAME, findConfig } from '../../rules/config';
+import { type ExistingFile, firstConfigText } from '../../rules/first-config';
+import { sopsFileOf } from '../../sops/file';
+import type { MasterKey } from '../../sops/metadata';
+import { parseDiscoveryName, twinsOf } from '../../sources/discovery';
+import { findSources } from '../../sources/find';
+import type { Source } from '../../sources/source';
+import { runAsync } from '../../task';
+import { changeFile } from '../file/change';
+import { readIfThere } from '../file/open';
+import { ensureOwnKey, type OwnKey } from '../keys/own-key';
+import { missingEnvironmentFile } from '../variables/files';
+import { hasRule } from '../variables/variables';
+import { type ImportReport, importInto, readImported, withImported } from './import';
+
+export interface InitOptions {
+  /** A plaintext file, or any store that the loader reads, whose variables are taken in. */
+  from?: string | undefined;
+  /** Lists the project's other SOPS files, so that a new `.sops.yaml` keeps their recipients too. */
+  otherFiles?: () => string[];
+}
+
+/** Each is told as it is done, so that a later failure doesn't hide it. */
+export type InitEvent =
+  | { kind: 'key'; file: string; recipient: string }
+  /** `copied` are recipients that were taken from existing files. */
+  | { kind: 'config'; file: string; copied: MasterKey[] }
+  | { kind: 'file'; file: string; recipients: MasterKey[]; hasRule: boolean }
+  | ({ kind: 'import' } & ImportReport)
+  | { kind: 'no access'; files: Origin[]; recipient: string };
+
+interface Run {
+  context: Context;
+  tell(event: InitEvent): void;
+  /** The user's recipient. A key is made only when this is first needed. */
+  own(): Promise<string>;
+}
+
+export async function initialise(context: Context, options: InitOptions, tell: Run['tell']): Promise<void> {
+  const imported = options.from === undefined ? undefined : await readImported(options.from, context);
+  const project = await takeStock(context, imported?.path);
+  let key: OwnKey | undefined;
+  const own = async (): Promise<string> => {
+    if (key) return key.recipient;
+    key = await ensureOwnKey(context);
+    if (key.madeIn !== undefined) tell({ kind: 'key', file: key.madeIn, recipient: key.recipient });
+    return key.recipient;
+  };
+  const run: Run = { context, tell, own };
+  await retrying(() => addConfig(project, options, run));
+  const { missing, sources } = project;
+  if (missing !== undefined) {
+    const isRuled = hasRule(missing, context);
+    const groups = isRuled ? undefined : [[parseRecipient('age', await own())]];
+    let events: InitEvent[] = [];
+    await changeFile(
+      missing,
+      context,
+      (file) => {
+        const isNew = file.kind === 'sops' && file.original === null;
+        events = isNew
+          ? [{ kind: 'file', file: missing, recipients: file.metadata.groups.flat(), hasRule: isRuled }]
+          : [];
+        if (!imported) return file.documents;
+        const { documents, report } = withImported(file, imported, new Map(), context);
+        events.push({ kind: 'import', ...report });
+        return documents;
+      },
+      { create: { groups } },
+    );
+    events.forEach(tell);
+  }
+  const paths = [missing, ...sources.map((source) => source.path)].filter((file) => file !== undefined);
+  const closed = await closedAmong(await sopsFilesAmong(paths), context);
+  if (closed.length > 0) tell({ kind: 'no access', files: closed, recipient: await own() });
+  if (imported && missing === undefined) tell({ kind: 'import', ...(await importInto(sources, imported, context)) });
+}
+
+async function addConfig({ folder, missing, sources }: Stock, options: InitOptions, run: Run): Promise<void> {
+  const loaded = sources.flatMap((source) => source.path ?? []);
+  if (findConfig(run.context, {}, missing ?? loaded[0])) return;
+  const below = (options.otherFiles?.() ?? []).filter((file) => file.startsWith(folder + path.sep));
+  const existing = await sopsFilesAmong([...loaded, ...usualFilesIn(folder), ...below]);
+  const own = missing !== undefined || existing.length === 0 ? await run.own() : undefined;
+  const file = path.join(folder, CONFIG_NAME);
+  await replaceFiles([{ path: file, bytes: fromUtf8(firstConfigText(folder, existing, own)), expected: null }]);
+  run.tell({ kind: 'config', file, copied: existing.flatMap(({ metadata }) => metadata.groups.flat()) });
+}
+
+/** The files that none of the user's keys opens. */
+async function closedAmong(files: ExistingFile[], context: Context): Promise<Origin[]> {
+  const closed: Origin[] = [];
+  for (const { path: file, metadata } of files) {
+    const origin = originOf(file, thisMachine());
+    try {
+      await runAsync(unwrapDataKey(metadata, origin, context.keyring));
+    } catch (error) {
+      if (!(error instanceof DotsopsError) || error.code !== 'NO_KEY') throw blame(origin, error);
+      closed.push(origin);
+    }
+  }
+  return closed;
+}
+
+const FIRST_FILE = 'secrets.env';
+
+export interface Stock {
+  /** The files that the loader reads, the winner first. */
+  sources: Source[];
+  /** The file that is to be made, if one is. */
+  missing: string | undefined;
+  /** Where a new `.sops.yaml` belongs. */
+  folder: string;
+}
+
+/** `imported` is the path of a file that is to be replaced by a SOPS file, and so doesn't count as one. */
+async function takeStock(context: Context, imported: string | undefined): Promise<Stock> {
+  const { locations, needsEnvironmentFile } = context.settings;
+  const lenient = { ...context.settings, optional: true, wait: 0 };
+  const replaced = imported !== undefined && (await sopsFilesAmong([imported])).length === 0 ? imported : undefined;
+  let sources: Source[];
+  try {
+    sources = (await runAsync(findSources(lenient, context))).filter((source) => !replaced || source.path !== replaced);
+  } catch (error) {
+    if (!(error instanceof DotsopsError) || error.code !== 'NOT_ENCRYPTED' || error.path === undefined) throw error;
+    if (error.path === imported) return { sources: [], missing: twinOf(imported), folder: path.dirname(imported) };
+    const label = path.relative('', error.path);
+    throw new DotsopsError('NOT_ENCRYPTED', {
+      problem: `${label} is not encrypted`,
+      remedy: 'Take it in with:',
+      command: ['dotsops', 'init', '--import', fileArgument(label)],
+      path: error.path,
+    });
+  }
+  if (locations) {
+    const missing = sources.length === 0 ? locations.find(({ namedStore }) => !namedStore)?.path : undefined;
+    return { sources, missing, folder: process.cwd() };
+  }
+  const folder = sources[0]?.path === undefined ? process.cwd() : path.dirname(sources[0].path);
+  if (needsEnvironmentFile) return { sources, missing: await missingEnvironmentFile(context), folder };
+  const first = path.join(folder, FIRST_FILE);
+  return { sources, missing: sources.length > 0 ? undefined : first === replaced ? twinOf(first) : first, folder };
+}
+
+/** The name beside which discovery passes over a plaintext file. */
+function twinOf(file: string): string {
+  return path.join(path.dirname(file), twinsOf(path.basename(file))[0] ?? FIRST_FILE);
+}
+
+/** The files of every environment. */
+function usualFilesIn(folder: string): string[] {
+  return fs.readdirSync(folder).flatMap((name) => (parseDiscoveryName(name) ? [path.join(folder, name)] : []));
+}
+
+/** A file that is damaged is left out: loading it will say what is wrong. */
+export async function sopsFilesAmong(files: string[]): Promise<ExistingFile[]> {
+  const found: ExistingFile[] = [];
+  for (const file of new Set(files)) {
+    try {
+      const text = fs.statSync(file).isFile() ? ((await readIfThere(file))?.text ?? '') : '';
+      const metadata = sopsFileOf(text)?.metadata;
+      if (metadata) found.push({ path: file, metadata });
+    } catch {
+      // As said above.
+    }
+  }
+  return found;
+}

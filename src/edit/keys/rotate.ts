@@ -1,0 +1,104 @@
+/** Replaces a file's data key, or gives the file the recipients that its rule in `.sops.yaml` names. */
+import { blame, DotsopsError, printable } from '../../errors';
+import { type Access, isSameAccess, parseRecipients } from '../../keys/recipients';
+import type { Context } from '../../load/settings';
+import { retrying } from '../../platform/replace';
+import { type ConfigChoice, findConfig, ruleFor } from '../../rules/config';
+import { wantedAccess } from '../../rules/creation-rule';
+import { sopsFileOf } from '../../sops/file';
+import type { MasterKey } from '../../sops/metadata';
+import { type Content, notEncrypted } from '../../sources/source';
+import { isAgeFile } from '../../sources/stores/sops-and-age';
+import { saveFile } from '../file/change';
+import { type OpenFile, type OpenOptions, openContent, openFile, readExisting } from '../file/open';
+import { renderFile } from '../file/render';
+import { ageRecipientsIn, ageRecipientsOf } from './age-recipients';
+import { type AccessChange, changedAccess, checkRecipients, rekeyed } from './rekey';
+
+export interface RotateOptions extends OpenOptions, AccessChange {
+  /** Recipients whom the caller vouches for, besides those added. */
+  trusted?: MasterKey[];
+  /** Another format for the result. */
+  outputFormat?: OpenFile['format'] | undefined;
+}
+
+export interface Rotated {
+  bytes: Uint8Array;
+  access: Access;
+  /** Whether `.sops.yaml` had a rule to check the recipients against. */
+  wasChecked: boolean;
+}
+
+/** `name` chooses the rule in `.sops.yaml`. Nothing is written. */
+export async function rotateContent(
+  content: Content,
+  name: string,
+  context: Context,
+  options: RotateOptions,
+): Promise<Rotated> {
+  const rule = ruleFor(findConfig(context, options, name), name);
+  const file = await openContent(content, context, options);
+  try {
+    const access = changedAccess(accessOf(file, context), options);
+    if (rule) checkRecipients(access, [...rule.groups.flat(), ...options.add, ...(options.trusted ?? [])]);
+    const rotated = await rekeyed(file, access, context, { newDataKey: true });
+    const { outputFormat: format = file.format } = options;
+    const converted = format === file.format ? rotated : { ...rotated, format, text: '', indent: undefined };
+    return { bytes: await renderFile(converted, file.documents, context), access, wasChecked: rule !== undefined };
+  } catch (error) {
+    throw blame(file.origin, error);
+  }
+}
+
+function accessOf(file: OpenFile, context: Context): Access {
+  if (file.kind === 'sops') return file.metadata;
+  return { groups: [ageRecipientsOf(file, context).flatMap((text) => parseRecipients('age', text))], threshold: 1 };
+}
+
+export interface KeyPlan {
+  /** Undefined for a whole age file, which doesn't name its recipients. */
+  current: Access | undefined;
+  wanted: Access;
+}
+
+/** What would change, or undefined if nothing. It needs no key. */
+export async function planKeys(file: string, context: Context, choice: ConfigChoice): Promise<KeyPlan | undefined> {
+  const content = await readExisting(file);
+  const config = findConfig(context, choice, file);
+  const rule = ruleFor(config, file);
+  try {
+    if (!rule?.groups.length) {
+      const problem = config ? `no rule in ${printable(config.path)} names a key for it` : 'there is no .sops.yaml';
+      throw new DotsopsError('INVALID_OPTION', {
+        problem,
+        remedy: 'List its recipients in a rule whose path_regex matches it.',
+      });
+    }
+    if (isAgeFile(content)) {
+      ageRecipientsIn(rule);
+      return { current: undefined, wanted: rule };
+    }
+    const current = accessIn(content);
+    const wanted = wantedAccess(rule, current);
+    return isSameAccess(current, wanted) ? undefined : { current, wanted };
+  } catch (error) {
+    throw blame(content.origin, error);
+  }
+}
+
+export function applyKeys(path: string, { wanted }: KeyPlan, context: Context): Promise<boolean> {
+  return retrying(async () => {
+    const file = await openFile(path, context);
+    try {
+      return await saveFile(await rekeyed(file, wanted, context, { newDataKey: false }), file.documents, context);
+    } catch (error) {
+      throw blame(file.origin, error);
+    }
+  });
+}
+
+function accessIn({ text, origin }: Content): Access {
+  const file = sopsFileOf(text);
+  if (!file) throw notEncrypted(origin);
+  return file.metadata;
+}

@@ -1,0 +1,93 @@
+/** Chooses the files in which a variable is set or unset. */
+import path from 'node:path';
+import { amended, DotsopsError, expected, fileArgument, shown } from '../../errors';
+import { foldName, type Layer, type NamedValue } from '../../load/names';
+import { nameSources, openSources } from '../../load/pipeline';
+import type { Context, Settings } from '../../load/settings';
+import { noSuchFile, originOf } from '../../platform/paths';
+import { findSources } from '../../sources/find';
+import { areTied, type Location, type Source, tiedWithFirst } from '../../sources/source';
+import { runAsync } from '../../task';
+
+/** The files that may be changed, the winner first. */
+export async function changeableSources(context: Context): Promise<Source[]> {
+  const sources = await runAsync(findSources({ ...context.settings, optional: false }, context)).catch((error) => {
+    throw asFileToMake(expected(error), context);
+  });
+  return sources.filter((source) => isChangeable(source, context.settings));
+}
+
+/** An environment that was asked for by name has only its own files: a change to a general one would reach all others. */
+export function isChangeable({ role }: Source, { needsEnvironmentFile }: Settings): boolean {
+  return role !== 'general' || !needsEnvironmentFile;
+}
+
+/** The loader's advice is for a deploy that lacks the file. Someone who writes may not have made it yet. */
+function asFileToMake(error: DotsopsError, { machine }: Context): DotsopsError {
+  if (error.reason !== 'named-file' || error.path === undefined) return error;
+  const origin = originOf(error.path, machine);
+  const command = ['dotsops', 'init', '-f', fileArgument(origin.label)];
+  return amended(noSuchFile(origin), { remedy: 'Check the path, or make it with:', command });
+}
+
+export interface Holders {
+  /** The files that give the variable: one, or several of the same rank. */
+  winners: Source[];
+  /** The file that would give it if those didn't. */
+  next: Source | undefined;
+  /** Every variable of every file. */
+  known: NamedValue[];
+}
+
+export async function holdersOf(name: string, sources: Source[], context: Context): Promise<Holders> {
+  const layers = nameSources(await runAsync(openSources(sources, context)), context.settings);
+  const folded = foldName(name, context.machine.platform);
+  const holders = layers.filter((layer) => gives(layer, folded, layers)).map(({ source }) => source);
+  const winners = tiedWithFirst(holders);
+  return { winners, next: holders[winners.length], known: layers.flatMap(({ variables }) => [...variables.values()]) };
+}
+
+/** A list is taken whole from the best file that has it, so an item of another's gives nothing. */
+function gives({ variables, source }: Layer, name: string, layers: Layer[]): boolean {
+  const list = variables.get(name)?.list;
+  if (list === undefined) return variables.has(name);
+  return areTied(source, layers.find(({ lists }) => lists.has(list))?.source ?? source);
+}
+
+/** Where the variable stands, or else the highest-ranking file. */
+export async function sourcesToSet(name: string, sources: Source[], context: Context): Promise<Source[]> {
+  // One file needs no choosing, and is then decrypted only once.
+  if (sources.length === 1) return sources;
+  const { winners } = await holdersOf(name, sources, context);
+  return winners.length > 0 ? winners : [highestOf(sources, `the new ${shown(name)}`)];
+}
+
+/** `what` is to be put there, for the message about a tie. */
+export function highestOf(sources: Source[], what: string): Source {
+  const tied = tiedWithFirst(sources);
+  if (tied.length === 1 && tied[0]) return tied[0];
+  const labels = tied.map(({ label }) => label).join(' or ');
+  throw new DotsopsError('INVALID_OPTION', {
+    problem: `${what} could go in ${labels || 'no file'}`,
+    remedy: 'Name one with -f.',
+  });
+}
+
+export function writablePath({ label, path: file, namedStore }: Location): string {
+  if (file !== undefined && !namedStore) return file;
+  throw new DotsopsError('INVALID_OPTION', {
+    problem: `${label} is a store that dotsops only loads`,
+    remedy: 'Name a SOPS file with -f.',
+  });
+}
+
+/** The path for the environment's first file, beside the general one and named like it. Undefined if it has a file. */
+export async function missingEnvironmentFile(context: Context): Promise<string | undefined> {
+  const sources = await runAsync(findSources({ ...context.settings, optional: true, wait: 0 }, context));
+  if (sources[0]?.role === 'environment') return undefined;
+  const general = sources[0]?.path ?? path.resolve('secrets.env');
+  // `.env.<env>` is so often plaintext that git is told to ignore it, and sops takes it for a binary file.
+  const model = path.basename(general) === '.env' ? 'secrets.env' : path.basename(general);
+  const name = model.replace(/^(?:secrets|\.env)/, `$&.${context.settings.environment}`);
+  return path.join(path.dirname(general), name);
+}

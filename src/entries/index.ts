@@ -1,0 +1,47 @@
+/** `dotsops`: the pipeline on this machine, run synchronously. */
+import type { ConfigResult, Options, OptionsOrPath, Schema, SchemaResult } from '../load/options';
+import * as pipeline from '../load/pipeline';
+import { thisMachine } from '../platform/machine';
+import { runSync } from '../task';
+
+export type { ErrorCode, ErrorReason } from '../errors';
+export { DotsopsError } from '../errors';
+export type { ConfigResult, Options, Schema, SchemaResult };
+
+/**
+ * Loads the variables if a Standard Schema accepts them, and gives its output as `env`.
+ *
+ * @example
+ * const { env } = config({ schema: z.object({ PORT: z.coerce.number() }) });
+ */
+export function config<Given extends Schema>(options: Options & { schema: Given }): SchemaResult<Given>;
+/**
+ * Decrypts and verifies the project's files, then fills `process.env`. If anything fails, nothing is set.
+ *
+ * @example
+ * config({ required: ['DATABASE_URL'] });
+ */
+export function config(options?: OptionsOrPath): ConfigResult;
+export function config(options?: OptionsOrPath): ConfigResult {
+  return runSync(pipeline.config(options, thisMachine()));
+}
+
+/**
+ * One file's data, nested and typed, without its metadata. Sets nothing.
+ *
+ * @example
+ * const settings = decrypt('secrets.yaml');
+ */
+export function decrypt(options: OptionsOrPath): unknown {
+  return runSync(pipeline.decrypt(options, thisMachine()));
+}
+
+/**
+ * The content of a whole-file secret: an age file, or a SOPS binary file.
+ *
+ * @example
+ * const key = decryptBytes('tls.key.age');
+ */
+export function decryptBytes(options: OptionsOrPath): Uint8Array {
+  return runSync(pipeline.decryptBytes(options, thisMachine()));
+}

@@ -1,0 +1,78 @@
+/** `dotsops/web`: the pipeline with no files and no variables. Everything comes in through the options. */
+
+import { noblePrimitives } from '../crypto/noble';
+import { DotsopsError } from '../errors';
+import type { ConfigResult, Options, OptionsOrPath, Schema, SchemaResult } from '../load/options';
+import * as pipeline from '../load/pipeline';
+import { fromArgument } from '../load/settings';
+import type { Machine } from '../platform/machine';
+import { runAsync, type Task } from '../task';
+
+export type { ErrorCode, ErrorReason } from '../errors';
+export { DotsopsError } from '../errors';
+export type { ConfigResult, Options, Schema, SchemaResult };
+
+/**
+ * Loads the variables if a Standard Schema accepts them, and gives its output as `env`.
+ *
+ * @example
+ * const { env } = await config({ source, identity, schema: z.object({ PORT: z.coerce.number() }) });
+ */
+export function config<Given extends Schema>(options: Options & { schema: Given }): Promise<SchemaResult<Given>>;
+/**
+ * Decrypts and verifies `source`, and gives its variables. They are set only on a given `processEnv`.
+ *
+ * @example
+ * await config({ source, identity: env.SOPS_AGE_KEY });
+ */
+export function config(options?: OptionsOrPath): Promise<ConfigResult>;
+export function config(options?: OptionsOrPath): Promise<ConfigResult> {
+  return runOnTheWeb(pipeline.config, options);
+}
+
+/**
+ * One file's data, nested and typed, without its metadata. Sets nothing.
+ *
+ * @example
+ * const settings = await decrypt({ source, identity });
+ */
+export function decrypt(options: OptionsOrPath): Promise<unknown> {
+  return runOnTheWeb(pipeline.decrypt, options);
+}
+
+/**
+ * The content of a whole-file secret: an age file, or a SOPS binary file.
+ *
+ * @example
+ * const key = await decryptBytes({ source, identity });
+ */
+export function decryptBytes(options: OptionsOrPath): Promise<Uint8Array> {
+  return runOnTheWeb(pipeline.decryptBytes, options);
+}
+
+async function runOnTheWeb<Result>(
+  call: (options: unknown, machine: Machine) => Task<Result>,
+  options: unknown,
+): Promise<Result> {
+  const { source, identityFile } = fromArgument(options);
+  if (source === undefined || identityFile) readsNoFiles();
+  return runAsync(
+    call(options, {
+      platform: 'web',
+      hasSystem: false,
+      variables: {},
+      crypto: noblePrimitives,
+      files: { read: readsNoFiles, list: readsNoFiles, kind: readsNoFiles },
+      cwd: readsNoFiles,
+      home: () => undefined,
+      log: (line) => console.warn(line),
+    }),
+  );
+}
+
+function readsNoFiles(): never {
+  throw new DotsopsError('INVALID_OPTION', {
+    problem: 'dotsops/web reads no files',
+    remedy: `Give it the encrypted content as "source" and the key's text as "identity".`,
+  });
+}

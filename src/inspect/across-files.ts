@@ -1,0 +1,76 @@
+/** The checks that compare the files that are loaded together, or in one another's place. */
+
+import { shown } from '../errors';
+import { planChanges, unmetRequirements } from '../load/apply';
+import type { Naming } from '../load/documents';
+import { type Layer, stackLayers } from '../load/names';
+import type { Context } from '../load/settings';
+import { type Finding, findingOf } from '../repository/finding';
+import type { EncryptedFile } from '../repository/scan';
+import { linesOfNames } from './one-file';
+
+export interface CheckedFile {
+  file: EncryptedFile;
+  /** Undefined if its names are not known. */
+  layer: Layer | undefined;
+  /** The layer has real values, not stand-ins. */
+  isVerified: boolean;
+}
+
+const MOST_LISTED = 5;
+
+/** Names that one environment has and another lacks. `environments` gives each one's files. */
+export function missingNames(environments: Map<string, CheckedFile[]>, naming: Naming): Finding[] {
+  const known = [...environments].filter(([, files]) => files.every(({ layer }) => layer));
+  const seen = new Set<string>();
+  const findings: Finding[] = [];
+  for (const { file, layer } of new Set(known.flatMap(([, files]) => files))) {
+    let lineOf: ((name: string) => number) | undefined;
+    for (const [folded, { name, list }] of layer?.variables ?? []) {
+      // Lists may well differ in length.
+      if (seen.has(list ?? folded)) continue;
+      seen.add(list ?? folded);
+      const has = ({ layer: other }: CheckedFile): boolean | undefined =>
+        list === undefined ? other?.variables.has(folded) : other?.lists.has(list);
+      const lacking = known.filter(([, files]) => !files.some(has)).map(([environment]) => environment);
+      if (lacking.length === 0) continue;
+      lineOf ??= linesOfNames(file, naming);
+      const more = lacking.length > MOST_LISTED ? ` and ${lacking.length - MOST_LISTED} more` : '';
+      findings.push({
+        file: file.label,
+        line: lineOf(name),
+        severity: 'warning',
+        problem: 'missing-name',
+        message: `${shown(list ?? name)} is missing in ${lacking.slice(0, MOST_LISTED).join(', ')}${more}`,
+        remedy: `If it is needed there, add it with: dotsops set NAME --env ${lacking[0]}`,
+      });
+    }
+  }
+  return findings;
+}
+
+/** What would stop these files from loading together. It needs them all verified. */
+export function startFindings(
+  files: CheckedFile[],
+  required: string[],
+  environment: string | undefined,
+  context: Context,
+): Finding[] {
+  const [winner] = files;
+  if (!winner || !files.every(({ isVerified, layer }) => isVerified && layer)) return [];
+  try {
+    const winners = stackLayers(files.flatMap(({ layer }) => layer ?? []));
+    return unmetRequirements(required, planChanges(winners, context.machine.variables, context.settings)).map(
+      ({ name, state }) => ({
+        file: winner.file.label,
+        line: linesOfNames(winner.file, context.settings)(name),
+        severity: 'error',
+        problem: 'required',
+        message: `the required ${shown(name)} is ${state}${environment ? ` in ${environment}` : ''}`,
+        remedy: 'Set it in this file with dotsops set, or in the environment of this check if the host provides it.',
+      }),
+    );
+  } catch (error) {
+    return [findingOf(winner.file.label, error)];
+  }
+}

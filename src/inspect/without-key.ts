@@ -1,0 +1,49 @@
+/** What the loader would find in each of a project's environments, as far as that shows without a key. */
+
+import { blame } from '../errors';
+import { type Naming, nodeAt, resolvedDocuments } from '../load/documents';
+import { mergeDocuments } from '../load/duplicates';
+import type { Layer } from '../load/names';
+import { nameSource } from '../load/pipeline';
+import type { Runtime } from '../platform/machine';
+import { sopsFileOf } from '../sops/file';
+import { outlineOf } from '../sops/outline';
+import { discoverEnvironments } from '../sources/discovery';
+import { findSources, type Query } from '../sources/find';
+import type { Source } from '../sources/source';
+import { secretsOfSopsFile, sopsStore } from '../sources/stores/sops-and-age';
+import type { Task } from '../task';
+
+/**
+ * The sources of each environment that has a file, the winner first. Where there are general files, the `fallback`
+ * environment counts even with no file of its own. Listed sources serve every environment, and have no name here.
+ */
+export function* sourcesByEnvironment(
+  query: Query,
+  runtime: Runtime,
+  fallback = 'development',
+): Task<Map<string | undefined, Source[]>> {
+  const found = query.locations ? [] : yield* discoverEnvironments(runtime.machine);
+  if (found.length === 0) return new Map([[undefined, yield* findSources(query, runtime)]]);
+  const names = [...found.filter((name) => name !== undefined), ...(found.includes(undefined) ? [fallback] : [])];
+  const environments = new Map<string | undefined, Source[]>();
+  for (const environment of new Set(names))
+    environments.set(environment, yield* findSources({ ...query, environment, needsEnvironmentFile: false }, runtime));
+  return environments;
+}
+
+/**
+ * A source's variables, with stand-ins for the encrypted values. Undefined if it lacks the selected branch, and
+ * `needs key` if the names are encrypted too.
+ */
+export function layerWithoutKey(source: Source, naming: Naming): Layer | undefined | 'needs key' {
+  try {
+    const file = source.store === sopsStore ? sopsFileOf(source.content.text) : undefined;
+    const secrets = file && secretsOfSopsFile(file, outlineOf(file).documents, source);
+    if (secrets?.kind !== 'documents') return 'needs key';
+    const branch = naming.select && nodeAt(mergeDocuments(resolvedDocuments(secrets, naming)), naming.select);
+    return branch?.kind === 'str' ? 'needs key' : nameSource({ source, secrets }, naming);
+  } catch (error) {
+    throw blame(source, error);
+  }
+}

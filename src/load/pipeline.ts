@@ -1,0 +1,185 @@
+/**
+ * The pipeline. A secret passes once through six steps:
+ *
+ *     find → parse → unwrap the key → decrypt and verify → name → set
+ *
+ * `register`, `config` and every command call these same steps. Nothing is set until all the others have passed.
+ */
+
+import { blame, DotsopsError } from '../errors';
+import type { Machine, Runtime, Variables } from '../platform/machine';
+import { findSources } from '../sources/find';
+import { loadedByRun, nameOfSource, type Secrets, type Source, type Store } from '../sources/source';
+import type { Task } from '../task';
+import { toData } from '../tree/data';
+import { applyChanges, checkRequired, planChanges, reportChanges, resultOf } from './apply';
+import { ambiguityWarning, missingBranch, type Naming, nodeAt, resolvedDocuments, selectDocument } from './documents';
+import { mergeDocuments } from './duplicates';
+import { type KeyPath, type Layer, nameValues, stackLayers, type Variable } from './names';
+import type { ConfigResult } from './options';
+import { checkSchema } from './schema';
+import { begin, type Context } from './settings';
+
+/** A source, decrypted and verified. */
+export interface Opened {
+  source: Source;
+  secrets: Secrets;
+}
+
+export interface Loaded {
+  winners: Map<string, Variable>;
+  /** What the schema made of them, if there is one. */
+  typed: { env: unknown } | undefined;
+}
+
+export function* config(options: unknown, machine: Machine): Task<ConfigResult> {
+  const context = yield* begin(options, machine);
+  const sources = yield* findSources(context.settings, context); // 1. find
+  const opened = yield* openSources(sources, context); // 2. parse, 3. unwrap, 4. decrypt and verify
+  const layers = nameSources(opened, context.settings, context.warn); // 5. name
+  const { winners, typed } = yield* setVariables(stackLayers(layers), context); // 6. set
+  return resultOf([...winners.values()], typed);
+}
+
+/** What `dotsops/register` does: the same, unless `dotsops run` has loaded just these files already. */
+export function* preload(machine: Machine): Task<void> {
+  const context = yield* begin(undefined, machine);
+  const sources = yield* findSources(context.settings, context);
+  if (wereLoadedByRun(sources, machine)) return context.debug('dotsops run has loaded these files already');
+  yield* setVariables(stackLayers(yield* layersOf(sources, context)), context);
+}
+
+/** Steps 2 to 4 for one source. Any failure names it. */
+export function* openWith<Parsed, Key, Result>(
+  store: Store<Parsed, Key, Result>,
+  source: Source,
+  context: Context,
+): Task<{ parsed: Parsed; key: Key; secrets: Result }> {
+  try {
+    context.debug(`reading ${nameOfSource(source)}`);
+    const parsed = yield* store.parse(source, context); // 2. parse
+    const key = yield* store.unwrap(parsed, source, context.keyring); // 3. unwrap the key
+    const secrets = store.decrypt(parsed, key, source, context.machine.crypto); // 4. decrypt and verify
+    return { parsed, key, secrets };
+  } catch (error) {
+    throw blame(source, error);
+  }
+}
+
+export function* openSource(source: Source, context: Context): Task<Opened> {
+  return { source, secrets: (yield* openWith(source.store, source, context)).secrets };
+}
+
+export function* openSources(sources: Source[], context: Context): Task<Opened[]> {
+  const opened: Opened[] = [];
+  for (const source of sources) opened.push(yield* openSource(source, context));
+  return opened;
+}
+
+/** Step 5 for one source. Undefined if it lacks the selected branch. */
+export function nameSource(
+  { source, secrets }: Opened,
+  naming: Naming,
+  warn?: Runtime['warn'],
+  isWithheld?: (path: KeyPath, source: Source) => boolean,
+): Layer | undefined {
+  try {
+    const selected = selectDocument(secrets, naming, (names) => warn?.(ambiguityWarning(names, source)));
+    return selected && { ...nameValues(selected, naming, isWithheld && ((path) => isWithheld(path, source))), source };
+  } catch (error) {
+    throw blame(source, error);
+  }
+}
+
+/** Step 5. At least one of the sources must have the selected branch. */
+export function nameSources(
+  opened: Opened[],
+  naming: Naming,
+  warn?: Runtime['warn'],
+  isWithheld?: (path: KeyPath, source: Source) => boolean,
+): Layer[] {
+  const layers = opened.flatMap((one) => nameSource(one, naming, warn, isWithheld) ?? []);
+  if (layers.length > 0 || opened.length === 0) return layers;
+  throw missingBranch(
+    opened.map(({ source }) => source),
+    naming.select ?? [],
+  );
+}
+
+/** Steps 2 to 5. */
+export function* layersOf(sources: Source[], context: Context): Task<Layer[]> {
+  return nameSources(yield* openSources(sources, context), context.settings, context.warn);
+}
+
+/** Steps 1 to 5: the variables that the files give, by folded name, whatever the environment already holds. */
+export function* readVariables(context: Context): Task<Map<string, Variable>> {
+  return stackLayers(yield* layersOf(yield* findSources(context.settings, context), context));
+}
+
+/** Step 6: plans, checks the outcome, and only then changes `target`. */
+export function* setVariables(
+  winners: Map<string, Variable>,
+  context: Context,
+  target: Variables = context.settings.processEnv ?? context.machine.variables,
+  required: string[] = context.settings.required ?? [],
+): Task<Loaded> {
+  const { schema, debug } = context.settings;
+  const plan = planChanges(winners, target, context.settings);
+  checkRequired(required, plan);
+  const typed = schema && { env: yield* checkSchema(schema, plan) };
+  if (debug) reportChanges([...winners.values()], plan, context);
+  applyChanges(plan);
+  return { winners, typed };
+}
+
+/** Steps 1 to 4, then the data as it is nested. */
+export function* decrypt(options: unknown, machine: Machine): Task<unknown> {
+  const context = yield* begin(options, machine);
+  const opened = yield* openOnlySource('decrypt', context);
+  if (!opened) return undefined;
+  const { source, secrets } = opened;
+  const { select } = context.settings;
+  try {
+    const documents = resolvedDocuments(secrets, context.settings, (names) =>
+      context.warn(ambiguityWarning(names, source)),
+    );
+    if (!select && documents.length > 1) return documents.map(toData);
+    const branch = nodeAt(mergeDocuments(documents), select ?? []);
+    if (!branch) throw missingBranch([source], select ?? []);
+    return toData(branch);
+  } catch (error) {
+    throw blame(source, error);
+  }
+}
+
+export function* decryptBytes(options: unknown, machine: Machine): Task<Uint8Array> {
+  const opened = yield* openOnlySource('decryptBytes', yield* begin(options, machine));
+  if (!opened) return new Uint8Array();
+  // A copy, since a Buffer may share its memory with other secrets.
+  if (opened.secrets.kind === 'whole') return new Uint8Array(opened.secrets.bytes);
+  throw new DotsopsError('INVALID_OPTION', {
+    subject: opened.source.label,
+    problem: 'it holds names and values, not one whole-file secret',
+    remedy: 'Read it with decrypt() or config().',
+    path: opened.source.path,
+  });
+}
+
+/** Undefined if the file is optional and absent. */
+function* openOnlySource(caller: string, context: Context): Task<Opened | undefined> {
+  const { locations, source } = context.settings;
+  if (source === undefined && locations?.length !== 1) {
+    throw new DotsopsError('INVALID_OPTION', {
+      problem: `${caller}() reads one file`,
+      remedy: 'Give it one "path", or a "source".',
+    });
+  }
+  return (yield* openSources(yield* findSources(context.settings, context), context))[0];
+}
+
+/** In any order, since with override the same list ranks the other way round. */
+function wereLoadedByRun(sources: Source[], machine: Machine): boolean {
+  const loaded = loadedByRun(machine);
+  const found = sources.flatMap((source) => nameOfSource(source).split(','));
+  return loaded.length > 0 && loaded.sort().join() === found.sort().join();
+}

@@ -1,0 +1,155 @@
+/**
+ * Work that is asynchronous by nature, such as a request to a service, as part of a task.
+ * Run with promises, a job runs in this thread. Run synchronously, it runs in a worker that this thread waits for.
+ */
+import timers from 'node:timers';
+import type { MessagePort, Worker } from 'node:worker_threads';
+import threads from 'node:worker_threads';
+import { DotsopsError, systemCode } from '../errors';
+import { perform, type Task } from '../task';
+import { type Outcome, outcomeOf, type Serve, type WorkerData } from './job-side';
+import type { Runtime, Variables } from './machine';
+
+const DEFAULT_TIMEOUT = 10_000;
+/** A worker that dies can't tell a thread that is blocked, so its start and its end have limits too. */
+const START_LIMIT = 30_000;
+const STOP_LIMIT = 1000;
+const LINGER_LIMIT = 5000;
+
+export interface Job<Request, Reply> {
+  serve: Serve<Request, Reply>;
+  /** The same module as text, from `import script from './name.job?script'`. Bundlers leave text alone. */
+  script: string;
+}
+
+/** Failure is a SERVICE_ERROR that says why. */
+export interface Session<Request, Reply> {
+  call(request: Request, timeout: number): Task<Reply>;
+  close(): void;
+}
+
+/** The time for one command or service. A person who is at a terminal may take as long as they like. */
+export function timeLimit({ timeout }: Runtime, mayWaitForPerson = false): number {
+  return timeout ?? (mayWaitForPerson ? Infinity : DEFAULT_TIMEOUT);
+}
+
+export function timedOut(timeout: number): DotsopsError {
+  return new DotsopsError('SERVICE_ERROR', {
+    problem: `timed out after ${timeout} ms`,
+    remedy: 'If it needs longer, raise "timeout" or DOTSOPS_TIMEOUT.',
+  });
+}
+
+/** For a worker or a child. With NODE_OPTIONS it could preload dotsops again, and so on for ever. */
+export function childVariables({ machine }: Runtime): Variables {
+  return Object.fromEntries(
+    Object.entries(machine.variables).filter(([name]) => name.toUpperCase() !== 'NODE_OPTIONS'),
+  );
+}
+
+export function* runJob<Request, Reply>(job: Job<Request, Reply>, request: Request, runtime: Runtime): Task<Reply> {
+  const session = yield* startJob(job, runtime);
+  try {
+    return yield* session.call(request, timeLimit(runtime));
+  } finally {
+    session.close();
+  }
+}
+
+export function* startJob<Request, Reply>(job: Job<Request, Reply>, runtime: Runtime): Task<Session<Request, Reply>> {
+  return yield* perform({
+    sync: () => workerSession<Request, Reply>(job.script, childVariables(runtime)),
+    async: async () => localSession(job.serve, runtime),
+  });
+}
+
+function localSession<Request, Reply>(serve: Serve<Request, Reply>, runtime: Runtime): Session<Request, Reply> {
+  const controller = new AbortController();
+  const handle = serve({
+    signal: controller.signal,
+    variables: childVariables(runtime),
+    sdks: runtime.sdks ?? {},
+  });
+  const answer = async (request: Request, timeout: number): Promise<Reply> => {
+    let timer: NodeJS.Timeout | undefined;
+    const deadline = new Promise<undefined>((resolve) => {
+      if (timeout !== Infinity) timer = setTimeout(resolve, timeout, undefined);
+    });
+    const outcome = await Promise.race([outcomeOf(() => handle(request), runtime.machine.variables), deadline]);
+    clearTimeout(timer);
+    return replyOf(outcome, timeout);
+  };
+  return { call: (request, timeout) => awaited(() => answer(request, timeout)), close: () => controller.abort() };
+}
+
+function* awaited<T>(start: () => Promise<T>): Task<T> {
+  const sync = (): never => {
+    throw new Error('a session that was started with promises was called without');
+  };
+  return yield* perform({ sync, async: start });
+}
+
+function workerSession<Request, Reply>(script: string, env: Variables): Session<Request, Reply> {
+  const sent = new Int32Array(new SharedArrayBuffer(4));
+  const { port1: port, port2 } = new threads.MessageChannel();
+  const worker = startWorker(script, env, { port: port2, sent });
+  const close = (): void => {
+    // The worker ends its programs and connections first: ending the thread would leave them running.
+    port.postMessage(null);
+    while (receive(port, sent, STOP_LIMIT));
+    port.close();
+    // It ends by itself once it has reaped them. Ending it at once would leave zombies.
+    timers.setTimeout(() => void worker.terminate(), LINGER_LIMIT).unref();
+  };
+  if (!receive(port, sent, START_LIMIT)) {
+    close();
+    throw noWorker('it did not start');
+  }
+  const answer = (request: Request, timeout: number): Reply => {
+    port.postMessage({ request });
+    return replyOf(receive<Outcome<Reply>>(port, sent, timeout), timeout);
+  };
+  return {
+    call: (request, timeout) =>
+      perform({ sync: () => answer(request, timeout), async: async () => answer(request, timeout) }),
+    close,
+  };
+}
+
+function startWorker(script: string, env: Variables, workerData: WorkerData): Worker {
+  try {
+    // Its output is dropped, since an SDK may print to a stdout that the app speaks a protocol on.
+    const options = { eval: true, execArgv: [], env, stdout: true, stderr: true };
+    const worker = new threads.Worker(script, { ...options, workerData, transferList: [workerData.port] });
+    worker.on('error', () => {}).unref();
+    return worker;
+  } catch (error) {
+    throw noWorker(systemCode(error));
+  }
+}
+
+/** The next message, or undefined if none comes in time. */
+function receive<Message>(port: MessagePort, sent: Int32Array, timeout: number): Message | undefined {
+  const deadline = performance.now() + timeout;
+  for (;;) {
+    const count = Atomics.load(sent, 0);
+    const received = threads.receiveMessageOnPort(port);
+    if (received) return received.message;
+    const left = deadline - performance.now();
+    if (left <= 0) return undefined;
+    Atomics.wait(sent, 0, count, left);
+  }
+}
+
+function replyOf<Reply>(outcome: Outcome<Reply> | undefined, timeout: number): Reply {
+  if (!outcome) throw timedOut(timeout);
+  if ('failure' in outcome) throw new DotsopsError('SERVICE_ERROR', outcome.failure);
+  return outcome.reply;
+}
+
+function noWorker(why: string): DotsopsError {
+  return new DotsopsError('SERVICE_ERROR', {
+    problem: `needs a worker thread, and none can be had (${why})`,
+    remedy: 'Use dotsops/promises, or run Node with --allow-worker.',
+  });
+}

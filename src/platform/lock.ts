@@ -1,0 +1,188 @@
+/**
+ * A lock that can't be left stuck, and can't be lost unnoticed.
+ *
+ * A writer puts its temporary file into a folder beside the target, and holds the lock while that file is alone there.
+ * Renaming it over the target both commits and unlocks. The file of a dead writer is removed by the next one;
+ * if that writer was only slow, its rename fails, so nothing is overwritten.
+ */
+import crypto from 'node:crypto';
+import fs from 'node:fs';
+import os from 'node:os';
+import path from 'node:path';
+import timers from 'node:timers/promises';
+import { printable, systemCode } from '../errors';
+import { runSync } from '../task';
+import { diskFiles, type Runtime } from './machine';
+
+/** A lock is held only to write and rename. This covers a writer on another machine, whose process we can't see. */
+const ABANDONED_AFTER_MS = 10_000;
+
+const FOLDER_SUFFIX = '.dotsops-lock';
+const WRITER_NAME = /^\d+-\w+-\w+$/;
+
+export interface Lock {
+  /** An empty private file, on the target's file system. */
+  temporary: string;
+  /** Adds word characters to the temporary file's name. */
+  mark(text: string): void;
+  release(): void;
+}
+
+export async function lock(target: string): Promise<Lock> {
+  const folder = folderFor(target);
+  const name = `${process.pid}-${machineMark()}-${crypto.randomBytes(6).toString('hex')}`;
+  const temporary = path.join(folder, name);
+  const held: Lock = {
+    temporary,
+    mark(text) {
+      fs.renameSync(held.temporary, `${temporary}_${text}`);
+      held.temporary = `${temporary}_${text}`;
+    },
+    release: () => discard(held.temporary),
+  };
+  try {
+    await standAlone(folder, name);
+    return held;
+  } catch (error) {
+    ignoring(['ENOTDIR', 'EACCES', 'EROFS'], held.release);
+    throw error;
+  }
+}
+
+/** Removes a temporary file, and its folder if that leaves it empty. */
+function discard(temporary: string): void {
+  fs.rmSync(temporary, { force: true });
+  ignoring(['ENOENT', 'ENOTEMPTY', 'EEXIST', 'EPERM'], () => fs.rmdirSync(path.dirname(temporary)));
+}
+
+async function standAlone(folder: string, name: string): Promise<void> {
+  const temporary = path.join(folder, name);
+  const firstSeen = new Map<string, number>();
+  for (let attempt = 1; ; attempt++) {
+    ignoring(['EEXIST'], () => {
+      fs.mkdirSync(folder);
+      // Whoever may write the file must be able to take the lock, and to clear it.
+      ignoring(['ENOENT', 'EPERM', 'ENOTSUP'], () => fs.chmodSync(folder, fs.statSync(path.dirname(folder)).mode));
+    });
+    // Whoever is there may be removed as dead, so a link must not lead us into another folder.
+    if (fs.lstatSync(folder, { throwIfNoEntry: false })?.isDirectory() === false) fs.unlinkSync(folder);
+    const rivals = ignoring(['ENOENT'], () => {
+      fs.writeFileSync(temporary, '', { flag: 'wx', mode: 0o600 });
+      return fs.readdirSync(folder).filter((other) => other !== name && WRITER_NAME.test(other));
+    });
+    if (rivals?.length === 0) return;
+    fs.rmSync(temporary, { force: true });
+    for (const rival of rivals ?? []) {
+      const since = firstSeen.get(rival) ?? Date.now();
+      firstSeen.set(rival, since);
+      if (isDead(rival) || Date.now() - since > ABANDONED_AFTER_MS)
+        fs.rmSync(path.join(folder, rival), { force: true });
+    }
+    await timers.setTimeout(Math.random() * Math.min(attempt * 5, 100));
+  }
+}
+
+export interface Abandoned {
+  target: string;
+  temporary: string;
+  /** The same for all the files of one process. */
+  writer: string;
+  mark: string | undefined;
+}
+
+/** The temporary files that dead writers left for a target. */
+function abandonedBeside(target: string): Abandoned[] {
+  const folder = folderFor(target);
+  const isAbandoned = (name: string): boolean =>
+    isDead(name) || Date.now() - fs.lstatSync(path.join(folder, name)).mtimeMs > ABANDONED_AFTER_MS;
+  const names = ignoring(['ENOENT', 'ENOTDIR', 'EACCES'], () =>
+    fs.lstatSync(folder).isDirectory()
+      ? fs.readdirSync(folder).filter((name) => WRITER_NAME.test(name) && isAbandoned(name))
+      : [],
+  );
+  return (names ?? []).map((name) => ({
+    target,
+    temporary: path.join(folder, name),
+    writer: name.slice(0, name.lastIndexOf('-')),
+    mark: /_(\w+)$/.exec(name)?.[1],
+  }));
+}
+
+/** Whether a file is a writer's temporary one, and so none of the project's. */
+export function isTemporary(file: string): boolean {
+  return path.dirname(file).endsWith(FOLDER_SUFFIX) && WRITER_NAME.test(path.basename(file));
+}
+
+function folderFor(target: string): string {
+  return path.join(path.dirname(target), `.${path.basename(target).slice(0, 60)}${FOLDER_SUFFIX}`);
+}
+
+function machineMark(): string {
+  return crypto.createHash('sha256').update(os.hostname()).digest('hex').slice(0, 8);
+}
+
+function isDead(name: string): boolean {
+  const [pid, machine] = name.split('-');
+  if (machine !== machineMark()) return false;
+  try {
+    process.kill(Number(pid), 0);
+    return false;
+  } catch (error) {
+    return systemCode(error) === 'ESRCH';
+  }
+}
+
+function ignoring<T>(codes: string[], call: () => T): T | undefined {
+  try {
+    return call();
+  } catch (error) {
+    if (codes.includes(systemCode(error))) return undefined;
+    throw error;
+  }
+}
+
+/**
+ * In a replacement of several files, the first rename decides. Before it, each later file's temporary is marked with
+ * two digests: of the first file's new content, and of what it is itself to replace. While both still hold, only its
+ * rename is missing.
+ */
+export function markFor(first: Uint8Array, target: string): string {
+  return `${digestOf(first)}_${digestOfFile(target)}`;
+}
+
+/** Finishes a replacement that was cut off between two renames. `files` must include the one that was replaced first. */
+export function finishInterrupted(files: string[], runtime: Runtime): boolean {
+  const targets = files.map((file) => (fs.existsSync(file) ? fs.realpathSync(file) : file));
+  const left = targets.flatMap(abandonedBeside);
+  const present = new Set(left.length > 0 ? targets.map(digestOfFile) : []);
+  // A writer that still has an unmarked file never came to its first rename.
+  const undecided = new Set(left.flatMap(({ writer, mark }) => (mark ? [] : writer)));
+  const settle = ({ target, temporary, writer, mark = '' }: Abandoned): boolean => {
+    const [first = '', replaced] = mark.split('_');
+    const isDue = !undecided.has(writer) && present.has(first) && replaced === digestOfFile(target);
+    try {
+      if (isDue) fs.renameSync(temporary, target);
+      if (isDue || undecided.has(writer)) discard(temporary);
+      return isDue;
+    } catch {
+      // Another run has just done it, or the write that follows will say what is wrong.
+      return false;
+    }
+  };
+  const finished = left.filter(settle);
+  for (const { target } of finished)
+    runtime.warn(`an earlier run was cut off before it replaced ${printable(target)}; that is now done`);
+  return finished.length > 0;
+}
+
+function digestOf(bytes: Uint8Array): string {
+  return crypto.createHash('sha256').update(bytes).digest('hex').slice(0, 24);
+}
+
+function digestOfFile(file: string): string {
+  try {
+    return digestOf(runSync(diskFiles.read(file)));
+  } catch {
+    return 'none';
+  }
+}

@@ -1,0 +1,102 @@
+/**
+ * Adds a recipient to rules of `.sops.yaml`, or removes one, keeping its comments, anchors and layout.
+ * Each edit is read back. One that reaches another rule through an anchor is dropped, and that alias is written out first.
+ */
+import { isMap, isScalar, isSeq, visit } from 'yaml';
+import { DotsopsError, printable } from '../errors';
+import { insertItem, removeChild } from '../formats/yaml/patch';
+import { keyId } from '../keys/kinds';
+import { keysNotIn } from '../keys/recipients';
+import type { MasterKey } from '../sops/metadata';
+import { parseConfig } from './config';
+import { parseCreationRule } from './creation-rule';
+import { aliasesIn, isKey, parse, RuleEdit, readable } from './rule-edit';
+
+export interface RuleChange {
+  action: 'add' | 'remove';
+  key: MasterKey;
+  /** The positions of the rules, from 0. */
+  rules: number[];
+}
+
+const MOST_EDITS = 1000;
+
+export function changeRules(original: string, file: string, change: RuleChange): string {
+  const others = (text: string): string | undefined => {
+    if (parse(text).errors.length > 0) return undefined;
+    const rules = readable(() => parseConfig(text, file).rules);
+    return (
+      rules &&
+      JSON.stringify(
+        rules.map(({ fields }, index) => (change.rules.includes(index) ? lessKey(fields, change.key) : fields)),
+      )
+    );
+  };
+  const expected = others(original);
+  let text = original;
+  for (let count = 0; count < MOST_EDITS; count++) {
+    const { rules } = parseConfig(text, file);
+    const index = change.rules.find(
+      (position) => hasKey(rules[position]?.fields ?? {}, change.key) !== (change.action === 'add'),
+    );
+    if (index === undefined) return withoutDefinitions(text, change);
+    const edit = new RuleEdit(text, change.key);
+    const edited = change.action === 'add' ? edit.add(index) : edit.remove(index);
+    const next = edited !== undefined && others(edited) === expected ? edited : edit.unshare();
+    if (next === undefined || others(next) !== expected) break;
+    text = next;
+  }
+  throw new DotsopsError('WRITE_FAILED', {
+    problem: `${printable(file)} is laid out in a way that can't be changed safely`,
+    remedy: 'Change it by hand, then run dotsops updatekeys on each file, and after a removal dotsops rotate -i.',
+    path: file,
+  });
+}
+
+/** Copies a rule to just before itself, for these paths alone. */
+export function splitRule(text: string, file: string, index: number, paths: string[]): string {
+  const fields = parseConfig(text, file).rules[index]?.fields;
+  const { path_regex: _replaced, ...rest } = fields ?? {};
+  const names = paths.map((name) => name.replace(/[\\^$.*+?()[\]{}|]/g, '\\$&'));
+  const list = parse(text).get('creation_rules', true);
+  const pattern = names.length === 1 ? `^${names[0]}$` : `^(${names.join('|')})$`;
+  if (isSeq(list)) return insertItem(text, list, index, { path_regex: pattern, ...rest });
+  throw new DotsopsError('WRITE_FAILED', {
+    problem: `${printable(file)} has creation_rules as an alias`,
+    remedy: 'Add a rule for these files by hand.',
+    path: file,
+  });
+}
+
+function hasKey(fields: Record<string, unknown>, key: MasterKey): boolean {
+  return keysNotIn([key], parseCreationRule(fields).groups.flat()).length === 0;
+}
+
+/** All that a rule means, apart from that key. */
+function lessKey(fields: Record<string, unknown>, key: MasterKey): unknown {
+  const rule = readable(() => parseCreationRule(fields));
+  const groups = rule?.groups.map((group) => keysNotIn(group, [key]).map(keyId)).filter((group) => group.length > 0);
+  return [fields.path_regex, { ...rule, groups }];
+}
+
+/** Drops `- &alice age1…` from a list of people outside the rules, once nothing refers to it. */
+function withoutDefinitions(text: string, { action, key }: RuleChange): string {
+  const document = parse(text);
+  const used = new Set(aliasesIn(document).map((alias) => alias.source));
+  let result = text;
+  visit(document, {
+    Pair: (_, pair) => (isScalar(pair.key) && pair.key.value === 'creation_rules' ? visit.SKIP : undefined),
+    Scalar(_, scalar, ancestors) {
+      const [parent, grandparent] = [ancestors.at(-1), ancestors.at(-2)];
+      if (action !== 'remove' || !scalar.anchor || used.has(scalar.anchor) || !isKey(scalar.value, key))
+        return undefined;
+      const pair = isMap(grandparent) ? grandparent.items.find((item) => item === parent) : undefined;
+      if (isSeq(parent)) result = removeChild(text, parent, scalar);
+      else if (pair && isMap(grandparent)) result = removeChild(text, grandparent, pair);
+      return visit.BREAK;
+    },
+  });
+  const rulesIn = (version: string): string | undefined =>
+    JSON.stringify(readable(() => parseConfig(version, '').rules));
+  return rulesIn(result) === rulesIn(text) ? result : text;
+}

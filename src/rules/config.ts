@@ -1,0 +1,181 @@
+/** Finds the `.sops.yaml` that governs a file, and the rule in it. */
+import fs from 'node:fs';
+import path from 'node:path';
+import { savedText } from '../bytes';
+import { blame, DotsopsError, printable } from '../errors';
+import type { Format } from '../formats/formats';
+import { parseYaml } from '../formats/yaml/read';
+import type { RecipientExtras } from '../keys/kind';
+import { mergeDocuments, resolveDuplicates } from '../load/duplicates';
+import type { Machine, Runtime } from '../platform/machine';
+import { ancestry, originOf, readUnlessAbsent, resolvePath } from '../platform/paths';
+import { compileRegex, type Matcher } from '../sops/coverage';
+import { runSync } from '../task';
+import { dropToString, fieldOf, isRecord, toData } from '../tree/data';
+import { badConfig, type CreationRule, parseCreationRule } from './creation-rule';
+
+export const CONFIG_NAME = '.sops.yaml';
+
+export interface SopsConfig {
+  path: string;
+  /** Each is read only when a file matches it, so that one bad rule doesn't block the others. */
+  rules: { fields: Record<string, unknown>; matches?: Matcher | undefined }[];
+  /** In spaces. */
+  indents: Partial<Record<Format, number>>;
+}
+
+export interface ConfigChoice {
+  /** The path of `.sops.yaml`. By default `SOPS_CONFIG`, else the nearest above the file that has a rule for it. */
+  config?: string | undefined;
+}
+
+/** Gives a `.sops.yaml`'s content, or undefined if there is none at that path. */
+export type ConfigReader = (file: string) => Uint8Array | undefined;
+
+/**
+ * Which `.sops.yaml` governs a file, for every command: the one that is named, or else the nearest above the file
+ * that has a rule for it. Each is read once.
+ */
+export function governance(
+  { machine }: Runtime,
+  { config }: ConfigChoice = {},
+  read: ConfigReader = (file) => configOnDisk(file, machine),
+): (file: string) => SopsConfig | undefined {
+  const named = namedConfig(machine, config);
+  if (named) return () => named;
+  const configs = new Map<string, SopsConfig | undefined>();
+  return (file) => {
+    for (const folder of ancestry(path.dirname(path.resolve(file)))) {
+      if (!configs.has(folder)) configs.set(folder, configIn(folder, read));
+      if (ruleFor(configs.get(folder), file)) return configs.get(folder);
+    }
+    return undefined;
+  };
+}
+
+/** The `.sops.yaml` that governs the file. Where none does, the nearest from the working directory, as in sops. */
+export function findConfig(runtime: Runtime, choice: ConfigChoice = {}, file?: string): SopsConfig | undefined {
+  const { machine } = runtime;
+  const named = namedConfig(machine, choice.config);
+  if (named) return named;
+  const governing = file === undefined ? undefined : governance(runtime)(file);
+  const folders = [machine.cwd(), ...(file ? [path.dirname(path.resolve(file))] : [])].flatMap(ancestry);
+  for (const folder of new Set(folders)) {
+    if (governing && path.dirname(governing.path) === folder) break;
+    const nearest = configIn(folder, (config) => configOnDisk(config, machine));
+    if (nearest && governing && ruleFor(nearest, file ?? '')) {
+      const [used, other] = [governing, nearest].map((config) => originOf(config.path, machine).label);
+      runtime.warn(`${used} governs this file, and is used. Run from here, sops would use ${other}.`);
+    }
+    if (nearest) return governing ?? nearest;
+    const misnamed = path.join(folder, '.sops.yml');
+    if (fs.existsSync(misnamed)) runtime.warn(`${printable(misnamed)} is ignored; its name must be ${CONFIG_NAME}`);
+  }
+  return governing;
+}
+
+function namedConfig(machine: Machine, given: string | undefined): SopsConfig | undefined {
+  const named = given ?? (machine.variables.SOPS_CONFIG || undefined);
+  if (named === undefined) return undefined;
+  const file = resolvePath(named, machine);
+  const bytes = runSync(readUnlessAbsent({ label: printable(file), path: file }, machine));
+  if (bytes) return parseConfig(savedText(bytes), file);
+  throw new DotsopsError('FILE_NOT_FOUND', {
+    problem: `there is no file ${file}`,
+    remedy: 'Check --config and SOPS_CONFIG.',
+    reason: 'config',
+    path: file,
+  });
+}
+
+function configIn(folder: string, read: ConfigReader): SopsConfig | undefined {
+  const file = path.join(folder, CONFIG_NAME);
+  const bytes = read(file);
+  return bytes && parseConfig(savedText(bytes), file);
+}
+
+/** One that can't be read is an error: taken for absent, it would let any recipient pass. A pipe would never end. */
+export function configOnDisk(file: string, machine: Machine): Uint8Array | undefined {
+  const kind = runSync(machine.files.kind(file));
+  return kind && kind !== 'other'
+    ? runSync(readUnlessAbsent({ label: printable(file), path: file }, machine))
+    : undefined;
+}
+
+export function parseConfig(text: string, file: string): SopsConfig {
+  try {
+    const data = toData(resolveDuplicates(mergeDocuments(parseYaml(text).slice(0, 1)), true));
+    dropToString(data);
+    const rules = fieldOf(data, 'creation_rules') ?? [];
+    if (!Array.isArray(rules) || !rules.every(isRecord)) throw badConfig('creation_rules must be a list of rules');
+    return { path: file, rules: rules.map((fields) => ({ fields })), indents: indentsOf(fieldOf(data, 'stores')) };
+  } catch (error) {
+    throw blame({ label: printable(file), path: file }, error);
+  }
+}
+
+/** The first rule whose `path_regex` matches the file's path from the folder of `.sops.yaml`. */
+export function ruleFor(
+  config: SopsConfig | undefined,
+  file: string,
+  extras?: RecipientExtras,
+): CreationRule | undefined {
+  if (!config) return undefined;
+  const name = nameFrom(path.dirname(config.path), path.resolve(file));
+  // A rule that was written with slashes holds on Windows too.
+  const spellings = [name, name.replaceAll(path.sep, '/')];
+  for (const [index, rule] of config.rules.entries()) {
+    try {
+      rule.matches ??= compileRegex(String(rule.fields.path_regex ?? ''));
+      if (!rule.matches) throw badConfig('path_regex is not a valid regular expression');
+      if (spellings.some(rule.matches)) return { ...parseCreationRule(rule.fields, extras), index };
+    } catch (error) {
+      throw blame({ label: `${printable(config.path)}, rule ${index + 1}`, path: config.path }, error);
+    }
+  }
+  return undefined;
+}
+
+/** Absolute if the file is outside the folder. A link on the way to either must not give the file another rule. */
+function nameFrom(folder: string, file: string): string {
+  const inside = path.join(folder, path.sep);
+  if (file.startsWith(inside)) return file.slice(inside.length);
+  const real = path.join(realPath(folder), path.sep);
+  const resolved = path.join(realPath(path.dirname(file)), path.basename(file));
+  return resolved.startsWith(real) ? resolved.slice(real.length) : file;
+}
+
+function realPath(folder: string): string {
+  try {
+    return fs.realpathSync(folder);
+  } catch {
+    return folder;
+  }
+}
+
+function indentsOf(stores: unknown): SopsConfig['indents'] {
+  const indents: SopsConfig['indents'] = {};
+  for (const format of ['yaml', 'json', 'binary'] as const) {
+    const store = format === 'binary' ? 'json_binary' : format;
+    const given = fieldOf(stores, store, 'indent') ?? undefined;
+    const indent = given === undefined ? undefined : checkedIndent(given, format, `stores.${store}.indent`);
+    if (indent !== undefined) indents[format] = indent;
+  }
+  return indents;
+}
+
+/** Undefined for the format's default, which sops spells 0 in YAML and -1 in JSON. */
+export function checkedIndent(given: unknown, format: Format, name: string): number | undefined {
+  const least = format === 'yaml' ? 0 : -1;
+  if (typeof given !== 'number' || !Number.isInteger(given) || given < least || given > 64) {
+    throw badConfig(`${name} must be a whole number from ${least} to 64`);
+  }
+  if (given === least) return undefined;
+  // Go's YAML writer takes 2 for a width that it can't use.
+  return format === 'yaml' && (given < 2 || given > 9) ? 2 : given;
+}
+
+export function describeRule({ rules }: SopsConfig, index: number): string {
+  const pattern = rules[index]?.fields.path_regex;
+  return `rule ${index + 1} (${pattern ? `path_regex ${printable(String(pattern))}` : 'every path'})`;
+}

@@ -1,0 +1,60 @@
+/** The text of a project's first `.sops.yaml`. */
+import path from 'node:path';
+import { writeYaml } from '../formats/yaml/write';
+import { describeKey, groupEntryOf, kindNamed } from '../keys/kinds';
+import { DEFAULT_COVERAGE } from '../sops/coverage';
+import type { MasterKey, Metadata } from '../sops/metadata';
+import { parseDiscoveryName } from '../sources/discovery';
+import { fromData } from '../tree/from-data';
+import { mapping } from '../tree/tree';
+
+export interface ExistingFile {
+  path: string;
+  metadata: Metadata;
+}
+
+type Fields = Record<string, unknown>;
+
+const HEADING = '# Who can open which files. To add someone: dotsops access add RECIPIENT\n';
+const DISCOVERY_NAMES = String.raw`^(\.env|secrets)(\.[\w.-]+)?$`;
+
+/** Files that exist keep their recipients. `own` is the recipient of all others, if it is given. */
+export function firstConfigText(folder: string, existing: ExistingFile[], own: string | undefined): string {
+  const rules = existing.map((file) => ({ path_regex: exactRegex(folder, file.path), ...ruleOf(file.metadata) }));
+  const distinct = new Set(existing.map(({ metadata }) => JSON.stringify(ruleOf(metadata))));
+  const areUsual = existing.every(
+    (file) => path.dirname(file.path) === folder && parseDiscoveryName(path.basename(file.path)),
+  );
+  // Where all agree, one rule also serves an environment that is added later.
+  const kept = distinct.size === 1 && areUsual && !own ? [{ ...rules[0], path_regex: DISCOVERY_NAMES }] : rules;
+  const value = fromData(own ? [...kept, { age: own }] : kept);
+  return HEADING + writeYaml([mapping([{ kind: 'entry', key: 'creation_rules', value }])], 2);
+}
+
+function exactRegex(folder: string, file: string): string {
+  const name = file.startsWith(folder + path.sep) ? file.slice(folder.length + 1) : file;
+  return `^${name.replaceAll(path.sep, '/').replace(/[\\.+*?()|[\]{}^$]/g, '\\$&')}$`;
+}
+
+function ruleOf({ groups, threshold, coverage, macOnlyEncrypted }: Metadata): Fields {
+  const keys = groups.flat();
+  const isPlainAge = groups.length === 1 && keys.every(({ kind }) => kind === 'age');
+  const isDefault = coverage.name === DEFAULT_COVERAGE.name && coverage.pattern === DEFAULT_COVERAGE.pattern;
+  return {
+    ...(isPlainAge ? { age: keys.map(describeKey).join(',') } : { key_groups: groups.map(groupOf) }),
+    ...(groups.length > 1 && { shamir_threshold: threshold }),
+    ...(!isDefault && { [coverage.name]: coverage.pattern }),
+    ...(macOnlyEncrypted && { mac_only_encrypted: true }),
+  };
+}
+
+function groupOf(keys: MasterKey[]): Fields {
+  const group = new Map<string, unknown[]>();
+  for (const key of keys) {
+    const name = kindNamed(key.kind).inGroup;
+    const listed = group.get(name) ?? [];
+    listed.push(groupEntryOf(key) ?? describeKey(key));
+    group.set(name, listed);
+  }
+  return Object.fromEntries(group);
+}

@@ -1,0 +1,107 @@
+/** R's encryptedCredentials: YAML in a libsodium secretbox, under one master key. */
+
+import path from 'node:path';
+import { savedText, toExactUtf8 } from '../../bytes';
+import { openSecretbox } from '../../crypto/ciphers';
+import { DotsopsError } from '../../errors';
+import { parseFullYaml } from '../../formats/yaml/full';
+import { withPlainScalarsReplaced } from '../../formats/yaml/syntax';
+import { hasChosenKeys, type Keyring } from '../../keys/keyring';
+import { filePlace, type KeyPlace, textPlace } from '../../keys/local/places';
+import { done, type Task } from '../../task';
+import { withBoundedPaths } from '../../tree/tree';
+import type { Content, FileStore, Source } from '../source';
+import { refuseConflictInR } from './lockbox';
+
+/** Both in hex. */
+interface Sealed {
+  box: string;
+  nonce: string;
+}
+
+const KEY_VARIABLE = 'R_ENCRYPTED_CRED_MASTER_KEY';
+const RAILS_CREDENTIALS = /^[\w+/=]+--[\w+/]{16}--[\w+/]{22}==$/;
+
+/** R writes these bare only for its logical and missing values. Text that reads the same is quoted. */
+const R_WORDS = new Map([
+  ['yes', 'true'],
+  ['no', 'false'],
+  ...['.na', '.na.real', '.na.integer', '.na.character'].map((word) => [word, 'null'] as const),
+]);
+
+export const credentialsStore: FileStore<Sealed, string> = {
+  recognises,
+  parse({ content }) {
+    const [box = '', nonce = ''] = filledLines(content.text);
+    return done({ box, nonce });
+  },
+  unwrap: findMasterKey,
+  decrypt({ box, nonce }, key) {
+    const bytes = openSecretbox(key, nonce, box);
+    const text = bytes && toExactUtf8(bytes);
+    if (text === undefined) {
+      throw new DotsopsError('INVALID_VALUE', {
+        problem: 'its content is not UTF-8 text',
+        remedy: 'Write it again from R in a UTF-8 locale.',
+      });
+    }
+    const documents = withBoundedPaths(parseFullYaml(withPlainScalarsReplaced(text, R_WORDS)));
+    return { kind: 'documents', format: 'yaml', documents, asTyped: false, isAllEncrypted: true };
+  },
+};
+
+/** Tells such a file from plaintext that only resembles one. */
+function recognises({ text, origin }: Content): boolean {
+  if (!/^[ \t]*[\da-f]{32}|--[\w+/]{22}==/im.test(text)) return false;
+  const lines = filledLines(text);
+  const isHex = (line: string): boolean => !/[^\da-f]/i.test(line);
+  if (lines.every((line) => isHex(line) || /^[<=>|]{7}/.test(line))) refuseConflictInR(text);
+  const [box = '', nonce = ''] = lines;
+  if (lines.length === 1 && RAILS_CREDENTIALS.test(box)) {
+    throw new DotsopsError('PARSE_ERROR', {
+      problem: "it is a Rails credentials file, which is another format than that of R's encryptedCredentials",
+      remedy: 'Print it with "bin/rails credentials:show", and encrypt that YAML with: dotsops encrypt',
+    });
+  }
+  if (lines.length === 2 && isHex(box + nonce) && box.length % 2 === 0 && nonce.length === 48) return true;
+  if (lines.length > 2 || !isHex(box) || !origin.label.endsWith('.enc')) return false;
+  throw new DotsopsError('PARSE_ERROR', {
+    problem: 'it is not two whole lines of hex, as encryptedCredentials writes',
+    remedy: 'Restore the file from version control.',
+  });
+}
+
+function filledLines(text: string): string[] {
+  const lines = text.split(/\r\n?|\n/).map((line) => line.trim());
+  return lines.filter((line) => line !== '' && !line.startsWith('#'));
+}
+
+/** The first key that opens the box, in hex. */
+function* findMasterKey({ box, nonce }: Sealed, source: Source, keyring: Keyring): Task<string> {
+  const details: string[] = [];
+  for (const place of keyPlaces(source, keyring)) {
+    const content = yield* place.read();
+    const key = typeof content === 'string' ? undefined : /\b[\da-f]{64}\b/i.exec(savedText(content))?.[0];
+    if (key && openSecretbox(key, nonce, box)) {
+      keyring.runtime.debug(`${source.label}: opened with ${place.name}`);
+      return key;
+    }
+    const fault = key ? 'is another key, or else the file was changed' : 'holds no key of 64 hex digits';
+    details.push(`${place.name}  ${typeof content === 'string' ? content : fault}`);
+  }
+  throw new DotsopsError('NO_KEY', {
+    problem: `no master key opens ${source.label}`,
+    details,
+    remedy: `Put its key in ${KEY_VARIABLE}, or in master.key beside it.`,
+    path: source.path,
+  });
+}
+
+function keyPlaces(source: Source, { options, places, runtime: { machine } }: Keyring): KeyPlace[] {
+  if (hasChosenKeys(options, machine)) return places;
+  const folders = new Set([...(source.path ? [path.dirname(source.path)] : []), machine.cwd()]);
+  return [
+    textPlace(KEY_VARIABLE, machine.variables[KEY_VARIABLE] || undefined),
+    ...[...folders].map((folder) => filePlace('', path.join(folder, 'master.key'), machine)),
+  ];
+}

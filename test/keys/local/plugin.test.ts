@@ -1,0 +1,75 @@
+import path from 'node:path';
+import { describe, expect, test, vi } from 'vitest';
+import { newAgeIdentity } from '../../../src/keys/local/age';
+import { failure } from '../../support/failure';
+import {
+  contextIn,
+  DATA_KEY,
+  installPlugin,
+  opening,
+  RUNNERS,
+  rejection,
+  sealedFor,
+  wrappedFor,
+  wrapping,
+} from '../../support/keyring';
+import { sandbox } from '../../support/sandbox';
+
+describe.each(RUNNERS)('a plug-in, run $way,', ({ run }) => {
+  test('wraps and unwraps, and is started only for its own recipient', async () => {
+    const box = sandbox();
+    const { identity, recipient } = installPlugin(box);
+    const groups = await run(wrapping([[newAgeIdentity(false).recipient, recipient]], contextIn(box)));
+    const env = { SOPS_AGE_KEY: `# Serial: 1\n${identity}\n`, PLUGIN_DOES: 'message', PLUGIN_LOG: box.at('log') };
+    expect(await run(opening(groups, contextIn(box, env)))).toEqual(DATA_KEY);
+    expect(box.read('log')).toMatch(/^\d+\n$/);
+  });
+
+  test.each([
+    ['crash', 'age-plugin-test ended before it had finished'],
+    ['babble', 'age-plugin-test does not speak the plug-in protocol'],
+  ])('that does "%s" is explained', async (PLUGIN_DOES, expected) => {
+    const box = sandbox();
+    const { identity, recipient } = installPlugin(box);
+    const error = await rejection(
+      run(opening(wrappedFor(box, recipient), contextIn(box, { PLUGIN_DOES }, { identity }))),
+    );
+    expect([error.code, error.message]).toEqual(['NO_KEY', expect.stringContaining(expected)]);
+  });
+
+  test('that hangs is given up and ended', async () => {
+    const box = sandbox();
+    const { identity, recipient } = installPlugin(box);
+    const context = contextIn(box, { PLUGIN_DOES: 'hang', PLUGIN_LOG: box.at('log') }, { identity, timeout: 3000 });
+    const { message } = await rejection(run(opening(wrappedFor(box, recipient), context)));
+    expect(message).toContain('age-plugin-test timed out after 3000 ms');
+    await vi.waitFor(() => expect(() => process.kill(Number(box.read('log')), 0)).toThrow('ESRCH'), 10_000);
+  });
+
+  test('is not looked for through a relative entry of PATH', async () => {
+    const box = sandbox();
+    const { identity, recipient } = installPlugin(box);
+    const context = contextIn(box, { PATH: path.relative('.', box.at('bin')) }, { identity });
+    expect((await rejection(run(opening(wrappedFor(box, recipient), context)))).message).toContain('is not on PATH');
+  });
+});
+
+test("a plug-in's labels decide what it may share a file with", () => {
+  const box = sandbox();
+  const recipients = [installPlugin(box).recipient, newAgeIdentity(true).recipient];
+  expect(sealedFor(box, { recipients }, { PLUGIN_LABELS: 'postquantum' }).length).toBeGreaterThan(1000);
+  expect(failure(() => sealedFor(box, { recipients })).message).toContain("can't share an age file");
+});
+
+test('where Node allows no worker, the message says what to do', () => {
+  const box = sandbox();
+  const { identity, recipient } = installPlugin(box);
+  box.write('secrets.age', sealedFor(box, { recipients: [recipient] }));
+  const permission = process.allowedNodeEnvironmentFlags.has('--permission')
+    ? '--permission'
+    : '--experimental-permission';
+  const args = [permission, '--allow-fs-read=*', '-r', 'dotsops/register', '-p', '1'];
+  expect(box.node(args, { env: { SOPS_AGE_KEY: identity, DOTSOPS_PATH: 'secrets.age' } }).stderr).toContain(
+    '--allow-worker',
+  );
+});
