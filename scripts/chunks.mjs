@@ -15,6 +15,30 @@ const OPTIONS = {
   logLevel: 'warning',
 };
 
+/**
+ * The chunks that the core loads need the core in turn, and Rollup warns of files that require each other.
+ * So such a chunk is a function, to which the core hands a `require` of its own.
+ */
+const AS_A_FUNCTION = {
+  banner: { js: "'use strict';\nmodule.exports = (require, module) => {" },
+  footer: { js: '};' },
+};
+
+function loaderOf(served) {
+  const cases = [...served].map((chunk) => `case './${chunk}.js': return require('./${chunk}.js');`);
+  return `const chunks = new Map();
+export function provideCore(core) { chunks.set('./core.js', { exports: core }); return core; }
+function chunkFunction(file) { switch (file) { ${cases.join('\n')} } }
+export function loadChunk(file) {
+  if (!chunks.has(file)) {
+    const chunk = { exports: {} };
+    chunkFunction(file)(loadChunk, chunk);
+    chunks.set(file, chunk);
+  }
+  return chunks.get(file).exports;
+}`;
+}
+
 /** `declared` gives each chunk's first modules, by the start of their paths. Gives esbuild's metafiles. */
 export async function buildChunks(declared, optionsFor) {
   const entries = Object.values(declared)
@@ -30,6 +54,7 @@ export async function buildChunks(declared, optionsFor) {
   const graph = metafile.inputs;
   const homes = assignHomes(declared, graph);
   const shared = sharedNames(graph, homes);
+  const served = servedByCore(graph, homes);
   const metafiles = [];
   for (const [chunk, [first]] of Object.entries(declared)) {
     const isEntry = chunk !== 'core' && entries.includes(first);
@@ -37,8 +62,9 @@ export async function buildChunks(declared, optionsFor) {
       ...OPTIONS,
       ...optionsFor(chunk),
       ...(isEntry ? { entryPoints: [first] } : { stdin: chunkExports(chunk, shared, homes) }),
+      ...(served.has(chunk) && AS_A_FUNCTION),
       outfile: `dist/${chunk}.js`,
-      plugins: [otherChunks(chunk, graph, homes, shared), ...plugins()],
+      plugins: [otherChunks(chunk, graph, homes, shared, served), ...plugins()],
     });
     metafiles.push(result.metafile);
   }
@@ -69,19 +95,33 @@ function assignHomes(declared, graph) {
   return homes;
 }
 
-/** For each module, the exports that leave its chunk, and the name of each in the chunk's file. */
+/** The chunks that the core may come to load. */
+function servedByCore(graph, homes) {
+  const reached = new Set(['core']);
+  for (const chunk of reached) {
+    for (const [file, home] of homes)
+      if (home === chunk) for (const { path: next } of graph[file].imports) reached.add(homes.get(next) ?? chunk);
+  }
+  reached.delete('core');
+  return reached;
+}
+
+/** For each module, the exports that leave its chunk: each one's key in the chunk's file, and the chunks that use it. */
 function sharedNames(graph, homes) {
-  const shared = new Map([['src/entries/register.ts', new Map([['register', 'register']])]]);
+  const shared = new Map([['src/entries/register.ts', new Map([['register', { key: 'register', users: new Set() }]])]]);
   const taken = new Set();
   for (const [importer, chunk] of homes) {
     for (const { path: file, original } of graph[importer].imports) {
       if (!homes.has(file) || homes.get(file) === chunk) continue;
       const names = shared.get(file) ?? shared.set(file, new Map()).get(file);
-      for (const name of importedNames(importer, original, file).filter((name) => !names.has(name))) {
-        let key = name;
-        while (taken.has(`${homes.get(file)} ${key}`)) key += '_';
-        taken.add(`${homes.get(file)} ${key}`);
-        names.set(name, key);
+      for (const name of importedNames(importer, original, file)) {
+        if (!names.has(name)) {
+          let key = name;
+          while (taken.has(`${homes.get(file)} ${key}`)) key += '_';
+          taken.add(`${homes.get(file)} ${key}`);
+          names.set(name, { key, users: new Set() });
+        }
+        names.get(name).users.add(chunk);
       }
     }
   }
@@ -119,42 +159,54 @@ function exportedFunctions(file) {
 function chunkExports(chunk, shared, homes) {
   const own = [...shared].filter(([file]) => homes.get(file) === chunk);
   const imports = own.map(
-    ([file, names]) => `import { ${[...names].map(([name, key]) => `${name} as ${key}`)} } from './${file}';`,
+    ([file, names]) => `import { ${[...names].map(([name, { key }]) => `${name} as ${key}`)} } from './${file}';`,
   );
-  const keys = own.flatMap(([, names]) => [...names.values()]);
+  const keys = own.flatMap(([, names]) => [...names.values()].map(({ key }) => key));
+  const exported = chunk === 'core' ? `provideCore({ loadChunk, ${keys} })` : `{ ${keys} }`;
+  if (chunk === 'core') imports.unshift(`import { loadChunk, provideCore } from 'chunk-loader';`);
   return {
-    contents: `'use strict';\n${imports.join('\n')}\nmodule.exports = { ${keys} };`,
+    contents: `'use strict';\n${imports.join('\n')}\nmodule.exports = ${exported};`,
     resolveDir: '.',
     sourcefile: 'exports',
   };
 }
 
-/** A function is reached through a `require` of a literal path inside it, which Jest and bundlers can follow. */
-function otherChunks(chunk, graph, homes, shared) {
+/** Every chunk is reached through a `require` of a literal path, which Jest and bundlers can follow. */
+function otherChunks(chunk, graph, homes, shared, served) {
   const standIn = (file) => {
     const target = `./${homes.get(file)}.js`;
+    const isThroughCore = served.has(homes.get(file)) && !served.has(chunk);
     const functions = homes.get(file) === 'core' ? [] : exportedFunctions(file);
-    const lines = [...shared.get(file)].map(([name, key]) =>
-      functions.includes(name)
-        ? `export function ${name}(...args) { return require('${target}').${key}(...args); }`
-        : '',
-    );
-    const others = [...shared.get(file)].filter(([name]) => !functions.includes(name));
-    if (others.length > 0)
-      lines.push(`export { ${others.map(([name, key]) => `${key} as ${name}`)} } from '${target}';`);
-    return lines.join('\n');
+    const lines = [...shared.get(file)]
+      .filter(([, { users }]) => users.has(chunk))
+      .map(([name, { key }]) => {
+        const member = `${isThroughCore ? 'loadChunk' : 'require'}('${target}').${key}`;
+        if (functions.includes(name)) return `export function ${name}(...args) { return ${member}(...args); }`;
+        if (isThroughCore && chunk === 'core')
+          throw new Error(`the core can take only functions from a chunk, not ${name} from ${file}`);
+        return isThroughCore
+          ? `export const ${name} = /* @__PURE__ */ (() => ${member})();`
+          : `export { ${key} as ${name} } from '${target}';`;
+      });
+    const loader = isThroughCore
+      ? `import { loadChunk } from '${chunk === 'core' ? 'chunk-loader' : './core.js'}';`
+      : '';
+    return [loader, ...lines].join('\n');
   };
   return {
     name: 'other-chunks',
     setup(bundler) {
       bundler.onResolve({ filter: /./ }, ({ path: specifier, importer, namespace }) => {
-        if (namespace === 'chunk') return { path: specifier, external: true, sideEffects: false };
+        if (specifier === 'chunk-loader') return { path: 'chunks', namespace: 'loader' };
+        if (namespace === 'chunk' || namespace === 'loader')
+          return { path: specifier, external: true, sideEffects: false };
         const imports = graph[path.relative('.', importer).replaceAll(path.sep, '/')]?.imports ?? [];
         const file = imports.find(({ original }) => original === specifier)?.path;
         return homes.has(file) && homes.get(file) !== chunk
           ? { path: file.replace('node_modules/', ''), namespace: 'chunk', pluginData: file, sideEffects: false }
           : undefined;
       });
+      bundler.onLoad({ filter: /./, namespace: 'loader' }, () => ({ contents: loaderOf(served) }));
       bundler.onLoad({ filter: /./, namespace: 'chunk' }, ({ pluginData: file }) => ({ contents: standIn(file) }));
     },
   };
