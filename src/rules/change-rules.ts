@@ -2,9 +2,10 @@
  * Adds a recipient to rules of `.sops.yaml`, or removes one, keeping its comments, anchors and layout.
  * Each edit is read back. One that reaches another rule through an anchor is dropped, and that alias is written out first.
  */
+import path from 'node:path';
 import { isMap, isScalar, isSeq, visit } from 'yaml';
 import { DotsopsError, printable } from '../errors';
-import { insertItem, removeChild } from '../formats/yaml/patch';
+import { appendItem, insertItem, removeChild } from '../formats/yaml/patch';
 import { keyId } from '../keys/kinds';
 import { keysNotIn } from '../keys/recipients';
 import type { MasterKey } from '../sops/metadata';
@@ -56,11 +57,24 @@ export function changeRules(original: string, file: string, change: RuleChange):
 /** Copies a rule to just before itself, for these paths alone. */
 export function splitRule(text: string, file: string, index: number, paths: string[]): string {
   const fields = parseConfig(text, file).rules[index]?.fields;
-  const { path_regex: _replaced, ...rest } = fields ?? {};
-  const names = paths.map((name) => name.replace(/[\\^$.*+?()[\]{}|]/g, '\\$&'));
+  return insertRule(text, file, index, { ...fields, path_regex: patternFor(file, paths) });
+}
+
+/** A `path_regex` for just these paths, which are absolute or start from the `.sops.yaml` at `file`. */
+export function patternFor(file: string, paths: string[]): string {
+  const folder = path.dirname(file);
+  const names = paths
+    .map((name) => path.relative(folder, path.resolve(folder, name)).replaceAll(path.sep, '/'))
+    .map((name) => name.replace(/[\\^$.*+?()[\]{}|]/g, '\\$&'));
+  return names.length === 1 ? `^${names[0]}$` : `^(${names.join('|')})$`;
+}
+
+/** Puts a rule before the one at `index`, or last. */
+export function insertRule(text: string, file: string, index: number, fields: Record<string, unknown>): string {
   const list = parse(text).get('creation_rules', true);
-  const pattern = names.length === 1 ? `^${names[0]}$` : `^(${names.join('|')})$`;
-  if (isSeq(list)) return insertItem(text, list, index, { path_regex: pattern, ...rest });
+  const rule = { path_regex: fields.path_regex, ...fields };
+  if (isSeq(list))
+    return list.flow && !list.items[index] ? appendItem(text, list, rule) : insertItem(text, list, index, rule);
   throw new DotsopsError('WRITE_FAILED', {
     problem: `${printable(file)} has creation_rules as an alias`,
     remedy: 'Add a rule for these files by hand.',

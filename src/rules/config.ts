@@ -175,7 +175,15 @@ export function checkedIndent(given: unknown, format: Format, name: string): num
   return format === 'yaml' && (given < 2 || given > 9) ? 2 : given;
 }
 
+/** A `path_regex` for discovery's names in any folder. No environment stands for the general files. */
+export function environmentPattern(environment: string | undefined): string {
+  const name = String.raw`${environment === undefined ? '' : `\\.${environment}`}(\.enc|\.sops)?`;
+  return String.raw`(^|[/\\])(\.env${name}|secrets${name}\.(env|ya?ml|json|ini))$`;
+}
+
 export function describeRule({ rules }: SopsConfig, index: number): string {
-  const pattern = rules[index]?.fields.path_regex;
-  return `rule ${index + 1} (${pattern ? `path_regex ${printable(String(pattern))}` : 'every path'})`;
+  const pattern = String(rules[index]?.fields.path_regex ?? '');
+  const environment = /secrets\\\.([\w-]+)\(/.exec(pattern)?.[1];
+  if (pattern === environmentPattern(environment)) return `rule ${index + 1} (${environment ?? 'general'} files)`;
+  return `rule ${index + 1} (${pattern ? `path_regex ${printable(pattern)}` : 'every path'})`;
 }

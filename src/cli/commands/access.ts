@@ -3,7 +3,8 @@ import { printable, shown } from '../../errors';
 import { describeKey, parseAnyRecipient } from '../../keys/kinds';
 import { replaceFiles, retrying } from '../../platform/replace';
 import { accessLines, findGoverned } from '../../team/access/governed';
-import { type AccessPlan, type AccessRequest, planAccess } from '../../team/access/plan';
+import { type AccessPlan, planAccess } from '../../team/access/plan';
+import type { AccessRequest } from '../../team/access/plan-rules';
 import { usageError } from '../arguments';
 import { command } from '../command';
 import { contextFor, FILE_FLAGS } from '../context';
@@ -21,20 +22,21 @@ export const accessCommand = command({
   words: [1, Infinity],
   flags: {
     file: { ...FILE_FLAGS.file, help: 'Only this file; may be repeated' },
-    env: { ...FILE_FLAGS.env, help: "Only this environment's own files" },
+    env: { ...FILE_FLAGS.env, help: "Only this environment's own files, those made later too" },
+    general: { help: 'The general files, which every environment loads; goes with --env' },
     all: { help: 'Add to every rule' },
     'dry-run': { help: 'Say what would change, and change nothing' },
   },
   async run({ flags, words: [action, ...recipient] }) {
     if (action !== 'list' && action !== 'add' && action !== 'remove')
       throw usageError('the first argument must be list, add or remove', 'access');
-    if ([flags.all, flags.file.length > 0, flags.env !== undefined].filter(Boolean).length > 1)
+    if ([flags.all, flags.file.length > 0, flags.env !== undefined || flags.general].filter(Boolean).length > 1)
       throw usageError('give only one of -f, --env and --all', 'access');
     if (recipient.length > 1 && !recipient[0]?.startsWith('ssh-'))
       throw usageError('give one recipient at a time', 'access');
     const key = recipient.length > 0 ? parseAnyRecipient(recipient.join(' ')) : undefined;
     const context = await contextFor({ file: [], env: flags.env });
-    const selection = { files: flags.file, environment: flags.env };
+    const selection = { files: flags.file, environment: flags.env, general: flags.general };
     if (action === 'list') {
       const lines = accessLines(findGoverned(context), selection, key);
       return lines.length > 0 ? printLines(lines) : say('There are no such rules or encrypted files here.');

@@ -215,7 +215,15 @@ function withoutLastComma(text: string): string {
 export function insertItem(text: string, list: YAMLSeq, index: number, value: unknown): string {
   const start = startOf(list.items[index]);
   if (list.flow) return spliced(text, start, start, `${JSON.stringify(value)}, `);
-  const from = index === 0 ? lineStart(text, startOf(list)) : lineEnd(text, endOf(text, list.items[index - 1])) + 1;
+  const from = index === 0 ? aboveComments(text, startOf(list)) : lineEnd(text, endOf(text, list.items[index - 1])) + 1;
   const lines = stringify([value], { lineWidth: 0, aliasDuplicateObjects: false });
-  return spliced(text, from, from, lines.replace(/^(?=.)/gm, indentOf(text, list)));
+  // The last line may lack its line end.
+  return spliced(from > text.length ? `${text}\n` : text, from, from, lines.replace(/^(?=.)/gm, indentOf(text, list)));
+}
+
+/** The start of this line, or of the comment lines just above it. */
+function aboveComments(text: string, offset: number): number {
+  let start = lineStart(text, offset);
+  while (start > 0 && /^\s*#/.test(text.slice(lineStart(text, start - 1), start))) start = lineStart(text, start - 1);
+  return start;
 }

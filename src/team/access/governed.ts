@@ -9,10 +9,10 @@ import { filesOnDisk, ignoredFiles, repositoryAround } from '../../repository/fi
 import type { Finding } from '../../repository/finding';
 import type { EncryptedFile } from '../../repository/scan';
 import { scanAll } from '../../repository/survey';
-import { describeRule, findConfig, governance, ruleFor, type SopsConfig } from '../../rules/config';
+import { describeRule, environmentPattern, findConfig, governance, ruleFor, type SopsConfig } from '../../rules/config';
 import { type CreationRule, parseCreationRule } from '../../rules/creation-rule';
+import { isFileOf } from '../../rules/environment-rule';
 import type { MasterKey } from '../../sops/metadata';
-import { environmentOf, isNamedAsSecrets, parseDiscoveryName } from '../../sources/discovery';
 
 export interface GovernedFile {
   path: string;
@@ -22,16 +22,22 @@ export interface GovernedFile {
   damage: Finding | undefined;
   /** Undefined if no rule matches, or if a nearer `.sops.yaml` has one. */
   rule: CreationRule | undefined;
+  /** It lies outside the folder of this `.sops.yaml`, or a nearer one governs it. */
+  isForeign: boolean;
 }
 
 export interface Governed {
   config: SopsConfig | undefined;
   files: GovernedFile[];
+  /** The environments that the project's settings list. */
+  declared: string[];
 }
 
 export interface Selection {
   files: string[];
   environment: string | undefined;
+  /** The general files, which every environment loads. */
+  general: boolean;
 }
 
 export function findGoverned(context: Context): Governed {
@@ -49,25 +55,36 @@ export function findGoverned(context: Context): Governed {
     const label = encrypted?.label ?? damage?.file;
     if (label === undefined) return [];
     const found = governing(file);
+    const rule = found?.path === config?.path ? ruleFor(found, file) : undefined;
+    const isBelow = (name = ''): boolean => name.startsWith(path.join(path.dirname(config?.path ?? ''), path.sep));
     return [
-      { path: file, label, encrypted, damage, rule: found?.path === config?.path ? ruleFor(found, file) : undefined },
+      { path: file, label, encrypted, damage, rule, isForeign: !rule && (!isBelow(file) || isBelow(found?.path)) },
     ];
   });
-  return { config, files: files.sort((left, right) => (left.path < right.path ? -1 : 1)) };
+  files.sort((left, right) => (left.path < right.path ? -1 : 1));
+  return { config, files, declared: [] };
 }
 
-/** The files that `-f` or `--env` names; undefined where neither is given. */
-export function selectedFiles(
-  files: GovernedFile[],
-  { files: named, environment }: Selection,
-): GovernedFile[] | undefined {
-  if (named.length > 0) return [...new Set(named.map((given) => namedFile(files, given)))];
-  if (environment === undefined) return undefined;
-  const discoverable = files.filter((file) => parseDiscoveryName(path.basename(file.path)));
-  const own = discoverable.filter((file) => environmentOf(file.path) === environment);
-  // Only the default environment may go without a file of its own, so that a typo grants nothing.
-  const chosen = own.length === 0 && environment === 'development' ? generalFiles(files) : own;
-  if (chosen.length > 0) return chosen;
+/** The files that `-f`, `--env` or `--general` names; undefined where none is given. */
+export function selectedFiles(governed: Governed, selection: Selection): GovernedFile[] | undefined {
+  const { files } = governed;
+  if (selection.files.length > 0) return [...new Set(selection.files.map((given) => namedFile(files, given)))];
+  const environments = selectedEnvironments(governed, selection);
+  if (environments.length === 0) return undefined;
+  return files.filter((file) => environments.some((environment) => isFileOf(environment, file.path)));
+}
+
+/** Whose files `--env` and `--general` name, now and later. Undefined stands for the general files. */
+export function selectedEnvironments(
+  { config, files, declared }: Governed,
+  { environment, general }: Selection,
+): (string | undefined)[] {
+  if (environment === undefined) return general ? [undefined] : [];
+  const hasFile = files.some((file) => !file.isForeign && isFileOf(environment, file.path));
+  if (general || (!hasFile && environment === 'development')) return [environment, undefined];
+  const hasRule = config?.rules.some(({ fields }) => fields.path_regex === environmentPattern(environment));
+  // An environment must be known from somewhere, so that a typo grants nothing.
+  if (hasFile || hasRule || declared.includes(environment)) return [environment];
   throw new DotsopsError('FILE_NOT_FOUND', {
     problem: `the environment "${environment}" has no file of its own`,
     remedy: 'Check its spelling, or name the files with -f.',
@@ -76,7 +93,7 @@ export function selectedFiles(
 
 /** The files that every environment loads. */
 export function generalFiles(files: GovernedFile[]): GovernedFile[] {
-  return files.filter((file) => isNamedAsSecrets(file.path) && environmentOf(file.path) === undefined);
+  return files.filter((file) => isFileOf(undefined, file.path));
 }
 
 function namedFile(files: GovernedFile[], given: string): GovernedFile {
@@ -97,10 +114,11 @@ function namedFile(files: GovernedFile[], given: string): GovernedFile {
 }
 
 /** With `only`, just the rules and files that name that recipient. */
-export function accessLines({ config, files }: Governed, selection: Selection, only: MasterKey | undefined): string[] {
+export function accessLines(governed: Governed, selection: Selection, only: MasterKey | undefined): string[] {
+  const { config, files } = governed;
   const names = (access: Access | undefined): boolean =>
     !only || keysNotIn([only], access?.groups.flat() ?? []).length === 0;
-  const selected = selectedFiles(files, selection);
+  const selected = selectedFiles(governed, selection);
   const listed = (selected ?? files).filter((file) => names(file.encrypted?.sops?.metadata ?? file.rule));
   const blocks: string[][] = [];
   for (const [index, { fields }] of config?.rules.entries() ?? []) {

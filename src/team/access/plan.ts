@@ -1,34 +1,24 @@
 /** Works out a change of access in full, in memory: the new `.sops.yaml`, and each file's new bytes. */
 
 import path from 'node:path';
-import { fromUtf8 } from '../../bytes';
 import { type OpenFile, openContent, readExisting } from '../../edit/file/open';
 import { renderFile } from '../../edit/file/render';
 import { checkRecipients, rekeyed } from '../../edit/keys/rekey';
 import { blame, DotsopsError, shown } from '../../errors';
 import { describeKey } from '../../keys/kinds';
-import { type Access, keysNotIn } from '../../keys/recipients';
 import type { Context } from '../../load/settings';
 import { finishInterrupted } from '../../platform/lock';
 import type { Replacement } from '../../platform/replace';
 import { labelOf } from '../../repository/scan';
-import { changeRules, splitRule } from '../../rules/change-rules';
 import { describeRule, type SopsConfig } from '../../rules/config';
-import { type CreationRule, parseCreationRule } from '../../rules/creation-rule';
-import type { MasterKey } from '../../sops/metadata';
+import type { CreationRule } from '../../rules/creation-rule';
 import { secretPaths } from '../../sops/outline';
 import type { Content } from '../../sources/source';
 import { ageFileOf, isAgeFile } from '../../sources/stores/sops-and-age';
 import { entriesOf } from '../../tree/tree';
 import { dotenvInside } from '../merge/contents';
-import { findGoverned, type GovernedFile, generalFiles, type Selection, selectedFiles } from './governed';
-
-export interface AccessRequest extends Selection {
-  action: 'add' | 'remove';
-  key: MasterKey;
-  all: boolean;
-  dryRun: boolean;
-}
+import { findGoverned, type GovernedFile, generalFiles, selectedEnvironments, selectedFiles } from './governed';
+import { type AccessRequest, changed, has, planRules } from './plan-rules';
 
 export interface AccessPlan {
   replacements: Replacement[];
@@ -42,7 +32,8 @@ export interface AccessPlan {
 
 export async function planAccess(request: AccessRequest, context: Context): Promise<AccessPlan> {
   const { machine } = context;
-  const { config, files } = findGoverned(context);
+  const governed = findGoverned(context);
+  const { config, files } = governed;
   if (!config)
     throw new DotsopsError('FILE_NOT_FOUND', {
       problem: 'there is no .sops.yaml here or above',
@@ -57,8 +48,9 @@ export async function planAccess(request: AccessRequest, context: Context): Prom
       path: config.path,
     });
   }
-  const selected = selectedFiles(files, request);
-  const ruleless = selected?.find((file) => !file.rule);
+  const selected = selectedFiles(governed, request);
+  const environments = selectedEnvironments(governed, request);
+  const ruleless = selected?.find((file) => !file.rule && !(file.isForeign && environments.length > 0));
   if (ruleless) {
     throw new DotsopsError('INVALID_OPTION', {
       problem: `no rule in ${labelOf(config.path, machine)} governs ${ruleless.label}`,
@@ -67,72 +59,18 @@ export async function planAccess(request: AccessRequest, context: Context): Prom
     });
   }
   if (request.action === 'add' && !selected && !request.all && config.rules.length > 1) throw whichRule(config, files);
-  const plan: AccessPlan = { replacements: [], rules: [], files: [], notes: notesOn(files, selected, request) };
-  await planConfig(plan, config, files, selected, request);
+  const notes = notesOn(files, selected, request);
+  const plan: AccessPlan = {
+    ...(await planRules(config, { files, selected, environments }, request)),
+    files: [],
+    notes,
+  };
   for (const file of selected ?? files) if (file.rule) await planFile(plan, file, file.rule, request, context);
   if (plan.replacements.length > 0 || request.action === 'add') return plan;
   throw new DotsopsError('INVALID_OPTION', {
     problem: `${shown(describeKey(request.key))} is in none of these rules and files`,
     details: plan.notes,
     remedy: 'Check the spelling against: dotsops access list',
-  });
-}
-
-function has({ groups }: Access, key: MasterKey): boolean {
-  return keysNotIn([key], groups.flat()).length === 0;
-}
-
-/** A new recipient joins the first key group, as in sops. */
-function changed({ groups, threshold }: Access, { action, key }: AccessRequest): Access {
-  const [first = [], ...others] = groups;
-  if (action === 'add')
-    return { groups: has({ groups, threshold }, key) ? groups : [[...first, key], ...others], threshold };
-  const kept = groups.map((group) => keysNotIn(group, [key]));
-  if (kept.every((group) => group.length > 0)) return { groups: kept, threshold };
-  throw new DotsopsError('INVALID_OPTION', {
-    problem: `that is the last key${groups.length > 1 ? ' of a key group' : ''}, and without it nobody could open the secrets`,
-    remedy: 'First add another with: dotsops access add RECIPIENT',
-  });
-}
-
-async function planConfig(
-  plan: AccessPlan,
-  config: SopsConfig,
-  files: GovernedFile[],
-  selected: GovernedFile[] | undefined,
-  request: AccessRequest,
-): Promise<void> {
-  const { bytes, text: saved, origin } = await readExisting(config.path);
-  let text = saved.replaceAll('\r\n', '\n');
-  const positions: number[] = [];
-  let inserted = 0;
-  for (const [index, { fields }] of config.rules.entries()) {
-    const governed = files.filter((file) => file.rule?.index === index);
-    const chosen = governed.filter((file) => selected?.includes(file) ?? true);
-    if (selected && chosen.length === 0) continue;
-    try {
-      const rule = parseCreationRule(fields);
-      if (has(rule, request.key) === (request.action === 'add')) continue;
-      changed(rule, request);
-    } catch (error) {
-      throw blame({ ...origin, label: `${origin.label}, rule ${index + 1}` }, error);
-    }
-    positions.push(index + inserted);
-    if (chosen.length === governed.length) {
-      plan.rules.push(`${describeRule(config, index)} in ${origin.label}`);
-      continue;
-    }
-    // The rule has other files too, which must stay as they are.
-    const names = chosen.map((file) => path.relative(path.dirname(config.path), file.path).replaceAll(path.sep, '/'));
-    text = splitRule(text, config.path, index + inserted++, names);
-    plan.rules.push(`a new rule in ${origin.label} for these files alone, before ${describeRule(config, index)}`);
-  }
-  if (positions.length === 0) return;
-  text = changeRules(text, config.path, { ...request, rules: positions });
-  plan.replacements.push({
-    path: config.path,
-    bytes: fromUtf8(saved.includes('\r\n') ? text.replaceAll('\n', '\r\n') : text),
-    expected: bytes,
   });
 }
 
@@ -192,20 +130,21 @@ function notesOn(
       .filter((file) => isLeftOut(file) && lists(file))
       .map((file) => `They can still read ${file.label}${why(file)}.`);
   }
-  if (!selected) {
-    const ungoverned = files.filter((file) => !file.rule && !lists(file));
-    return ungoverned.map((file) => `They can't read ${file.label}: no rule of this .sops.yaml governs it.`);
-  }
+  const ungoverned = (selected ?? files)
+    .filter((file) => !file.rule && !lists(file))
+    .map((file) => `They can't read ${file.label}: no rule of this .sops.yaml governs it.`);
+  if (!selected) return ungoverned;
   const folders = new Set(selected.map((file) => path.dirname(file.path)));
   const loadedToo = generalFiles(files).filter(
     (file) => environment !== undefined && folders.has(path.dirname(file.path)),
   );
-  return loadedToo
-    .filter((file) => isLeftOut(file) && !lists(file))
+  const needed = loadedToo
+    .filter((file) => file.rule && isLeftOut(file) && !lists(file))
     .map(
       (file) =>
-        `To start in ${environment} they also need ${file.label}, which every environment loads. Add it with -f.`,
+        `To start in ${environment} they also need ${file.label}, which every environment loads. Add it with --general.`,
     );
+  return [...ungoverned, ...needed];
 }
 
 function whichRule(config: SopsConfig, files: GovernedFile[]): DotsopsError {

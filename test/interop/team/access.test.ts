@@ -152,3 +152,23 @@ test('an SSH key is added and removed, also unquoted and with a comma in its com
   expect(repo.read('secrets.env') + repo.read('.sops.yaml')).not.toContain('ssh-ed25519');
   expect(repo.read('.sops.yaml').replaceAll('"', '')).toBe(config);
 });
+
+test('a grant and a removal hold for files that sops makes later, in any folder', async () => {
+  const repo = await repository(FILES, ({ alice, bob }) => rulesFor(alice, bob));
+  access(repo, 'remove', repo.bob.recipient, '--env', 'production');
+  access(repo, 'add', repo.carol.recipient, '--env', 'production');
+  const later = ['apps/b/secrets.production.env', 'apps/b/secrets.env', 'secrets.staging.env'];
+  for (const name of later) repo.sops('encrypt', '-i', repo.write(name, 'A=1\n'));
+  expect(later.filter((name) => repo.opens(name, repo.carol))).toEqual(later.slice(0, 1));
+  expect(later.filter((name) => repo.opens(name, repo.bob))).toEqual(later.slice(1));
+});
+
+test.each([[['--env', 'development']], [['-f', 'secrets.env']]])(
+  'a grant with %j does not reach a production that has no file yet',
+  async (flags) => {
+    const repo = await repository({ 'secrets.env': 'A=1\n' });
+    access(repo, 'add', repo.bob.recipient, ...flags);
+    repo.sops('encrypt', '-i', repo.write('secrets.production.env', 'A=1\n'));
+    expect(['secrets.env', 'secrets.production.env'].map((name) => repo.opens(name, repo.bob))).toEqual([true, false]);
+  },
+);
