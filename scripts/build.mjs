@@ -19,11 +19,13 @@ const CHUNKS = {
   uncommon: [
     'node_modules/shlex/',
     'src/nearest.ts',
+    'src/sources/environment-faults.ts',
     'src/load/schema.ts',
     'src/formats/faults.ts',
     'src/formats/shapes.ts',
     'src/formats/yaml/write.ts',
   ],
+  'later-loads': ['src/load/again.ts', 'src/load/earlier-loads.ts', 'src/load/pm2.ts', 'src/load/warnings.ts'],
   regexes: ['src/sops/go-regex.ts'],
   ciphers: ['src/crypto/ciphers.ts'],
   'bcrypt-shamir': ['src/crypto/bcrypt.ts', 'src/sops/shamir.ts'],

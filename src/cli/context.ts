@@ -2,7 +2,8 @@
 
 import { shellLine } from '../errors';
 import type { Options } from '../load/options';
-import { begin, type CommandChoices, type Context } from '../load/settings';
+import { begin, type CommandChoices } from '../load/resolve';
+import type { Context } from '../load/settings';
 import { thisMachine } from '../platform/machine';
 import { runAsync } from '../task';
 import { usageError } from './arguments';

@@ -29,7 +29,10 @@ export interface Index {
 export type Catalogue = (Opened & Index)[];
 
 export function* openCatalogue(query: Query, naming: Naming, context: Context): Task<Catalogue> {
-  const opened = yield* openSources(yield* findSources(query, context), context);
+  return catalogueOf(yield* openSources(yield* findSources(query, context), context), naming);
+}
+
+export function catalogueOf(opened: Opened[], naming: Naming): Catalogue {
   return opened.map((one) => ({ ...one, ...indexOf(one, naming) }));
 }
 

@@ -1,14 +1,15 @@
 /** `dotsops run`: one program, with the loader's variables and the declared files. */
 import path from 'node:path';
-import { foldName, type KeyPath, stackLayers, variableName } from '../load/names';
-import { nameSources, setVariables } from '../load/pipeline';
+import type { Naming } from '../load/documents';
+import { foldName, type KeyPath, variableName } from '../load/names';
+import { load, type Opened } from '../load/pipeline';
+import type { Withholding } from '../load/record';
 import type { Context } from '../load/settings';
 import { runProgram } from '../platform/foreground';
 import type { Variables } from '../platform/machine';
 import { withPrivateFolder } from '../platform/private-folder';
-import { nameOfSource, type Source } from '../sources/source';
 import { runAsync, type Task } from '../task';
-import { type Catalogue, type Found, findAll, openCatalogue } from './catalogue';
+import { type Catalogue, catalogueOf, type Found, findAll } from './catalogue';
 import { type FilledFile, fillFiles } from './contents';
 import type { DeclaredFile } from './manifest/files';
 import { withOwners, writeSecretFiles } from './secret-files';
@@ -20,11 +21,18 @@ export async function runWithSecrets(
   declared: DeclaredFile[],
   context: Context,
 ): Promise<number> {
-  const catalogue = await runAsync(openCatalogue(context.settings, context.settings, context));
-  const filled = await runAsync(fillFiles(declared, context, catalogue));
   const env = { ...inherited };
-  await runAsync(setUnlessGivenAsFiles(env, catalogue, declared, context));
-  env.DOTSOPS_LOADED = catalogue.map(({ source }) => nameOfSource(source)).join(',');
+  let filled: FilledFile[] = [];
+  function* takeFiles(opened: Opened[]): Task<Withholding> {
+    const catalogue = catalogueOf(opened, context.settings);
+    filled = yield* fillFiles(declared, context, catalogue);
+    return withholding(catalogue, declared, context.settings);
+  }
+  // A file's content can't be had from an earlier load's variables.
+  const reuse = declared.length > 0 ? 'never' : 'if it can';
+  await runAsync(
+    load(context, { reuse, run: { variables: env, takeFiles: declared.length > 0 ? takeFiles : undefined } }),
+  );
   if (filled.length === 0) return runProgram(program, { env });
 
   const files = withOwners(process.getuid?.() === 0 ? filled : filled.map(asOurs));
@@ -43,33 +51,12 @@ function asOurs(file: FilledFile): FilledFile {
   return { ...file, owner: undefined, group: undefined, mode: file.mode | 0o400 };
 }
 
-/** The last two steps of the pipeline, less the values that are given as files. */
-function* setUnlessGivenAsFiles(
-  env: Variables,
-  catalogue: Catalogue,
-  declared: DeclaredFile[],
-  context: Context,
-): Task<void> {
-  const { prefix = '', required = [], platform } = context.settings;
-  const given = declared.flatMap((file) => givenAsFile(file, catalogue));
-  const idOf = (keys: KeyPath, source: Source): string => JSON.stringify([source.label, keys]);
-  const ids = new Set(given.map(({ keys, source }) => idOf(keys, source)));
-  // They go before naming, since a file may hold what no variable can, such as a NUL.
-  const winners = stackLayers(
-    nameSources(catalogue, context.settings, context.warn, (keys, source) => ids.has(idOf(keys, source))),
-  );
-  const withheld = given.map(({ keys }) => foldName(prefix + variableName(keys), platform));
-  for (const name of withheld) winners.delete(name);
-  const provided = new Set([
-    ...withheld,
-    ...declared.flatMap(({ env: name }) => (name ? foldName(name, platform) : [])),
-  ]);
-  yield* setVariables(
-    winners,
-    context,
-    env,
-    required.filter((name) => !provided.has(foldName(name, platform))),
-  );
+/** They go before naming, since a file may hold what no variable can, such as a NUL. */
+function withholding(catalogue: Catalogue, declared: DeclaredFile[], { prefix = '', platform }: Naming): Withholding {
+  const nameOf = (keys: KeyPath): string => foldName(prefix + variableName(keys), platform);
+  const withheld = new Set(declared.flatMap((file) => givenAsFile(file, catalogue)).map(({ keys }) => nameOf(keys)));
+  const holdingPaths = declared.flatMap(({ env: name }) => (name ? foldName(name, platform) : []));
+  return { givenAsFiles: [...withheld, ...holdingPaths], isWithheld: (keys) => withheld.has(nameOf(keys)) };
 }
 
 function givenAsFile({ content, location }: DeclaredFile, catalogue: Catalogue): Found[] {

@@ -1,12 +1,13 @@
 /** `dotsops`: the pipeline on this machine, run synchronously. */
+import { DotsopsError } from '../errors';
 import type { ConfigResult, Options, OptionsOrPath, Schema, SchemaResult } from '../load/options';
 import * as pipeline from '../load/pipeline';
 import { thisMachine } from '../platform/machine';
 import { runSync } from '../task';
 
 export type { ErrorCode, ErrorReason } from '../errors';
-export { DotsopsError } from '../errors';
 export type { ConfigResult, Options, Schema, SchemaResult };
+export { DotsopsError };
 
 /**
  * Loads the variables if a Standard Schema accepts them, and gives its output as `env`.
@@ -45,3 +46,6 @@ export function decrypt(options: OptionsOrPath): unknown {
 export function decryptBytes(options: OptionsOrPath): Uint8Array {
   return runSync(pipeline.decryptBytes(options, thisMachine()));
 }
+
+/** For a default import that is compiled to CommonJS. */
+export default { DotsopsError, config, decrypt, decryptBytes };

@@ -1,12 +1,13 @@
 /** `dotsops/promises`: the pipeline on this machine, run with promises. */
+import { DotsopsError } from '../errors';
 import type { ConfigResult, Options, OptionsOrPath, Schema, SchemaResult } from '../load/options';
 import * as pipeline from '../load/pipeline';
 import { thisMachine } from '../platform/machine';
 import { runAsync } from '../task';
 
 export type { ErrorCode, ErrorReason } from '../errors';
-export { DotsopsError } from '../errors';
 export type { ConfigResult, Options, Schema, SchemaResult };
+export { DotsopsError };
 
 /**
  * Loads the variables if a Standard Schema accepts them, and gives its output as `env`.
@@ -45,3 +46,6 @@ export function decrypt(options: OptionsOrPath): Promise<unknown> {
 export function decryptBytes(options: OptionsOrPath): Promise<Uint8Array> {
   return runAsync(pipeline.decryptBytes(options, thisMachine()));
 }
+
+/** For a default import that is compiled to CommonJS. */
+export default { DotsopsError, config, decrypt, decryptBytes };

@@ -4,13 +4,13 @@ import { noblePrimitives } from '../crypto/noble';
 import { DotsopsError } from '../errors';
 import type { ConfigResult, Options, OptionsOrPath, Schema, SchemaResult } from '../load/options';
 import * as pipeline from '../load/pipeline';
-import { fromArgument } from '../load/settings';
+import { fromArgument } from '../load/resolve';
 import type { Machine } from '../platform/machine';
 import { runAsync, type Task } from '../task';
 
 export type { ErrorCode, ErrorReason } from '../errors';
-export { DotsopsError } from '../errors';
 export type { ConfigResult, Options, Schema, SchemaResult };
+export { DotsopsError };
 
 /**
  * Loads the variables if a Standard Schema accepts them, and gives its output as `env`.
@@ -54,8 +54,8 @@ async function runOnTheWeb<Result>(
   call: (options: unknown, machine: Machine) => Task<Result>,
   options: unknown,
 ): Promise<Result> {
-  const { source, identityFile } = fromArgument(options);
-  if (source === undefined || identityFile) readsNoFiles();
+  const { source, identityFile, cwd } = fromArgument(options);
+  if (source === undefined || identityFile || cwd) readsNoFiles();
   return runAsync(
     call(options, {
       platform: 'web',
@@ -76,3 +76,6 @@ function readsNoFiles(): never {
     remedy: `Give it the encrypted content as "source" and the key's text as "identity".`,
   });
 }
+
+/** For a default import that is compiled to CommonJS. */
+export default { DotsopsError, config, decrypt, decryptBytes };

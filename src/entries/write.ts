@@ -6,6 +6,7 @@ import { encryptContent, encryptData } from '../edit/file/create';
 import { readExisting } from '../edit/file/open';
 import { applyKeys, planKeys, rotateContent } from '../edit/keys/rotate';
 import { documentsWith } from '../edit/variables/variables';
+import { DotsopsError } from '../errors';
 import { describeKey } from '../keys/kinds';
 import { newAgeIdentity } from '../keys/local/age';
 import { type PathLike, SWITCH } from '../load/options';
@@ -27,8 +28,8 @@ import {
   type WriteOptions,
 } from './write-options';
 
-export { DotsopsError } from '../errors';
 export type { EncryptOptions, Identity, Key, RotateOptions, WriteOptions };
+export { DotsopsError };
 
 /**
  * The text of a SOPS file for a plaintext, or for an object's data. Nothing is written:
@@ -133,3 +134,6 @@ export async function generateIdentity(options: { postQuantum?: boolean | undefi
   checkOptions(options, { postQuantum: SWITCH });
   return newAgeIdentity(options.postQuantum === true);
 }
+
+/** For a default import that is compiled to CommonJS. */
+export default { DotsopsError, encrypt, encryptFile, generateIdentity, rotate, set, unset, updateKeys };

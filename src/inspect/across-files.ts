@@ -6,7 +6,7 @@ import type { Naming } from '../load/documents';
 import { type Layer, stackLayers } from '../load/names';
 import type { Context } from '../load/settings';
 import { type Finding, findingOf } from '../repository/finding';
-import type { EncryptedFile } from '../repository/scan';
+import { type EncryptedFile, labelOf } from '../repository/scan';
 import { linesOfNames } from './one-file';
 
 export interface CheckedFile {
@@ -73,4 +73,24 @@ export function startFindings(
   } catch (error) {
     return [findingOf(winner.file.label, error)];
   }
+}
+
+/** The project's listed environments that would not start, since they have no file. */
+export function environmentsWithoutFile(found: Map<string, CheckedFile[]>, { settings, machine }: Context): Finding[] {
+  const { environments = [], optional, project, isEnvironmentNamed, environment } = settings;
+  if (optional || !project || found.size === 0) return [];
+  const hasFile = (name: string): boolean => found.get(name)?.some(({ file }) => file.role === 'environment') ?? false;
+  return environments
+    .filter(
+      (name) =>
+        name !== 'development' && name !== 'test' && !hasFile(name) && (!isEnvironmentNamed || name === environment),
+    )
+    .map((name) => ({
+      file: labelOf(project.path, machine),
+      line: 1,
+      severity: 'warning',
+      problem: 'config',
+      message: `the environment ${name} has no file of its own, so it does not start`,
+      remedy: `Make one with: dotsops set NAME --env ${name}`,
+    }));
 }

@@ -16,7 +16,7 @@ import { isNamedAsSecrets, parseDiscoveryName } from '../sources/discovery';
 import type { Query } from '../sources/find';
 import { nameOfSource, type Secrets, type Source } from '../sources/source';
 import { done, type Task } from '../task';
-import { type CheckedFile, missingNames, startFindings } from './across-files';
+import { type CheckedFile, environmentsWithoutFile, missingNames, startFindings } from './across-files';
 import { missingMac, plaintextValues, quotingFindings, recipientDrift } from './one-file';
 import { layerWithoutKey, sourcesByEnvironment } from './without-key';
 
@@ -190,6 +190,7 @@ class Checker {
     const required = (isProject && settings.required) || [];
     const found = [
       ...missingNames(named, isProject ? settings : this.plain),
+      ...(isProject ? environmentsWithoutFile(named, this.context) : []),
       ...(isComplete ? results.flatMap(([name, files]) => startFindings(files, required, name, this.context)) : []),
     ];
     for (const finding of found) this.findings.push(finding);

@@ -1,11 +1,14 @@
 /** Goes through a load without setting anything, and carries on past each failure. */
 
-import { type DotsopsError, expected } from '../errors';
-import { checkRequired, planChanges } from '../load/apply';
+import { type DotsopsError, expected, shown } from '../errors';
+import { succeed } from '../load/again';
+import { checkRequired, type Plan, planChanges } from '../load/apply';
 import type { Naming } from '../load/documents';
+import { ownedBy, readHistory } from '../load/earlier-loads';
 import { compareLayers, foldName, type Layer, stackLayers, type Variable } from '../load/names';
 import { nameSource, nameSources, type Opened, openSource } from '../load/pipeline';
 import type { Context } from '../load/settings';
+import { warnOfOtherEnvironments } from '../load/warnings';
 import { findSources } from '../sources/find';
 import type { Source } from '../sources/source';
 import type { Task } from '../task';
@@ -26,6 +29,8 @@ export interface VariableAccount {
   shadows: string[];
   /** What becomes of a value that the environment has already. */
   environment: 'kept' | 'replaced' | undefined;
+  /** That value is one that an earlier load set. */
+  isInherited: boolean;
 }
 
 export interface Explanation {
@@ -44,7 +49,10 @@ export function* explain(context: Context): Task<Explanation> {
   try {
     const opened: Opened[] = [];
     const layers: Layer[] = [];
-    for (const source of yield* findSources(settings, { ...context, debug: note })) {
+    const sources = yield* findSources(settings, { ...context, debug: note, warn: note });
+
+    const succession = yield* succeed(sources, machine.variables, 'never', context);
+    for (const source of sources) {
       const account: FileAccount = { source, keys: [] };
       explanation.files.push(account);
       try {
@@ -59,12 +67,14 @@ export function* explain(context: Context): Task<Explanation> {
       }
       account.keys = context.keyring.used.filter(({ origin }) => origin === source).map(({ key }) => key);
     }
-    explanation.variables = accountFor(compareLayers(layers).winners, layers, context);
+    const { winners } = compareLayers(layers);
+    const plan = planChanges(winners, machine.variables, settings, succession.afresh(winners).inheritance);
+    explanation.variables = accountFor(winners, layers, plan, context);
+    for (const name of plan.removals) note(`${shown(name)} was set by an earlier load, and would be removed`);
     if (explanation.failures.length > 0) return explanation;
-    checkRequired(
-      settings.required ?? [],
-      planChanges(stackLayers(nameSources(opened, settings)), machine.variables, settings),
-    );
+    stackLayers(nameSources(opened, settings));
+    yield* warnOfOtherEnvironments(sources, winners, plan, { ...context, warn: note });
+    checkRequired(settings.required ?? [], plan);
   } catch (error) {
     explanation.failures.push(expected(error));
   }
@@ -82,20 +92,19 @@ function namesInClear(source: Source, naming: Naming): Layer[] {
   }
 }
 
-function accountFor(winners: Map<string, Variable>, layers: Layer[], context: Context): VariableAccount[] {
+function accountFor(winners: Map<string, Variable>, layers: Layer[], plan: Plan, context: Context): VariableAccount[] {
   const { platform, variables } = context.machine;
-  const changed = new Set(
-    planChanges(winners, variables, context.settings).changes.map(({ name }) => foldName(name, platform)),
-  );
+  const inherited = ownedBy(readHistory(variables, context.machine).loads);
   const present = new Set(Object.keys(variables).map((name) => foldName(name, platform)));
   return [...winners].map(([folded, { name, source }]) => {
     const others = layers.filter((layer) => layer.source.label !== source.label && layer.variables.has(folded));
-    const outcome = changed.has(folded) ? 'replaced' : 'kept';
+    const outcome = plan.changes.has(folded) ? 'replaced' : 'kept';
     return {
       name,
       from: source.label,
       shadows: others.map((layer) => layer.source.label),
       environment: present.has(folded) ? outcome : undefined,
+      isInherited: inherited.has(folded),
     };
   });
 }

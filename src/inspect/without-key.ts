@@ -25,7 +25,8 @@ export function* sourcesByEnvironment(
 ): Task<Map<string | undefined, Source[]>> {
   const found = query.locations ? [] : yield* discoverEnvironments(runtime.machine);
   if (found.length === 0) return new Map([[undefined, yield* findSources(query, runtime)]]);
-  const names = [...found.filter((name) => name !== undefined), ...(found.includes(undefined) ? [fallback] : [])];
+  const present = [...found.filter((name) => name !== undefined), ...(found.includes(undefined) ? [fallback] : [])];
+  const names = present.filter((name) => query.environments?.includes(name) ?? true);
   const environments = new Map<string | undefined, Source[]>();
   for (const environment of new Set(names))
     environments.set(environment, yield* findSources({ ...query, environment, needsEnvironmentFile: false }, runtime));

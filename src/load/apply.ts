@@ -4,37 +4,66 @@ import { DotsopsError, shown } from '../errors';
 import type { Variables } from '../platform/machine';
 import { CIPHERTEXT_START } from '../sops/value';
 import { nameOfSource } from '../sources/source';
+import { fieldOf } from '../tree/data';
 import { foldName, type Variable } from './names';
 import type { ConfigResult } from './options';
 import type { Context, Settings } from './settings';
 
 export interface Plan {
   target: Variables;
-  /** The variables that will be set: those that the environment doesn't keep for itself. */
-  changes: Variable[];
+  /** The variables that will be set, by folded name: those that the environment doesn't keep for itself. */
+  changes: Map<string, Variable>;
+  /** The names that will be removed, since an earlier load set them and they no longer hold. */
+  removals: string[];
   /** The value that a name will have afterwards. */
   outcome(name: string): string | undefined;
 }
 
-export function planChanges(winners: Map<string, Variable>, target: Variables, { override, platform }: Settings): Plan {
+/** The folded names of variables that an earlier load set. */
+export interface Inheritance {
+  /** This load's values win over them. */
+  replaceable: Set<string>;
+  /** They go, unless this load gives them too. */
+  outdated: Set<string>;
+}
+
+export function planChanges(
+  winners: Map<string, Variable>,
+  target: Variables,
+  { override, platform }: Settings,
+  inheritance?: Inheritance,
+): Plan {
   // One listing, since each lookup in process.env scans the whole environment.
   const spellings = new Map(Object.keys(target).map((name) => [foldName(name, platform), name]));
   const existing = (name: string | undefined): string | undefined => {
     const value = name === undefined ? undefined : target[name];
+    if (name === undefined || value === undefined || inheritance?.outdated.has(foldName(name, platform)))
+      return undefined;
     // A framework that read the encrypted file as plaintext has set nothing worth keeping.
-    return String(value).startsWith(CIPHERTEXT_START) ? undefined : value;
+    return String(value).startsWith(CIPHERTEXT_START) || isVitestsOwn(name, value, target) ? undefined : value;
   };
   const changes = new Map<string, Variable>();
   winners.forEach((winner, folded) => {
     const name = spellings.get(folded);
     if (name === undefined) changes.set(folded, winner);
-    else if (override || existing(name) === undefined) changes.set(folded, { ...winner, name });
+    else if (override || inheritance?.replaceable.has(folded) || existing(name) === undefined)
+      changes.set(folded, { ...winner, name });
   });
   const outcome = (name: string): string | undefined => {
     const folded = foldName(name, platform);
     return changes.get(folded)?.value ?? existing(spellings.get(folded));
   };
-  return { target, changes: [...changes.values()], outcome };
+  const removals = [...(inheritance?.outdated ?? [])].flatMap((folded) =>
+    changes.has(folded) ? [] : (spellings.get(folded) ?? []),
+  );
+  return { target, changes, removals, outcome };
+}
+
+/** Vitest copies Vite's `import.meta.env` into the environment, over whatever was there. */
+export function isVitestsOwn(name: string, value: string, variables: Variables): boolean {
+  if (name === 'BASE_URL') return value === '/' && variables.VITEST !== undefined;
+  if (name !== 'MODE' || variables.VITEST === undefined) return false;
+  return value === (fieldOf(globalThis, '__vitest_worker__', 'config', 'mode') ?? 'test');
 }
 
 /** The names that would end up unset or empty. */
@@ -57,8 +86,9 @@ export function checkRequired(required: string[], plan: Plan): void {
   });
 }
 
-export function applyChanges({ target, changes }: Plan): void {
-  for (const { name, value } of changes) {
+export function applyChanges({ target, changes, removals }: Plan): void {
+  for (const name of removals) delete target[name];
+  for (const { name, value } of changes.values()) {
     // Assigning to __proto__ would not make a property.
     if (name === '__proto__')
       Object.defineProperty(target, name, { value, writable: true, enumerable: true, configurable: true });
@@ -81,10 +111,18 @@ export function resultOf(winners: Variable[], typed?: { env: unknown }): ConfigR
   );
 }
 
-export function reportChanges(winners: Variable[], plan: Plan, context: Context): void {
-  const changed = new Set(plan.changes.map((change) => change.name));
-  for (const { name, source } of winners) {
-    const outcome = changed.has(name) ? `from ${source.label}` : `kept from the environment, over ${source.label}`;
-    context.debug(`${shown(name)} ${outcome}`);
-  }
+export function reportChanges(
+  winners: Map<string, Variable>,
+  plan: Plan,
+  inheritance: Inheritance | undefined,
+  { debug }: Context,
+): void {
+  winners.forEach(({ name, source }, folded) => {
+    const replaces = inheritance?.replaceable.has(folded) ? ", in place of an earlier load's value" : '';
+    const outcome = plan.changes.has(folded)
+      ? `from ${source.label}${replaces}`
+      : `kept from the environment, over ${source.label}`;
+    debug(`${shown(name)} ${outcome}`);
+  });
+  for (const name of plan.removals) debug(`${shown(name)} removed: an earlier load set it`);
 }

@@ -30,6 +30,10 @@ export interface Options {
   format?: Format | undefined;
   /** The `<env>` in the file names that discovery looks for. By default `NODE_ENV`, else `development`. */
   environment?: string | undefined;
+  /** The project's environments. Any other is refused, and each needs its own files. */
+  environments?: readonly string[] | undefined;
+  /** The folder to start from, in place of the working directory. */
+  cwd?: PathLike | undefined;
   /** The text of a private key, or several. No other key is then looked for. */
   identity?: string | readonly string[] | undefined;
   /** A private key's file, or several. No other key is then looked for. */
@@ -117,7 +121,7 @@ const MILLISECONDS: ValueType<number> = {
 
 const PATHS: ValueType<string[]> = {
   expects: 'a path, a file: URL, or a list of them',
-  read: (value) => someOf(value, (item) => nonEmpty(isRecord(item) && item.protocol === 'file:' ? item.href : item)),
+  read: (value) => someOf(value, readPath),
   fromText: (text) =>
     text === ''
       ? undefined
@@ -131,6 +135,10 @@ export const TEXT: ValueType<string> = { expects: 'text', read: text };
 
 function text(value: unknown): string | undefined {
   return typeof value === 'string' ? value : undefined;
+}
+
+function readPath(value: unknown): string | undefined {
+  return nonEmpty(isRecord(value) && value.protocol === 'file:' ? value.href : value);
 }
 
 function nonEmpty(value: unknown): string | undefined {
@@ -165,17 +173,26 @@ function isSchema(value: unknown): value is Schema {
   return typeof Object(value)['~standard']?.validate === 'function';
 }
 
-const ENVIRONMENT_NAME = /^[\w-]+$/;
+function readEnvironment(value: unknown): string | undefined {
+  const name = text(value)?.trim();
+  return name && /^[\w-]+$/.test(name) ? name : undefined;
+}
 
-const OPTIONS = {
+export const OPTIONS = {
   path: { ...PATHS, variable: 'DOTSOPS_PATH', isExplained: true },
   source: { expects: 'text or bytes', read: readSource, codeOnly: true },
   format: { ...oneOf(...FORMAT_NAMES), forWriting: true },
   environment: {
     expects: 'a name of letters, digits, _ and -',
-    read: (value) => (ENVIRONMENT_NAME.test(text(value) ?? '') ? text(value) : undefined),
+    read: readEnvironment,
     variable: 'DOTSOPS_ENV',
   },
+  environments: {
+    expects: 'a list of names of letters, digits, _ and -',
+    read: (value) => (Array.isArray(value) ? someOf(value, readEnvironment) : undefined),
+    isExplained: true,
+  },
+  cwd: { expects: 'a path or a file: URL', read: readPath, codeOnly: true },
   identity: {
     expects: "a key's text, or a list of them",
     read: (value) => someOf(value, text),

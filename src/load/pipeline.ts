@@ -9,16 +9,21 @@
 import { blame, DotsopsError } from '../errors';
 import type { Machine, Runtime, Variables } from '../platform/machine';
 import { findSources } from '../sources/find';
-import { loadedByRun, nameOfSource, type Secrets, type Source, type Store } from '../sources/source';
+import { nameOfSource, type Secrets, type Source, type Store } from '../sources/source';
 import type { Task } from '../task';
 import { toData } from '../tree/data';
-import { applyChanges, checkRequired, planChanges, reportChanges, resultOf } from './apply';
+import { findAgain, type Reuse, succeed } from './again';
+import { applyChanges, checkRequired, type Plan, planChanges, reportChanges, resultOf } from './apply';
 import { ambiguityWarning, missingBranch, type Naming, nodeAt, resolvedDocuments, selectDocument } from './documents';
 import { mergeDocuments } from './duplicates';
-import { type KeyPath, type Layer, nameValues, stackLayers, type Variable } from './names';
+import { foldName, type KeyPath, type Layer, nameValues, stackLayers, type Variable } from './names';
 import type { ConfigResult } from './options';
+import { asPm2Worker } from './pm2';
+import { firstLoad, leaveRecord, type Resolution, type Withholding, wasLoadedBefore } from './record';
+import { begin } from './resolve';
 import { checkSchema } from './schema';
-import { begin, type Context } from './settings';
+import type { Context } from './settings';
+import { warnOfOtherEnvironments } from './warnings';
 
 /** A source, decrypted and verified. */
 export interface Opened {
@@ -32,21 +37,83 @@ export interface Loaded {
   typed: { env: unknown } | undefined;
 }
 
+/** Who loads, where that changes what is done. */
+export interface LoadRequest {
+  reuse: Reuse;
+  /** For `dotsops run`: the program's variables, to be filled in place of ours. */
+  run?: {
+    variables: Variables;
+    /** Takes the values that are to be given as files. */
+    takeFiles?: ((opened: Opened[]) => Task<Withholding>) | undefined;
+  };
+}
+
 export function* config(options: unknown, machine: Machine): Task<ConfigResult> {
-  const context = yield* begin(options, machine);
-  const sources = yield* findSources(context.settings, context); // 1. find
-  const opened = yield* openSources(sources, context); // 2. parse, 3. unwrap, 4. decrypt and verify
-  const layers = nameSources(opened, context.settings, context.warn); // 5. name
-  const { winners, typed } = yield* setVariables(stackLayers(layers), context); // 6. set
+  const { winners, typed } = yield* start(options, machine, { reuse: 'without a key' });
   return resultOf([...winners.values()], typed);
 }
 
-/** What `dotsops/register` does: the same, unless `dotsops run` has loaded just these files already. */
+/** What `dotsops/register` does. It returns no values, so it decrypts nothing that was loaded already. */
 export function* preload(machine: Machine): Task<void> {
-  const context = yield* begin(undefined, machine);
-  const sources = yield* findSources(context.settings, context);
-  if (wereLoadedByRun(sources, machine)) return context.debug('dotsops run has loaded these files already');
-  yield* setVariables(stackLayers(yield* layersOf(sources, context)), context);
+  yield* start(undefined, machine, { reuse: 'if it can' });
+}
+
+function start(options: unknown, machine: Machine, request: LoadRequest): Task<Loaded> {
+  const loadOn = function* (actual: Machine): Task<Loaded> {
+    return yield* load(yield* begin(options, actual), request);
+  };
+  return machine.variables.pm2_env ? asPm2Worker(machine, loadOn) : loadOn(machine);
+}
+
+export function* load(context: Context, { reuse, run }: LoadRequest): Task<Loaded> {
+  const { settings, machine } = context;
+  const target = run?.variables ?? settings.processEnv ?? machine.variables;
+  const isRecorded = machine.hasSystem && (run !== undefined || target === machine.variables);
+  const isAgain = isRecorded && wasLoadedBefore(target);
+  if (!settings.locations || settings.environmentFrom !== 'the default')
+    context.debug(`the environment is ${settings.environment}, from ${settings.environmentFrom}`);
+
+  const sources = yield* isAgain ? findAgain(target, reuse, context) : findSources(settings, context); // 1. find
+  const succession = isAgain ? yield* succeed(sources, target, reuse, context) : firstLoad();
+  let resolution = succession.shortcut;
+  try {
+    if (!resolution) {
+      const opened = yield* openSources(sources, context); // 2. parse, 3. unwrap, 4. decrypt and verify
+      const { givenAsFiles, isWithheld } = run?.takeFiles ? yield* run.takeFiles(opened) : succession;
+      const winners = stackLayers(nameSources(opened, settings, context.warn, isWithheld)); // 5. name
+      resolution = { ...succession.afresh(winners), givenAsFiles: givenAsFiles ?? (run && []) };
+    }
+  } catch (error) {
+    resolution = succession.recover(error);
+  }
+  const { plan, typed } = yield* setVariables(resolution, target, context); // 6. set
+
+  const { winners, isRepeat } = resolution;
+  const isSuspect =
+    plan.changes.size < winners.size || plan.changes.has('NODE_ENV') || machine.variables.DOTENV_CONFIG_PATH;
+  if (isSuspect && !isRepeat) yield* warnOfOtherEnvironments(sources, winners, plan, context);
+  if (isRecorded && (isAgain || sources.length > 0)) leaveRecord(sources, resolution, plan, context);
+  if (run && (sources.length > 0 || !isAgain)) target.DOTSOPS_LOADED = sources.map(nameOfSource).join(',');
+  return { winners, typed };
+}
+
+/** Step 6: plans, checks the resolution, and only then changes `target`. A name that is given as a file counts as set. */
+function* setVariables(
+  resolution: Resolution,
+  target: Variables,
+  context: Context,
+): Task<Pick<Loaded, 'typed'> & { plan: Plan }> {
+  const { schema, debug, required = [], platform } = context.settings;
+  const { winners, givenAsFiles, inheritance } = resolution;
+  const plan = planChanges(winners, target, context.settings, inheritance);
+  checkRequired(
+    required.filter((name) => !givenAsFiles?.includes(foldName(name, platform))),
+    plan,
+  );
+  const typed = schema && { env: yield* checkSchema(schema, plan) };
+  if (debug) reportChanges(winners, plan, inheritance, context);
+  applyChanges(plan);
+  return { plan, typed };
 }
 
 /** Steps 2 to 4 for one source. Any failure names it. */
@@ -116,22 +183,6 @@ export function* readVariables(context: Context): Task<Map<string, Variable>> {
   return stackLayers(yield* layersOf(yield* findSources(context.settings, context), context));
 }
 
-/** Step 6: plans, checks the outcome, and only then changes `target`. */
-export function* setVariables(
-  winners: Map<string, Variable>,
-  context: Context,
-  target: Variables = context.settings.processEnv ?? context.machine.variables,
-  required: string[] = context.settings.required ?? [],
-): Task<Loaded> {
-  const { schema, debug } = context.settings;
-  const plan = planChanges(winners, target, context.settings);
-  checkRequired(required, plan);
-  const typed = schema && { env: yield* checkSchema(schema, plan) };
-  if (debug) reportChanges([...winners.values()], plan, context);
-  applyChanges(plan);
-  return { winners, typed };
-}
-
 /** Steps 1 to 4, then the data as it is nested. */
 export function* decrypt(options: unknown, machine: Machine): Task<unknown> {
   const context = yield* begin(options, machine);
@@ -175,11 +226,4 @@ function* openOnlySource(caller: string, context: Context): Task<Opened | undefi
     });
   }
   return (yield* openSources(yield* findSources(context.settings, context), context))[0];
-}
-
-/** In any order, since with override the same list ranks the other way round. */
-function wereLoadedByRun(sources: Source[], machine: Machine): boolean {
-  const loaded = loadedByRun(machine);
-  const found = sources.flatMap((source) => nameOfSource(source).split(','));
-  return loaded.length > 0 && loaded.sort().join() === found.sort().join();
 }

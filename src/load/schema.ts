@@ -5,6 +5,7 @@ import { perform, type Task } from '../task';
 import { isRecord } from '../tree/data';
 import type { Plan } from './apply';
 import type { Schema, SchemaIssue, SchemaOutcome } from './options';
+import { isPartOfRecord } from './record';
 
 type Values = Record<string, string>;
 
@@ -34,11 +35,11 @@ export function* checkSchema(schema: Schema, plan: Plan): Task<unknown> {
 }
 
 function plannedValues({ target, changes, outcome }: Plan): Values {
-  const names = [...Object.keys(target), ...changes.map((change) => change.name)];
+  const names = [...Object.keys(target), ...[...changes.values()].map((change) => change.name)];
   return Object.fromEntries(
     names.flatMap((name) => {
       const value = outcome(name);
-      return value === undefined ? [] : [[name, value]];
+      return value === undefined || isPartOfRecord(name) ? [] : [[name, value]];
     }),
   );
 }

@@ -1,17 +1,16 @@
-/** Resolves the options of a call, once: an argument beats a variable, which beats package.json. */
+/** The settings of one call, and the package.json in which a project stores some. */
 
 import path from 'node:path';
 import { savedText } from '../bytes';
-import { blame, DotsopsError, printable } from '../errors';
-import { type KeyOptions, type Keyring, newKeyring } from '../keys/keyring';
-import { unknownOption } from '../nearest';
-import type { Machine, Runtime, Variables } from '../platform/machine';
-import { ancestry, parentsInCheckout, resolvePath } from '../platform/paths';
+import { blame, DotsopsError } from '../errors';
+import type { Keyring } from '../keys/keyring';
+import type { Machine, Runtime } from '../platform/machine';
+import { ancestry, parentsInCheckout } from '../platform/paths';
+import type { Query } from '../sources/find';
 import type { Location } from '../sources/source';
-import { parseLocation } from '../sources/stores';
 import type { Task } from '../task';
 import { isRecord } from '../tree/data';
-import { type Chosen, COMMAND_SETTINGS, OPTION_ROWS } from './options';
+import type { Chosen } from './options';
 
 /** The `"dotsops"` key of a package.json, or a manifest of that shape. */
 export interface Project {
@@ -25,8 +24,18 @@ export interface Settings extends Omit<Chosen, 'path' | 'environment'> {
   /** What `path` names. Undefined for discovery. */
   locations: Location[] | undefined;
   environment: string;
-  environmentFrom: 'the option' | 'DOTSOPS_ENV' | 'NODE_ENV' | 'package.json' | 'the default';
+  environmentFrom:
+    | 'the option'
+    | 'an earlier load'
+    | 'DOTSOPS_ENV'
+    | 'NODE_ENV'
+    | 'the bundle'
+    | 'package.json'
+    | 'the default';
+  /** It was asked for by name, and so holds for later loads. */
+  isEnvironmentNamed: boolean;
   needsEnvironmentFile: boolean;
+  pathFrom: Query['pathFrom'];
   /** As in `process.platform`. On Windows, names that differ only in case are one variable. */
   platform: string;
   /** Where the stored settings came from, if any were read. */
@@ -37,113 +46,6 @@ export interface Settings extends Omit<Chosen, 'path' | 'environment'> {
 export interface Context extends Runtime {
   settings: Settings;
   keyring: Keyring;
-}
-
-/** What only commands choose. */
-export interface CommandChoices extends Pick<KeyOptions, 'firstKinds'> {
-  /** Stands in for package.json. */
-  manifest?: Project | undefined;
-}
-
-export function* begin(
-  options: unknown,
-  machine: Machine,
-  { manifest, firstKinds }: CommandChoices = {},
-): Task<Context> {
-  const settings = yield* resolveSettings(options, machine, manifest);
-  const { identity, identityFile, passphrase, timeout, sdks } = settings;
-  const runtime: Runtime = {
-    machine,
-    timeout,
-    sdks,
-    warn(message) {
-      if (!settings.quiet) machine.log(`dotsops: warning: ${message}`);
-    },
-    debug(message) {
-      if (settings.debug) machine.log(`dotsops: ${printable(message)}`);
-    },
-  };
-  return { ...runtime, settings, keyring: newKeyring({ identity, identityFile, passphrase, firstKinds }, runtime) };
-}
-
-export function* resolveSettings(options: unknown, machine: Machine, manifest?: Project): Task<Settings> {
-  const { variables } = machine;
-  const given = fromArgument(options);
-  const project = given.path || given.source !== undefined ? undefined : (manifest ?? (yield* findProject(machine)));
-  const stored = project ? fromProject(project) : {};
-  const ambient = fromVariables(variables);
-  // A key in the call replaces the package's key file.
-  if (given.identity) delete stored.identityFile;
-  const { path: paths, ...chosen } = { ...stored, ...ambient, ...given };
-  const baseOf = (name: keyof Chosen): string | undefined =>
-    given[name] || ambient[name] ? undefined : project?.folder;
-  const environments: [Settings['environmentFrom'], string | undefined][] = [
-    ['the option', given.environment],
-    ['DOTSOPS_ENV', ambient.environment],
-    ['NODE_ENV', variables.NODE_ENV],
-    ['package.json', stored.environment],
-  ];
-  const [environmentFrom = 'the default', environment = 'development'] = environments.find(([, name]) => name) ?? [];
-  if (chosen.identityFile)
-    chosen.identityFile = chosen.identityFile.map((file) => resolvePath(file, machine, baseOf('identityFile')));
-  return {
-    ...chosen,
-    locations:
-      chosen.source === undefined ? paths?.map((item) => parseLocation(item, machine, baseOf('path'))) : undefined,
-    environment,
-    environmentFrom,
-    needsEnvironmentFile: environmentFrom !== 'NODE_ENV' && environmentFrom !== 'the default',
-    platform: machine.platform,
-    project,
-  };
-}
-
-export function fromArgument(options: unknown): Chosen {
-  const isPath = !isRecord(options) || typeof options.href === 'string';
-  const given = readAll(Object.entries(isPath ? { path: options } : options), (name) => `the option "${name}"`);
-  if (given.path && given.source !== undefined)
-    throw new DotsopsError('INVALID_OPTION', {
-      problem: '"path" and "source" were both given',
-      remedy: 'Give one of them.',
-    });
-  return given;
-}
-
-function fromVariables(variables: Variables): Chosen {
-  const pairs: [string, unknown][] = [];
-  for (const [name, { variable, fromText }] of OPTION_ROWS) {
-    const text = variable && variables[variable]?.trim();
-    if (text !== undefined) pairs.push([name, fromText ? fromText(text) : text || undefined]);
-  }
-  return readAll(pairs, (name) => OPTION_ROWS.get(name)?.variable ?? name);
-}
-
-function fromProject({ settings, path }: Project): Chosen {
-  const pairs = Object.entries(settings).filter(([name]) => !COMMAND_SETTINGS.includes(name));
-  const describe = (name: string): string => `"${name}" under "dotsops" in ${path}`;
-  const [refused] = pairs.find(([name]) => OPTION_ROWS.get(name)?.codeOnly) ?? [];
-  if (refused) {
-    throw new DotsopsError('INVALID_OPTION', {
-      problem: `${describe(refused)} is not allowed`,
-      remedy: "Give it to config(), or by a variable, where it isn't committed.",
-      path,
-    });
-  }
-  return readAll(pairs, describe, path);
-}
-
-function readAll(pairs: [string, unknown][], describe: (name: string) => string, path?: string): Chosen {
-  const chosen: Record<string, unknown> = {};
-  for (const [name, value] of pairs) {
-    if (value === undefined) continue;
-    const row = OPTION_ROWS.get(name);
-    if (!row) throw unknownOption(name, describe, [...OPTION_ROWS.keys()], path);
-    chosen[name] = row.read(value);
-    // The value is never shown: it may be a key in the wrong place.
-    if (chosen[name] === undefined)
-      throw new DotsopsError('INVALID_OPTION', { problem: `${describe(name)} must be ${row.expects}`, path });
-  }
-  return chosen;
 }
 
 /** The `"dotsops"` key of the nearest package.json, or else of one above it in the same git checkout. */

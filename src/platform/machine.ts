@@ -17,6 +17,8 @@ export interface Machine {
   hasSystem: boolean;
   /** Where settings and keys are read, and what `config` fills unless told otherwise. */
   variables: Variables;
+  /** The `NODE_ENV` that a bundler wrote into this code, if one did. */
+  bundledNodeEnv?: string | undefined;
   crypto: Primitives;
   files: Files;
   cwd(): string;
@@ -42,6 +44,8 @@ export function thisMachine(): Machine {
     platform: process.platform,
     hasSystem: true,
     variables: process.env,
+    // A bundler replaces this expression, and leaves the lookup beside it alone.
+    bundledNodeEnv: process.env.NODE_ENV === Reflect.get(process.env, 'NODE_ENV') ? undefined : process.env.NODE_ENV,
     crypto: nodePrimitives,
     files: diskFiles,
     cwd: () => process.cwd(),

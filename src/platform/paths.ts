@@ -46,9 +46,16 @@ export function* parentsInCheckout(start: string, machine: Machine): Task<string
   return [];
 }
 
-/** Reads a file that a variable or an option names. Failures are the system's own errors. */
-export function readUserFile(given: string, machine: Machine): Task<Uint8Array> {
-  return machine.files.read(resolvePath(given, machine));
+/** What was read from each pipe, which can be read only once but serves all the calls in this process. */
+const PIPES = new Map<string, Uint8Array>();
+
+/** Reads a key or a like file that a variable or an option names. Failures are the system's own errors. */
+export function* readUserFile(given: string, machine: Machine): Task<Uint8Array> {
+  const file = resolvePath(given, machine);
+  const isPipe = (yield* machine.files.kind(file)) === 'other';
+  const bytes = (isPipe && PIPES.get(file)) || (yield* machine.files.read(file));
+  if (isPipe) PIPES.set(file, bytes);
+  return bytes;
 }
 
 /** Undefined if there is no such file. Any other failure names it. */

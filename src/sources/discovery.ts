@@ -1,6 +1,6 @@
 /** Finds the project's files when no path is given. */
 import path from 'node:path';
-import { DotsopsError, type Origin, shown, systemCode } from '../errors';
+import { DotsopsError, expected, type Origin, shown, systemCode } from '../errors';
 import type { Machine, Runtime } from '../platform/machine';
 import { originOf, parentsInCheckout, unreadable } from '../platform/paths';
 import type { Task } from '../task';
@@ -61,6 +61,10 @@ export interface DiscoveryQuery extends Reading {
   environment: string;
   /** The environment was asked for by name, so a typo must not fall back on the general files. */
   needsEnvironmentFile: boolean;
+  /** The project's environments. Each then needs a file as if it was asked for by name. */
+  environments?: readonly string[] | undefined;
+  /** For a write to one environment: `development` needs a file like any other, and `test` doesn't borrow one. */
+  ownFilesOnly?: boolean | undefined;
 }
 
 type Explorer = Pick<Runtime, 'machine' | 'debug'>;
@@ -75,16 +79,18 @@ interface Trail {
 /** The files of the nearest folder that has any for the environment, the environment's own first. */
 export function* discover(query: DiscoveryQuery, explorer: Explorer): Task<Source[]> {
   const trail: Trail = { folders: [], ignored: [], otherEnvironments: new Set() };
-  const isWanted = ({ name, environment }: DiscoveryName): boolean => {
-    if (environment === undefined || environment === query.environment) return true;
-    trail.otherEnvironments.add(name);
-    return false;
-  };
+  const { environment, environments, ownFilesOnly } = query;
+  const mayBorrow = environment === 'test' && environments !== undefined && !ownFilesOnly;
   const sources = yield* inNearestFolder(query, explorer.machine, function* (folder, names) {
     trail.folders.push(folder);
-    return yield* sourcesIn(folder, names, isWanted, query, trail, explorer);
+    const own = yield* sourcesIn(folder, names, (name) => name === environment, query, trail, explorer);
+    if (mayBorrow && own.length === 0)
+      own.push(...(yield* sourcesIn(folder, names, (name) => name === 'development', query, trail, explorer)));
+    return [...own, ...(yield* sourcesIn(folder, names, (name) => name === undefined, query, trail, explorer))];
   });
-  const isFound = query.needsEnvironmentFile ? sources[0]?.role === 'environment' : sources.length > 0;
+  const isExempt = !ownFilesOnly && (environment === 'development' || mayBorrow);
+  const needsOwn = (query.needsEnvironmentFile || environments !== undefined) && !isExempt;
+  const isFound = needsOwn ? sources[0]?.role === 'environment' : sources.length > 0;
   if (!isFound && !query.optional) throw noFileError(trail, query.environment, sources.length > 0);
   return sources;
 }
@@ -99,6 +105,39 @@ export function* discoverEnvironments(machine: Machine): Task<(string | undefine
     }
     return environments;
   });
+}
+
+export function isGeneralName(file: string): boolean {
+  const found = parseDiscoveryName(path.basename(file));
+  return found !== undefined && found.environment === undefined;
+}
+
+/** An encrypted file of that environment in the folder of any of these files. */
+export function* environmentFileBeside(
+  files: string[],
+  environment: string,
+  machine: Machine,
+): Task<(Origin & { path: string }) | undefined> {
+  for (const folder of new Set(files.map((file) => path.dirname(file)))) {
+    let names: string[] = [];
+    try {
+      names = yield* machine.files.list(folder);
+    } catch {
+      // Discovery would find nothing there either.
+    }
+    for (const name of names.filter((candidate) => environmentOf(candidate) === environment).sort()) {
+      const file = path.resolve(folder, name);
+      try {
+        const content = yield* regularFile(file, machine);
+        if (!content || !storeOf(content)) continue;
+      } catch (error) {
+        // It is the environment's file, though it is damaged or closed to us.
+        expected(error);
+      }
+      return originOf(file, machine);
+    }
+  }
+  return undefined;
 }
 
 /** What `look` finds in the working directory, or else in the nearest folder above it in the same git checkout. */
@@ -127,18 +166,19 @@ function* inNearestFolder<Found>(
 function* sourcesIn(
   folder: string,
   names: string[],
-  isWanted: (found: DiscoveryName) => boolean,
-  reading: Reading,
+  isWanted: (environment: string | undefined) => boolean,
+  query: DiscoveryQuery,
   trail: Trail,
   { machine, debug }: Explorer,
 ): Task<Source[]> {
   const sources: Source[] = [];
   for (const name of names) {
     const found = parseDiscoveryName(name);
-    if (!found || !isWanted(found)) continue;
+    if (found?.environment && found.environment !== query.environment) trail.otherEnvironments.add(name);
+    if (!found || !isWanted(found.environment)) continue;
     const file = path.resolve(folder, name);
     const content = yield* regularFile(file, machine);
-    const source = content && sourceOf(content, roleOf(name), reading);
+    const source = content && sourceOf(content, roleOf(name), query);
     if (source && source.store !== plaintextStore) sources.push(source);
     else if (source && !mayBePlaintext(found, names)) throw notEncrypted(source);
     else {
@@ -147,7 +187,7 @@ function* sourcesIn(
       debug(`passed over ${describeIgnored(ignored)}`);
     }
   }
-  return [...sources.filter(({ role }) => role === 'environment'), ...sources.filter(({ role }) => role === 'general')];
+  return sources;
 }
 
 /** A folder named .env is a Python environment, and a pipe would never end. */

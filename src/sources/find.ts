@@ -4,7 +4,8 @@ import { fromUtf8 } from '../bytes';
 import { blame, DotsopsError, expected, MAX_FILE_BYTES, tooLarge } from '../errors';
 import type { Machine, Runtime } from '../platform/machine';
 import { poll, type Task } from '../task';
-import { type DiscoveryQuery, discover } from './discovery';
+import { type DiscoveryQuery, discover, environmentFileBeside, environmentOf, isGeneralName } from './discovery';
+import { environmentLeftOut, unknownEnvironment } from './environment-faults';
 import { type Content, contentOf, type Location, nameOfSource, type Reading, readContent, type Source } from './source';
 import { sourceAt, sourceOf } from './stores';
 
@@ -15,11 +16,17 @@ export interface Query extends DiscoveryQuery {
   source?: string | Uint8Array | undefined;
   locations?: Location[] | undefined;
   override?: boolean | undefined;
+  /** Where the locations came from. Unless code chose them, they may not leave out the environment's own file. */
+  pathFrom?: 'the option' | 'DOTSOPS_PATH' | 'package.json' | undefined;
+  environmentFrom?: string | undefined;
 }
 
 /** The winner first. */
 export function* findSources(query: Query, runtime: Runtime): Task<Source[]> {
   const { source, locations, wait } = query;
+  const { environment, environments, pathFrom = 'the option' } = query;
+  if (environments && !environments.includes(environment))
+    throw unknownEnvironment(environment, environments, query.environmentFrom);
   if (source !== undefined) return [givenSource(source, query)];
   if (wait) yield* waitFor(query, performance.now() + wait, runtime);
   if (!locations) return yield* discover(query, runtime);
@@ -30,8 +37,26 @@ export function* findSources(query: Query, runtime: Runtime): Task<Source[]> {
     else if (query.optional) runtime.debug(`${nameOfSource(location)} is not there, and is optional`);
     else throw notThere(location, wait);
   }
+  if (pathFrom !== 'the option' && query.environmentFrom !== 'the default')
+    yield* checkEnvironmentIsListed(locations, pathFrom, query, runtime);
   // As in dotenv, the first file wins, and with override the last.
   return query.override ? sources.reverse() : sources;
+}
+
+function* checkEnvironmentIsListed(
+  locations: Location[],
+  pathFrom: string,
+  query: Query,
+  { machine, warn }: Runtime,
+): Task<void> {
+  const files = locations.flatMap(({ namedStore, address }) => (namedStore ? [] : address));
+  if (files.some((file) => environmentOf(file) === query.environment)) return;
+  const general = files.filter(isGeneralName);
+  const own = yield* environmentFileBeside(general, query.environment, machine);
+  if (!own) return;
+  const error = environmentLeftOut(own, pathFrom, query.environment);
+  if (general.length === locations.length && (query.needsEnvironmentFile || query.environments)) throw error;
+  warn(`${error.problem}. ${error.remedy}`);
 }
 
 function givenSource(source: string | Uint8Array, reading: Reading): Source {

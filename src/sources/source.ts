@@ -6,7 +6,7 @@ import type { Primitives } from '../crypto/primitives';
 import { DotsopsError, type Failure, fileArgument, type Origin } from '../errors';
 import { type Format, formatOfName, type TextFormat } from '../formats/formats';
 import type { Keyring } from '../keys/keyring';
-import type { Machine, Runtime } from '../platform/machine';
+import type { Machine, Runtime, Variables } from '../platform/machine';
 import { originOf, readUnlessAbsent } from '../platform/paths';
 import { done, type Task } from '../task';
 import type { Mapping } from '../tree/tree';
@@ -136,6 +136,6 @@ export function nameOfSource({ path, label }: Origin): string {
 }
 
 /** The sources that `dotsops run` loaded for this process. */
-export function loadedByRun({ variables }: Machine): string[] {
+export function loadedByRun(variables: Variables): string[] {
   return variables.DOTSOPS_LOADED ? variables.DOTSOPS_LOADED.split(',') : [];
 }

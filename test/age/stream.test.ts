@@ -4,7 +4,7 @@ import { expect, test } from 'vitest';
 import { armorStream, readSealedStream, sealStream } from '../../src/age/stream';
 import { unwrapFileKey } from '../../src/keys/data-key';
 import { newAgeHeader } from '../../src/keys/local/age';
-import { begin } from '../../src/load/settings';
+import { begin } from '../../src/load/resolve';
 import { thisMachine } from '../../src/platform/machine';
 import { runSync } from '../../src/task';
 import { ageKey } from '../support/keys';

@@ -1,10 +1,10 @@
 import { expect, test } from 'vitest';
 import { readVariables } from '../../src/load/pipeline';
-import { begin } from '../../src/load/settings';
+import { begin } from '../../src/load/resolve';
 import { thisMachine } from '../../src/platform/machine';
 import { runSync } from '../../src/task';
 import { failure } from '../support/failure';
-import { DEMO_KEY, fixture, variablesIn, variablesInPlain } from '../support/fixtures';
+import { DEMO_KEY, fixture, fixturePath, variablesIn, variablesInPlain } from '../support/fixtures';
 
 test('every pair of paths that gives one name is listed', () => {
   const error = failure(() => variablesInPlain('db: {host: a, a-b: 1, a.b: 2}\nDB_HOST: b\n', 'yaml'));
@@ -36,10 +36,10 @@ test('a branch that is absent is an error', () => {
 });
 
 test('a variable remembers whether it was encrypted', () => {
-  const encrypted = (source: string) => {
-    const context = runSync(begin({ source, identity: DEMO_KEY }, thisMachine()));
+  const encrypted = (path: string) => {
+    const context = runSync(begin({ path, identity: DEMO_KEY }, thisMachine()));
     return [...runSync(readVariables(context)).values()].map(({ isEncrypted }) => isEncrypted);
   };
-  expect(new Set(encrypted(fixture('encrypted_regex.yaml')))).toEqual(new Set([true, false]));
-  expect(new Set(encrypted(fixture('armored.yaml.age')))).toEqual(new Set([true]));
+  expect(new Set(encrypted(fixturePath('encrypted_regex.yaml')))).toEqual(new Set([true, false]));
+  expect(new Set(encrypted(fixturePath('armored.yaml.age')))).toEqual(new Set([true]));
 });

@@ -1,12 +1,12 @@
 import { expect, test } from 'vitest';
-import { resolveSettings } from '../../src/load/settings';
+import { begin } from '../../src/load/resolve';
 import { thisMachine } from '../../src/platform/machine';
 import { runSync } from '../../src/task';
 import { failure } from '../support/failure';
 
 function resolve(options: unknown, variables = {}, settings = {}) {
   const project = { path: '/app/package.json', folder: '/app', settings };
-  return runSync(resolveSettings(options, { ...thisMachine(), variables }, project));
+  return runSync(begin(options, { ...thisMachine(), variables }, { manifest: project })).settings;
 }
 
 test('an argument beats a variable, which beats package.json', () => {

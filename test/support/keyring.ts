@@ -12,7 +12,7 @@ import { unwrapDataKey } from '../../src/keys/data-key';
 import { parseAnyRecipient } from '../../src/keys/kinds';
 import { type SealTo, sealAgeFile } from '../../src/keys/local/age';
 import { wrapDataKey } from '../../src/keys/recipients';
-import { begin } from '../../src/load/settings';
+import { begin } from '../../src/load/resolve';
 import { thisMachine } from '../../src/platform/machine';
 import type { MasterKey, Metadata } from '../../src/sops/metadata';
 import { runAsync, runSync, type Task } from '../../src/task';

@@ -102,10 +102,11 @@ function fileRow({ source, keys, failure }: FileAccount): Row {
   return [source.label, outcomes.filter(Boolean).join(', but ') || 'read'];
 }
 
-function variableRow({ name, from, shadows, environment }: VariableAccount): Row {
+function variableRow({ name, from, shadows, environment, isInherited }: VariableAccount): Row {
   const givers = [from, ...shadows];
-  if (environment === 'kept') givers.unshift('the environment');
-  if (environment === 'replaced') givers.push('the environment');
+  const holder = isInherited ? 'an earlier load' : 'the environment';
+  if (environment === 'kept') givers.unshift(holder);
+  if (environment === 'replaced') givers.push(holder);
   const [winner, ...losers] = givers;
   return [shown(name), `from ${winner}${losers.length > 0 ? `, which shadows ${losers.join(', ')}` : ''}`];
 }

@@ -14,7 +14,7 @@ import type { Generator, Output, SecretOutput } from '../manifest/generators';
 import { answerPrompts, type FolderContent, runGenerator } from './run';
 import { type Made, storeOutputs, targetsOf } from './store';
 
-export interface Job extends Request {
+export interface Job extends GeneratorChoice {
   generators: Generator[];
   /** The paths that declared files are filled from. Only these may hold what no variable can. */
   givenAsFiles: string[];
@@ -39,7 +39,11 @@ async function attempt(job: Job, context: Context): Promise<Outcome | undefined>
   const { settings } = context;
   // One file that is named and isn't there yet will be made.
   const catalogue = await runAsync(
-    openCatalogue({ ...settings, optional: settings.locations?.length === 1 }, settings, context),
+    openCatalogue(
+      { ...settings, optional: settings.locations?.length === 1, ownFilesOnly: settings.needsEnvironmentFile },
+      settings,
+      context,
+    ),
   );
   const publicFiles = job.generators.flatMap(({ outputs }) =>
     outputs.flatMap((output) => ('file' in output ? output.file : [])),
@@ -117,7 +121,12 @@ function notText({ name, to }: SecretOutput): DotsopsError {
   });
 }
 
-function warnOfStale(all: Generator[], { toRun }: Plan, exists: (output: Output) => boolean, context: Context): void {
+function warnOfStale(
+  all: Generator[],
+  { toRun }: GeneratorPlan,
+  exists: (output: Output) => boolean,
+  context: Context,
+): void {
   const remade = new Set(toRun.map(({ name }) => name));
   for (const { name, needs, outputs } of all) {
     const need = remade.has(name) ? undefined : needs.find((candidate) => remade.has(candidate));
@@ -128,13 +137,13 @@ function warnOfStale(all: Generator[], { toRun }: Plan, exists: (output: Output)
   }
 }
 
-export interface Request {
+export interface GeneratorChoice {
   /** None means all. */
   names: string[];
   force: boolean;
 }
 
-export interface Plan {
+export interface GeneratorPlan {
   /** In order. */
   toRun: Generator[];
   /** Those of them that may replace what exists. */
@@ -144,7 +153,11 @@ export interface Plan {
 }
 
 /** `generators` come after those that they need. */
-function planGenerators(generators: Generator[], request: Request, exists: (output: Output) => boolean): Plan {
+function planGenerators(
+  generators: Generator[],
+  request: GeneratorChoice,
+  exists: (output: Output) => boolean,
+): GeneratorPlan {
   const all = generators.map(({ name }) => name);
   const unknown = request.names.find((name) => !all.includes(name));
   if (unknown !== undefined) {
@@ -161,7 +174,7 @@ function planGenerators(generators: Generator[], request: Request, exists: (outp
   for (const { name, needs } of generators.toReversed())
     if (wanted.has(name)) for (const need of needs) wanted.add(need);
 
-  const plan: Plan = { toRun: [], forced, kept: [] };
+  const plan: GeneratorPlan = { toRun: [], forced, kept: [] };
   for (const generator of generators.filter(({ name }) => wanted.has(name))) {
     const missing = generator.outputs.filter((output) => !exists(output));
     if (forced.has(generator.name) || missing.length === generator.outputs.length) plan.toRun.push(generator);

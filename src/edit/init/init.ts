@@ -128,7 +128,7 @@ export interface Stock {
 /** `imported` is the path of a file that is to be replaced by a SOPS file, and so doesn't count as one. */
 async function takeStock(context: Context, imported: string | undefined): Promise<Stock> {
   const { locations, needsEnvironmentFile } = context.settings;
-  const lenient = { ...context.settings, optional: true, wait: 0 };
+  const lenient = { ...context.settings, optional: true, wait: 0, ownFilesOnly: needsEnvironmentFile };
   const replaced = imported !== undefined && (await sopsFilesAmong([imported])).length === 0 ? imported : undefined;
   let sources: Source[];
   try {

@@ -11,7 +11,9 @@ import { runAsync } from '../../task';
 
 /** The files that may be changed, the winner first. */
 export async function changeableSources(context: Context): Promise<Source[]> {
-  const sources = await runAsync(findSources({ ...context.settings, optional: false }, context)).catch((error) => {
+  const sources = await runAsync(
+    findSources({ ...context.settings, optional: false, ownFilesOnly: context.settings.needsEnvironmentFile }, context),
+  ).catch((error) => {
     throw asFileToMake(expected(error), context);
   });
   return sources.filter((source) => isChangeable(source, context.settings));
@@ -83,7 +85,9 @@ export function writablePath({ label, path: file, namedStore }: Location): strin
 
 /** The path for the environment's first file, beside the general one and named like it. Undefined if it has a file. */
 export async function missingEnvironmentFile(context: Context): Promise<string | undefined> {
-  const sources = await runAsync(findSources({ ...context.settings, optional: true, wait: 0 }, context));
+  const sources = await runAsync(
+    findSources({ ...context.settings, optional: true, wait: 0, ownFilesOnly: true }, context),
+  );
   if (sources[0]?.role === 'environment') return undefined;
   const general = sources[0]?.path ?? path.resolve('secrets.env');
   // `.env.<env>` is so often plaintext that git is told to ignore it, and sops takes it for a binary file.

@@ -21,7 +21,7 @@ export const vaultStore: NamedStore = {
   },
   /** Vault is asked this early only to learn whether an optional secret is there. */
   *find(location, { optional, wait }, runtime) {
-    if (!optional || loadedByRun(runtime.machine).includes(location.label))
+    if (!optional || loadedByRun(runtime.machine.variables).includes(location.label))
       return contentOf(new Uint8Array(), location);
     const secret = yield* readVaultSecret(location.address, wait, runtime);
     return secret && contentOf(fromUtf8(writeJson(secret)), location);

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { variablesOf, withVariables } from '../../../src/edit/variables/content';
-import { begin } from '../../../src/load/settings';
+import { begin } from '../../../src/load/resolve';
 import { thisMachine } from '../../../src/platform/machine';
 import { runAsync } from '../../../src/task';
 import { AWKWARD_VALUES, numbered } from '../../support/awkward';

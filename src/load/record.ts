@@ -1,0 +1,179 @@
+/**
+ * The record that a load leaves in the environment, so that a later one can tell dotsops's values from the user's.
+ * It holds no value. For each variable it has a tag made from the name, and a short salted hash of the value.
+ */
+
+import { fromUtf8, toBase64 } from '../bytes';
+import type { Machine, Variables } from '../platform/machine';
+import { nameOfSource, type Source } from '../sources/source';
+import type { Inheritance, Plan } from './apply';
+import type { KeyPath, Variable } from './names';
+import type { Context } from './settings';
+
+export interface LoadRecord {
+  /** The environment that was last asked for by name, and what DOTSOPS_ENV held at the time. */
+  named?: { environment: string; variable: string | undefined } | undefined;
+  loads: RecordedLoad[];
+}
+
+export interface RecordedLoad {
+  environment: string;
+  isDiscovered: boolean;
+  /** What DOTSOPS_PATH held. */
+  pathVariable: string | undefined;
+  prefix: string;
+  /** The other settings that decide which variables the files give. */
+  reading: string;
+  files: RecordedFile[];
+  /** For `dotsops run`: the names that it gave as files, not as variables. */
+  givenAsFiles?: string[] | undefined;
+  /** A later load has replaced some of its values. */
+  isOverlaid?: boolean;
+}
+
+export interface RecordedFile {
+  name: string;
+  /** Of its content. Empty for a store that must be asked. */
+  digest: string;
+  /** An entry for each variable that was set from it. */
+  set: string;
+  /** An entry for each that the environment kept. Its hash is blank unless the two values were the same. */
+  kept: string;
+}
+
+/** Tools that hide variables from logs go by words such as SECRET. */
+export const RECORD_VARIABLE = 'DOTSOPS_LOADED_SECRET_';
+export const TAG_LENGTH = 5;
+export const ENTRY_LENGTH = TAG_LENGTH + 6;
+/** Half of what Windows allows in one variable, and an eighth of what Linux does. */
+const MOST_IN_ONE_VARIABLE = 16_000;
+const MOST_LOADS = 32;
+const IN_IDENTIFIERS = 'ABCDEFGHIJKLMNOPQRSTUVWXYZ_0123456789abcdefghijklmnopqrstuvwxyz';
+
+export function wasLoadedBefore(variables: Variables): boolean {
+  return variables[`${RECORD_VARIABLE}1`] !== undefined || variables.DOTSOPS_LOADED !== undefined;
+}
+
+/** Whether a variable belongs to the record, and so must never be shown or handed to the app's code. */
+export function isPartOfRecord(name: string): boolean {
+  return name.startsWith(RECORD_VARIABLE);
+}
+
+/** The values that `dotsops run` gives as files, and not as variables. */
+export interface Withholding {
+  /** Their folded names. Undefined unless `run` loaded these files. */
+  givenAsFiles?: string[] | undefined;
+  isWithheld?: (keys: KeyPath, source: Source) => boolean;
+}
+
+/** What earlier loads mean for this one. */
+export interface Succession extends Withholding {
+  /** If nothing need be decrypted. */
+  shortcut?: Resolution | undefined;
+  /** After the files were decrypted. */
+  afresh(winners: Map<string, Variable>): Resolution;
+  /** After they could not be. Throws unless the start can go on. */
+  recover(error: unknown): Resolution;
+}
+
+/** What is to be set, and what stays of the earlier loads. */
+export interface Resolution extends Pick<Withholding, 'givenAsFiles'> {
+  winners: Map<string, Variable>;
+  /** An earlier load stands for this one. */
+  isRepeat: boolean;
+  inheritance?: Inheritance;
+  remaining?(plan: Plan): LoadRecord;
+}
+
+export function firstLoad(): Succession {
+  return {
+    afresh: (winners) => ({ winners, isRepeat: false }),
+    recover(error) {
+      throw error;
+    },
+  };
+}
+
+export function leaveRecord(sources: Source[], resolution: Resolution, plan: Plan, context: Context): void {
+  const { environment, isEnvironmentNamed } = context.settings;
+  const record = resolution.remaining?.(plan) ?? { loads: [] };
+  if (sources.length > 0 && !resolution.isRepeat) {
+    const load = describeLoad(sources, context);
+    addEntries(load, sources, resolution.winners, plan, context.machine);
+    load.givenAsFiles = resolution.givenAsFiles;
+    record.loads.push(load);
+  }
+  if (isEnvironmentNamed) record.named = { environment, variable: plan.target.DOTSOPS_ENV };
+  writeRecord(record, plan.target);
+}
+
+function writeRecord({ named, loads }: LoadRecord, variables: Variables): void {
+  const text = JSON.stringify({ named, loads: loads.slice(-MOST_LOADS) });
+  for (let part = 0; ; part++) {
+    const name = RECORD_VARIABLE + (part + 1);
+    const piece = text.slice(part * MOST_IN_ONE_VARIABLE, (part + 1) * MOST_IN_ONE_VARIABLE);
+    if (piece) variables[name] = piece;
+    else if (variables[name] === undefined) return;
+    else delete variables[name];
+  }
+}
+
+/** A load of these sources, before anything is known of its variables. */
+export function describeLoad(sources: Source[], { settings, machine }: Context): RecordedLoad {
+  const { environment, locations, source, prefix = '', select, quoting, format } = settings;
+  const files = sources.map((one) => {
+    const digest = one.namedStore ? '' : hashOf(one.content.bytes, machine).slice(0, 16);
+    // Two given sources have one label, and are no versions of each other.
+    return { name: source === undefined ? nameOfSource(one) : digest, digest, set: '', kept: '' };
+  });
+  return {
+    environment,
+    isDiscovered: !locations && source === undefined,
+    pathVariable: machine.variables.DOTSOPS_PATH,
+    prefix,
+    reading: JSON.stringify([select, quoting ?? 'standard', format]),
+    files,
+  };
+}
+
+/** Adds to a load an entry for each of its variables. */
+function addEntries(
+  load: RecordedLoad,
+  sources: Source[],
+  winners: Map<string, Variable>,
+  plan: Plan,
+  machine: Machine,
+): void {
+  winners.forEach(({ name, value, source }, folded) => {
+    const file = load.files[sources.indexOf(source)];
+    if (!file) return;
+    if (plan.changes.has(folded)) file.set += entryOf(folded, value, load, machine);
+    else
+      file.kept +=
+        plan.outcome(name) === value ? entryOf(folded, value, load, machine) : tagOf(folded).padEnd(ENTRY_LENGTH, '.');
+  });
+}
+
+export function entryOf(folded: string, value: string, { files }: RecordedLoad, machine: Machine): string {
+  const hash = hashOf(fromUtf8(`${files[0]?.digest} ${folded}=${value}`), machine);
+  return tagOf(folded) + hash.slice(0, ENTRY_LENGTH - TAG_LENGTH);
+}
+
+/** How the tag starts for a name that a shell or Node may drop on the way to a child, such as `a.b` or `10`. */
+export const FRAGILE = '~';
+
+/** It only finds a name's entries, and shows that the name is still there. A name is no secret. */
+export function tagOf(folded: string): string {
+  let sum = 0;
+  let isFragile = folded === '__proto__' || folded < 'A';
+  for (const character of folded) {
+    sum = (sum * 257 + character.charCodeAt(0)) % 60_466_169;
+    isFragile ||= !IN_IDENTIFIERS.includes(character);
+  }
+  const tag = sum.toString(36).padStart(TAG_LENGTH, '0');
+  return isFragile ? FRAGILE + tag.slice(1) : tag;
+}
+
+function hashOf(bytes: Uint8Array, { crypto }: Machine): string {
+  return toBase64(crypto.sha256(bytes));
+}

@@ -1,0 +1,135 @@
+import { pathToFileURL } from 'node:url';
+import { transformSync } from 'esbuild';
+import { describe, expect, test } from 'vitest';
+import { dotsops } from '../support/cli';
+import { failure } from '../support/failure';
+import { launchable } from '../support/launches';
+
+const FILES = {
+  'secrets.env': 'PORT=80\n',
+  'secrets.development.env': 'DB=dev\n',
+  'secrets.production.env': 'DB=live\n',
+};
+const environments = ['development', 'test', 'staging', 'production'];
+
+test.each(['NODE_ENV', 'DOTSOPS_ENV'])('spaces and line ends round %s are dropped', async (name) => {
+  expect((await launchable(FILES)).start({ [name]: ' production \r\n' }).values.DB).toBe('live');
+});
+
+test('development needs no file of its own, but a write to it never lands in the general one', async () => {
+  const app = await launchable({ 'secrets.env': 'PORT=80\n' });
+  expect(app.start({ DOTSOPS_ENV: 'development' }).values).toEqual({ PORT: '80' });
+  expect(dotsops(app, ['unset', 'PORT', '--env', 'development']).stderr).toContain('no file of its own');
+});
+
+describe('with environments listed', () => {
+  test('another is refused with the nearest right one, and each needs its file unless optional', async () => {
+    const app = await launchable(FILES);
+    app.settings({ environments });
+    expect(failure(() => app.start({ NODE_ENV: 'prod' })).message).toMatch(
+      /"prod", from NODE_ENV.*nearest is "production"/,
+    );
+    expect(failure(() => app.start({ NODE_ENV: 'staging' })).code).toBe('FILE_NOT_FOUND');
+    expect(app.start({ NODE_ENV: 'staging', DOTSOPS_OPTIONAL: '1' }).values).toEqual({ PORT: '80' });
+    expect(dotsops(app, ['set', 'A', 'a', '--env', 'qa']).stderr).toContain('INVALID_OPTION');
+  });
+
+  test("test uses development's files until it has its own, and a write to it makes those", async () => {
+    const app = await launchable(FILES);
+    app.settings({ environments });
+    expect(app.start({ DOTSOPS_ENV: 'test' }).values).toEqual({ DB: 'dev', PORT: '80' });
+    expect(dotsops(app, ['set', 'A', 'a', '--env', 'test']).stderr).toContain('Made secrets.test.env');
+    expect(app.start({ NODE_ENV: 'test' }).values).toEqual({ A: 'a', PORT: '80' });
+  });
+
+  test('types and check look at those environments, and check says which cannot start', async () => {
+    const app = await launchable({ ...FILES, 'secrets.prod.env': 'STRAY=1\n' });
+    app.settings({ environments });
+    expect(dotsops(app, ['types']).stdout).toMatch(/\{\n +DB: string;\n +PORT: string;\n +\}/);
+    expect(dotsops(app, ['check']).stdout).toMatch(/warning: the environment staging has no file of its own/);
+  });
+});
+
+test("cwd is where discovery, package.json and relative paths start, but not a variable's key file", async () => {
+  const app = await launchable({ ...FILES, 'api/secrets.env': 'DB=api\n' });
+  app.settings({ prefix: 'API_' }, 'api');
+  app.write('key.txt', app.env.SOPS_AGE_KEY ?? '');
+  const env = { SOPS_AGE_KEY: undefined, SOPS_AGE_KEY_FILE: 'key.txt' };
+  expect(app.call({ cwd: pathToFileURL(app.at('api')) }, env).values).toEqual({ API_DB: 'api' });
+  expect(app.call({ cwd: 'api', path: 'secrets.env' }).values).toEqual({ DB: 'api' });
+  expect(failure(() => app.call({ cwd: 'absent' })).code).toBe('FILE_UNREADABLE');
+});
+
+test("a path that leaves out the environment's file is refused or warned of, unless code gave it", async () => {
+  const app = await launchable({ ...FILES, 'other.env': 'A=1\n' });
+  const named = { DOTSOPS_ENV: 'production' };
+  const warning = [expect.stringContaining('leaves out its file secrets.production.env')];
+  expect(failure(() => app.start({ ...named, DOTSOPS_PATH: 'secrets.env' })).code).toBe('INVALID_OPTION');
+  expect(app.start({ NODE_ENV: 'production', DOTSOPS_PATH: 'secrets.env' }).log).toEqual(warning);
+  expect(app.start({ ...named, DOTSOPS_PATH: 'other.env,secrets.env' }).log).toEqual(warning);
+  expect(app.start({ ...named, DOTSOPS_PATH: 'secrets.production.env,secrets.env' }).log).toEqual([]);
+  expect(app.call('secrets.env', named).log).toEqual([]);
+  app.write('.env.staging', 'DB=plain\n');
+  expect(app.start({ DOTSOPS_ENV: 'staging', DOTSOPS_PATH: 'secrets.env' }).log).toEqual([]);
+});
+
+test('a NODE_ENV in the files is warned of where its file was left unloaded, unless the environment was named', async () => {
+  const app = await launchable({ ...FILES, 'secrets.env': 'NODE_ENV=production\n', 'secrets.staging.env': 'A=1\n' });
+  expect(app.start().log).toEqual([expect.stringContaining('secrets.production.env was not loaded')]);
+  expect(app.start({ DOTSOPS_ENV: 'staging' }).log).toEqual([]);
+});
+
+test('outside development, a value kept from a plaintext .env is named and not shown', async () => {
+  const app = await launchable(FILES);
+  app.write('.env', '\uFEFFDB="leftover"\r\nPORT=80\r\n');
+  const { log } = app.start({ NODE_ENV: 'production', DB: 'leftover', PORT: '80' });
+  expect(log).toEqual([expect.stringMatching(/warning: DB kept the value from the plaintext \.env(?!.*leftover)/)]);
+  expect([app.start({ NODE_ENV: 'production', DB: 'platform' }).log, app.start({ DB: 'leftover' }).log]).toEqual([
+    [],
+    [],
+  ]);
+});
+
+test("Vitest's own BASE_URL and MODE count as unset, under Vitest alone", async () => {
+  const app = await launchable({ 'secrets.env': 'BASE_URL=https://shop\nMODE=live\n' });
+  const vites = { BASE_URL: '/', MODE: 'test' };
+  expect(app.start({ ...vites, VITEST: 'true' }).values).toMatchObject({ BASE_URL: 'https://shop', MODE: 'live' });
+  expect(app.start(vites).values).toEqual(vites);
+});
+
+test.each([
+  ['dotsops', 'config'],
+  ['dotsops/promises', 'config'],
+  ['dotsops/web', 'decrypt'],
+  ['dotsops/write', 'set'],
+])('a default import of %s has all its names, compiled to CommonJS or not', async (entry, name) => {
+  const source = `import all, * as named from '${entry}';
+    console.log(typeof all.${name}, Object.keys(named).filter((key) => !(key in all) && key !== 'default' && key !== 'module.exports'));`;
+  const app = await launchable({});
+  app.write('a.cjs', transformSync(source, { format: 'cjs' }).code);
+  app.write('a.mjs', source);
+  expect([app.node(['a.cjs']).stdout, app.node(['a.mjs']).stdout]).toEqual(['function []\n', 'function []\n']);
+});
+
+test('under run, a child needs no key for the same files, and is told what to do for others', async () => {
+  const app = await launchable(FILES);
+  const inner = (env: string[]) =>
+    dotsops(app, ['run', '--', 'env', ...env, process.execPath, '-p', "require('dotsops').config().parsed.DB"]);
+  expect(inner([]).stdout).toBe('dev\n');
+  expect(inner(['NODE_ENV=production']).stderr).toContain('Give it --env production, or --keep-key.');
+});
+
+test('under run, a value that is given as a file stays no variable, and counts for required', async () => {
+  const app = await launchable(FILES);
+  app.settings({ required: ['DB'], files: { db: { from: 'DB' } } });
+  const script = "require('dotsops/register'); require('dotsops').config(); [process.env.DB, process.env.PORT].join()";
+  expect(dotsops(app, ['run', '--', process.execPath, '-p', script]).stdout).toBe(',80\n');
+});
+
+test('explain says what a start would inherit and remove', async () => {
+  const app = await launchable({ ...FILES, 'secrets.development.env': 'DB=dev\nDEBUG_LOGIN=1\n' });
+  const { stdout } = dotsops(app, ['explain', '--env', 'production'], { env: app.start().variables });
+  expect(stdout).toMatch(
+    /DEBUG_LOGIN was set by an earlier load, and would be removed.*DB +from secrets.production.env, which shadows an earlier load/s,
+  );
+});
