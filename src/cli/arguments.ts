@@ -73,6 +73,7 @@ export function parseCall(args: string[], command: Command): Call<Record<string,
     call.flags[token.name] = flag.multiple && Array.isArray(earlier) ? [...earlier, value] : value;
   }
   refusePrivateKeys(call, command);
+  refuseDamagedText(call, command);
   if (call.words.length < least || call.words.length > most) {
     const problem = call.words.length < least ? 'too few' : 'too many';
     const form = ['dotsops', command.name, command.usage || flagsUsage(command.flags)].filter(Boolean).join(' ');
@@ -95,6 +96,16 @@ function refusePrivateKeys({ flags, words }: Call<Record<string, unknown>>, comm
   throw new DotsopsError('INVALID_OPTION', {
     problem: 'an argument holds a private key, which belongs in SOPS_AGE_KEY or a key file',
     remedy: "A recipient is the public key, age1…. Check your shell's history for the private one.",
+  });
+}
+
+/** Node, ours or npx's, has put U+FFFD for any bytes that are not UTF-8, so one that was meant can't be told apart. */
+function refuseDamagedText({ flags, words }: Call<Record<string, unknown>>, command: Command): void {
+  const values = Object.entries(flags).flatMap(([name, value]) => (command.flags[name]?.isSecret ? [value] : []));
+  if (![...(command.takesValue ? words : []), ...values].some((given) => String(given).includes('\uFFFD'))) return;
+  throw new DotsopsError('INVALID_VALUE', {
+    problem: 'an argument is not UTF-8 text, or holds U+FFFD, so nothing was changed',
+    remedy: 'Give the value on stdin as UTF-8, or store it as base64.',
   });
 }
 

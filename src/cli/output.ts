@@ -1,9 +1,11 @@
 /** Results go to stdout, and words for people to stderr. */
 
+import fs from 'node:fs';
 import tty from 'node:tty';
 import util from 'node:util';
 import { toUtf8 } from '../bytes';
-import { DotsopsError, printable, systemCode } from '../errors';
+import { amended, DotsopsError, printable, systemCode } from '../errors';
+import { writeFailed } from '../platform/replace';
 
 /** Colours a text if the descriptor is a terminal that wants colour. */
 export function styled(style: 'bold' | 'red' | 'yellow', text: string, descriptor: 1 | 2 = 2): string {
@@ -23,8 +25,31 @@ export function forTerminal(text: string): string {
 
 /** For our own colours. Any text from a file must have been made printable. */
 export function printStyled(content: string | Uint8Array): void {
+  if (isStdoutFile()) {
+    printToFile(content);
+    return;
+  }
   if (process.stdout.listenerCount('error') === 0) process.stdout.on('error', stopPrinting);
   process.stdout.write(content);
+}
+
+/** Whether stdout is neither a terminal nor a pipe. Node's stream then takes a write that was cut short for a whole one. */
+export function isStdoutFile(): boolean {
+  if (tty.isatty(1)) return false;
+  const stats = fs.fstatSync(1);
+  return process.platform === 'win32' ? stats.isFile() : !stats.isFIFO() && !stats.isSocket();
+}
+
+function printToFile(content: string | Uint8Array): void {
+  try {
+    fs.writeFileSync(1, content);
+  } catch (error) {
+    throw outputFailed(error);
+  }
+}
+
+export function outputFailed(error: unknown): DotsopsError {
+  return amended(writeFailed('the output', systemCode(error)), { path: undefined });
 }
 
 /** Tells the user something on stderr, with nothing in it that could steer the terminal. */
@@ -47,6 +72,6 @@ function describeFailure(error: unknown): string {
 function stopPrinting(error: NodeJS.ErrnoException): void {
   // A reader such as head has seen enough.
   if (error.code === 'EPIPE') return;
-  say(`dotsops: the output could not be written (${error.code})`);
+  sayFailure(outputFailed(error));
   process.exit(1);
 }

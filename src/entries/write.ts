@@ -60,7 +60,7 @@ export async function encryptFile(file: PathLike, options: EncryptOptions = {}):
   await retrying(async () => {
     const content = await readExisting(path);
     const bytes = await encryptContent(content, path, context, create);
-    await replaceFiles([{ path, bytes, expected: content.bytes }]);
+    await replaceFiles([{ path, bytes, expected: content.bytes, reachesLinks: true }]);
   });
 }
 

@@ -12,19 +12,27 @@ import path from 'node:path';
 import timers from 'node:timers/promises';
 import { printable, systemCode } from '../errors';
 import { runSync } from '../task';
+import { areAlike, overwrite } from './attributes';
 import { diskFiles, type Runtime } from './machine';
+import { startWatcher } from './private-folder';
 
 /** A lock is held only to write and rename. This covers a writer on another machine, whose process we can't see. */
 const ABANDONED_AFTER_MS = 10_000;
 
 const FOLDER_SUFFIX = '.dotsops-lock';
 const WRITER_NAME = /^\d+-\w+-\w+$/;
+const LONGEST_NAME = 60;
+
+const IGNORE_FILE = '.gitignore';
+const REMOVE_TEMPORARY = `rm -f "$1"; [ "$(ls -A "$2")" = ${IGNORE_FILE} ] && rm -f "$2/${IGNORE_FILE}"; rmdir "$2"`;
 
 export interface Lock {
   /** An empty private file, on the target's file system. */
   temporary: string;
   /** Adds word characters to the temporary file's name. */
   mark(text: string): void;
+  /** Before plaintext is written: the file is removed even if we are killed, and hidden from git if that fails too. */
+  conceal(): void;
   release(): void;
 }
 
@@ -32,13 +40,26 @@ export async function lock(target: string): Promise<Lock> {
   const folder = folderFor(target);
   const name = `${process.pid}-${machineMark()}-${crypto.randomBytes(6).toString('hex')}`;
   const temporary = path.join(folder, name);
+  let stopWatcher: (() => void) | undefined;
   const held: Lock = {
     temporary,
     mark(text) {
       fs.renameSync(held.temporary, `${temporary}_${text}`);
       held.temporary = `${temporary}_${text}`;
     },
-    release: () => discard(held.temporary),
+    conceal() {
+      stopWatcher = startWatcher(REMOVE_TEMPORARY, [temporary, folder]);
+      // What is there may be a link, or cut short.
+      fs.rmSync(path.join(folder, IGNORE_FILE), { force: true });
+      fs.writeFileSync(path.join(folder, IGNORE_FILE), '*\n', { flag: 'wx' });
+    },
+    release() {
+      try {
+        discard(held.temporary);
+      } finally {
+        stopWatcher?.();
+      }
+    },
   };
   try {
     await standAlone(folder, name);
@@ -52,7 +73,11 @@ export async function lock(target: string): Promise<Lock> {
 /** Removes a temporary file, and its folder if that leaves it empty. */
 function discard(temporary: string): void {
   fs.rmSync(temporary, { force: true });
-  ignoring(['ENOENT', 'ENOTEMPTY', 'EEXIST', 'EPERM'], () => fs.rmdirSync(path.dirname(temporary)));
+  const folder = path.dirname(temporary);
+  ignoring(['ENOENT', 'ENOTEMPTY', 'EEXIST', 'EPERM'], () => {
+    if (fs.readdirSync(folder).join() === IGNORE_FILE) fs.unlinkSync(path.join(folder, IGNORE_FILE));
+    fs.rmdirSync(folder);
+  });
 }
 
 async function standAlone(folder: string, name: string): Promise<void> {
@@ -62,7 +87,11 @@ async function standAlone(folder: string, name: string): Promise<void> {
     ignoring(['EEXIST'], () => {
       fs.mkdirSync(folder);
       // Whoever may write the file must be able to take the lock, and to clear it.
-      ignoring(['ENOENT', 'EPERM', 'ENOTSUP'], () => fs.chmodSync(folder, fs.statSync(path.dirname(folder)).mode));
+      const { gid, mode } = fs.statSync(path.dirname(folder));
+      ignoring(['ENOENT', 'EPERM', 'ENOTSUP', 'EINVAL', 'ENOSYS', 'ERR_ACCESS_DENIED'], () =>
+        fs.lchownSync(folder, -1, gid),
+      );
+      ignoring(['ENOENT', 'EPERM', 'ENOTSUP'], () => fs.chmodSync(folder, mode));
     });
     // Whoever is there may be removed as dead, so a link must not lead us into another folder.
     if (fs.lstatSync(folder, { throwIfNoEntry: false })?.isDirectory() === false) fs.unlinkSync(folder);
@@ -114,7 +143,11 @@ export function isTemporary(file: string): boolean {
 }
 
 function folderFor(target: string): string {
-  return path.join(path.dirname(target), `.${path.basename(target).slice(0, 60)}${FOLDER_SUFFIX}`);
+  const name = path.basename(target);
+  // A long name leaves no room for the suffix, and two files must never share a lock.
+  const short =
+    name.length > LONGEST_NAME ? `${name.slice(0, LONGEST_NAME - 24)}-${digestOf(Buffer.from(name))}` : name;
+  return path.join(path.dirname(target), `.${short}${FOLDER_SUFFIX}`);
 }
 
 function machineMark(): string {
@@ -161,7 +194,8 @@ export function finishInterrupted(files: string[], runtime: Runtime): boolean {
     const [first = '', replaced] = mark.split('_');
     const isDue = !undecided.has(writer) && present.has(first) && replaced === digestOfFile(target);
     try {
-      if (isDue) fs.renameSync(temporary, target);
+      if (isDue && fs.existsSync(target) && !areAlike(temporary, target)) overwrite(target, temporary);
+      else if (isDue) fs.renameSync(temporary, target);
       if (isDue || undecided.has(writer)) discard(temporary);
       return isDue;
     } catch {

@@ -60,8 +60,7 @@ function makeFolder(passable: boolean): string {
 const ENDING_SIGNALS: NodeJS.Signals[] = ['SIGINT', 'SIGTERM', 'SIGHUP'];
 const IS_GUARD = Symbol.for('dotsops.guard');
 
-// `read` returns when our end of the pipe closes, which even SIGKILL can't prevent.
-const WATCHER = `trap '' INT TERM HUP; read -r _; [ "$2" -ef "$1" ] || { chmod -R u+rwX "$1"; rm -rf "$1"; }`;
+const REMOVE_FOLDER = '[ "$2" -ef "$1" ] || { chmod -R u+rwX "$1"; rm -rf "$1"; }';
 
 export interface Guard {
   /** Removes the folder now, and stops watching. */
@@ -70,7 +69,7 @@ export interface Guard {
 
 /** `folder` is an absolute path. It is spared if the symlink `keptBy` has come to lead to it. */
 export function guardFolder(folder: string, keptBy = ''): Guard {
-  const stopWatcher = startWatcher(folder, keptBy);
+  const stopWatcher = startWatcher(REMOVE_FOLDER, [folder, keptBy]);
   const finish = (): void => {
     process.off('exit', finish);
     for (const signal of ENDING_SIGNALS) process.off(signal, onSignal);
@@ -109,13 +108,20 @@ function leadsTo(link: string, folder: string): boolean {
   return fs.existsSync(link) && fs.existsSync(folder) && fs.realpathSync(link) === fs.realpathSync(folder);
 }
 
-/** A shell in a session of its own that cleans up if we are killed outright. Gives the way to dismiss it. */
-function startWatcher(folder: string, keptBy: string): () => void {
-  const watcher = childProcess.spawn('/bin/sh', ['-c', WATCHER, 'dotsops-cleanup', folder, keptBy], {
+/** For the system's own programs, which the user's PATH may lack or shadow, and which need none of our keys. */
+export function systemVariables(): { PATH: string } {
+  return { PATH: `/usr/bin:/bin${process.env.PATH ? `:${process.env.PATH}` : ''}` };
+}
+
+/** A shell in a session of its own that runs `cleanUp` if we are killed outright. Gives the way to dismiss it. */
+export function startWatcher(cleanUp: string, paths: [string, ...string[]]): () => void {
+  // `read` returns when our end of the pipe closes, which even SIGKILL can't prevent.
+  const script = `trap '' INT TERM HUP; read -r _; ${cleanUp}`;
+  const watcher = childProcess.spawn('/bin/sh', ['-c', script, 'dotsops-cleanup', ...paths], {
     stdio: ['pipe', 'ignore', 'ignore'],
     detached: true,
-    cwd: path.parse(folder).root,
-    env: { PATH: `/usr/bin:/bin${process.env.PATH ? `:${process.env.PATH}` : ''}` },
+    cwd: path.parse(paths[0]).root,
+    env: systemVariables(),
   });
   // Where there is no shell, as on Windows, the handlers in this process are all there is.
   watcher.on('error', () => {});

@@ -4,15 +4,29 @@ import path from 'node:path';
 import streams from 'node:stream/promises';
 import timers from 'node:timers/promises';
 import { DotsopsError, printable, systemCode } from '../errors';
+import { copyAttributes, overwrite } from './attributes';
 import { type Lock, lock, markFor } from './lock';
 
-export interface Replacement {
+export interface Replacement extends Writing {
   path: string;
   bytes: Uint8Array;
   /** What the file must still hold, or null if it must not exist. Without it, whatever is there is replaced. */
   expected?: Uint8Array | null | undefined;
-  /** For a new file; by default 0666 less the umask. An existing file keeps its mode and owner. */
-  mode?: number | undefined;
+}
+
+export interface Writing {
+  /** A new file gets mode 0600, not 0666 less the umask, and no temporary copy outlasts us. */
+  isPlaintext?: boolean | undefined;
+  /** The old content is plaintext, which must not stay behind under the file's other hard links. */
+  reachesLinks?: boolean | undefined;
+}
+
+/** A temporary file that is open, empty, and ready for the content. */
+interface Prepared {
+  descriptor: number;
+  mode: number;
+  /** A rename would change who may read the target, so the content is copied into it. */
+  isInPlace: boolean;
 }
 
 interface Undoing {
@@ -27,6 +41,8 @@ const MOST_ATTEMPTS = 200;
 const REMEDIES: Record<string, string> = {
   ENOENT: 'Make its folder first.',
   ENOSPC: 'Free some space on its disk.',
+  EDQUOT: 'Free some of your quota on its disk.',
+  EFBIG: 'It would be larger than ulimit -f or its file system allows.',
   EBUSY: 'It is in use, or is mounted by itself. In a container, mount its folder instead.',
   EROFS: 'Its file system is read-only.',
   EISDIR: 'It is a folder. Name a file in it.',
@@ -37,7 +53,7 @@ const REMEDIES: Record<string, string> = {
  * If the renames are cut off, `finishInterrupted` can do the rest.
  */
 export async function replaceFiles(replacements: Replacement[]): Promise<void> {
-  const held: (Replacement & { target: string; lock: Lock })[] = [];
+  const held: (Replacement & { target: string; lock: Lock; isInPlace?: boolean })[] = [];
   const undoings: Undoing[] = [];
   let current = '';
   try {
@@ -56,13 +72,13 @@ export async function replaceFiles(replacements: Replacement[]): Promise<void> {
     const [first] = held;
     for (const file of held) {
       current = file.path;
-      stage(file, file.target, file.lock.temporary);
+      file.isInPlace = stage(file, file.target, file.lock);
       if (first && file !== first) file.lock.mark(markFor(first.bytes, file.target));
     }
     for (const file of held) {
       current = file.path;
       const undoing = file === held.at(-1) ? undefined : undoingOf(file.target, file.bytes);
-      fs.renameSync(file.lock.temporary, file.target);
+      commit(file.lock, file.target, file.isInPlace);
       if (undoing) undoings.push(undoing);
       syncFolder(path.dirname(file.target));
     }
@@ -79,6 +95,43 @@ export async function replaceFiles(replacements: Replacement[]): Promise<void> {
   } finally {
     for (const file of held) file.lock.release();
   }
+}
+
+/** Fails as a write to the file would, and changes nothing. */
+export async function checkWritable(file: string): Promise<void> {
+  let held: Lock | undefined;
+  try {
+    const target = targetOf(file);
+    held = await lock(target);
+    fs.closeSync(prepare(file, {}, target, held).descriptor);
+  } catch (error) {
+    throw error instanceof DotsopsError ? error : writeFailed(file, systemCode(error));
+  } finally {
+    held?.release();
+  }
+}
+
+/** For each file, the end of the last change that this process has begun. */
+const queues = new Map<string, Promise<unknown>>();
+
+/** As `retrying`, after this process's earlier changes to the file. At once, all but one would do their work in vain. */
+export function inTurn<T>(file: string, attempt: () => Promise<T>): Promise<T> {
+  const key = path.resolve(file);
+  const result = (queues.get(key) ?? Promise.resolve()).then(() => retrying(attempt));
+  const leave = (): boolean => queues.get(key) === end && queues.delete(key);
+  const end: Promise<unknown> = result.then(leave, leave);
+  queues.set(key, end);
+  return result;
+}
+
+/** For work that reads a file and then others. Its result or failure counts only if that file stayed the same. */
+export async function whileUnchanged<T>(file: string | undefined, work: () => Promise<T>): Promise<T> {
+  if (file === undefined) return work();
+  const read = (): string | undefined => (fs.existsSync(file) ? fs.readFileSync(file, 'latin1') : undefined);
+  const before = read();
+  return work().finally(() => {
+    if (read() !== before) throw changedMeanwhile(file);
+  });
 }
 
 /** Runs a read-change-replace again for as long as another writer gets in between, so that neither loses anything. */
@@ -118,21 +171,57 @@ function targetOf(file: string): string {
   }
 }
 
-function stage({ path: file, bytes, expected, mode }: Replacement, target: string, temporary: string): void {
+function prepare(file: string, { isPlaintext = false, reachesLinks }: Writing, target: string, held: Lock): Prepared {
   const existing = fs.statSync(target, { throwIfNoEntry: false });
   if (existing && !existing.isFile()) throw writeFailed(file, existing.isDirectory() ? 'EISDIR' : 'not a regular file');
-  const descriptor = fs.openSync(temporary, 'r+');
+  if (isPlaintext) held.conceal();
+  const descriptor = fs.openSync(held.temporary, 'r+');
+  if (!existing) return { descriptor, mode: isPlaintext ? 0o600 : 0o666 & ~process.umask(), isInPlace: false };
+  try {
+    const hasLinks = reachesLinks === true && existing.nlink > 1;
+    const isInPlace = hasLinks || !copyAttributes(target, held.temporary, descriptor, isPlaintext);
+    if (isInPlace) checkOverwritable(file, target, hasLinks);
+    return { descriptor, mode: isInPlace ? 0o600 : existing.mode & 0o7777, isInPlace };
+  } catch (error) {
+    fs.closeSync(descriptor);
+    throw error;
+  }
+}
+
+function checkOverwritable(file: string, target: string, hasLinks: boolean): void {
+  try {
+    fs.closeSync(fs.openSync(target, fs.constants.O_WRONLY));
+  } catch (error) {
+    const harm = hasLinks ? 'leave the plaintext under its other hard links' : 'change who may read it';
+    throw new DotsopsError('WRITE_FAILED', {
+      problem: `${printable(file)} can't be written (${systemCode(error)}), and replacing it would ${harm}`,
+      remedy: 'Make it writable for you, or run this as its owner.',
+      path: path.resolve(file),
+    });
+  }
+}
+
+/** Says whether the file is to be written in place. */
+function stage(replacement: Replacement, target: string, held: Lock): boolean {
+  const { path: file, bytes, expected } = replacement;
+  const { descriptor, mode, isInPlace } = prepare(file, replacement, target, held);
   try {
     fs.writeFileSync(descriptor, bytes);
     fs.fsyncSync(descriptor);
-    if (!fs.readFileSync(temporary).equals(bytes)) throw writeFailed(file, 'it did not read back as it was written');
-    if (existing) keepOwner(descriptor, existing.uid, existing.gid);
-    fs.fchmodSync(descriptor, existing ? existing.mode & 0o7777 : (mode ?? 0o666 & ~process.umask()));
+    if (!fs.readFileSync(held.temporary).equals(bytes))
+      throw writeFailed(file, 'it did not read back as it was written');
+    fs.fchmodSync(descriptor, mode);
   } finally {
     fs.closeSync(descriptor);
   }
-  if (expected === undefined || (existing ? expected && fs.readFileSync(target).equals(expected) : !expected)) return;
+  if (expected === undefined) return isInPlace;
+  if (fs.existsSync(target) ? expected && fs.readFileSync(target).equals(expected) : !expected) return isInPlace;
   throw changedMeanwhile(file);
+}
+
+function commit({ temporary }: Lock, target: string, isInPlace = false): void {
+  if (isInPlace) overwrite(target, temporary);
+  else fs.renameSync(temporary, target);
 }
 
 function changedMeanwhile(file: string): DotsopsError {
@@ -167,17 +256,6 @@ async function undo(undoings: Undoing[], cause: unknown): Promise<void> {
   });
 }
 
-function keepOwner(descriptor: number, uid: number, gid: number): void {
-  for (const owner of [uid, -1]) {
-    try {
-      fs.fchownSync(descriptor, owner, gid);
-      return;
-    } catch {
-      // Only root may give a file away; others may still keep its group.
-    }
-  }
-}
-
 function syncFolder(folder: string): void {
   try {
     const descriptor = fs.openSync(folder, 'r');
@@ -191,10 +269,14 @@ function syncFolder(folder: string): void {
   }
 }
 
-const SIGNALS: NodeJS.Signals[] = ['SIGINT', 'SIGTERM', 'SIGHUP'];
+const SIGNALS: NodeJS.Signals[] = ['SIGINT', 'SIGTERM', 'SIGHUP', 'SIGQUIT'];
 
-/** If the stream fails or the process is stopped, the file stays as it was. `mode` is for a new file. */
-export async function replaceStreamed(file: string, content: AsyncIterable<Uint8Array>, mode: number): Promise<void> {
+/** If the stream fails or the process is stopped, the file stays as it was. */
+export async function replaceStreamed(
+  file: string,
+  content: AsyncIterable<Uint8Array>,
+  writing: Writing,
+): Promise<void> {
   let held: Lock | undefined;
   const stop = (signal: NodeJS.Signals): void => {
     held?.release();
@@ -202,20 +284,19 @@ export async function replaceStreamed(file: string, content: AsyncIterable<Uint8
   };
   for (const signal of SIGNALS) process.once(signal, stop);
   try {
-    const existing = fs.statSync(file, { throwIfNoEntry: false });
     if (isStream(file)) return await writeTo(file, content);
     const target = targetOf(file);
     held = await lock(target);
-    await writeTo(held.temporary, content);
-    const descriptor = fs.openSync(held.temporary, 'r+');
+    const { descriptor, mode, isInPlace } = prepare(file, writing, target, held);
     try {
-      if (existing) keepOwner(descriptor, existing.uid, existing.gid);
-      fs.fchmodSync(descriptor, existing ? existing.mode & 0o7777 : mode);
+      for await (const piece of content) fs.writeFileSync(descriptor, piece);
+      fs.fchmodSync(descriptor, mode);
       fs.fsyncSync(descriptor);
     } finally {
       fs.closeSync(descriptor);
     }
-    fs.renameSync(held.temporary, target);
+    commit(held, target, isInPlace);
+    syncFolder(path.dirname(target));
   } catch (error) {
     throw error instanceof DotsopsError ? error : writeFailed(file, systemCode(error));
   } finally {

@@ -1,10 +1,10 @@
 /** Asks the person at the terminal. It never touches stdin or stdout, which belong to the app. */
 import fs from 'node:fs';
 import tty from 'node:tty';
-import { printable } from '../errors';
+import { DotsopsError, printable } from '../errors';
 import { perform, type Task } from '../task';
 
-const [INTERRUPT, END_OF_INPUT, ERASE_LINE] = ['\x03', '\x04', '\x15'];
+const [INTERRUPT, END_OF_INPUT, ERASE_LINE, ERASE_WORD] = ['\x03', '\x04', '\x15', '\x17'];
 const ERASE = ['\x7f', '\b'];
 
 export function hasTerminal(): boolean {
@@ -46,6 +46,27 @@ export function* askTerminal(prompt: string, { hidden }: { hidden: boolean }): T
   return undefined;
 }
 
+/** A line that will be stored or encrypted with. Nobody sees it, so it is refused where it may not be what was meant. */
+export function* askNewSecret(prompt: string): Task<string | undefined> {
+  const line = yield* askTerminal(prompt, { hidden: true });
+  if (line?.includes('\uFFFD')) {
+    throw new DotsopsError('INVALID_VALUE', {
+      problem: 'what was typed is not UTF-8 text, so nothing was changed',
+      remedy: 'Set the terminal to UTF-8, and try again.',
+    });
+  }
+  if (line === undefined || !/[^\P{Cc}\t]/u.test(line)) return line;
+  throw new DotsopsError('INVALID_VALUE', {
+    problem: 'an arrow, Delete or another control key was pressed, so nothing was changed',
+    remedy: 'Try again. At this prompt, correct a slip with Backspace, Ctrl-W or Ctrl-U.',
+  });
+}
+
+/** A terminal that a program left in bracketed-paste mode puts these around what is pasted. */
+export function withoutPasteMarks(text: string): string {
+  return text.replaceAll('\x1b[200~', '').replaceAll('\x1b[201~', '');
+}
+
 function openTerminal(side: 'input' | 'output'): number | undefined {
   const onWindows = side === 'input' ? '\\\\.\\CONIN$' : '\\\\.\\CONOUT$';
   try {
@@ -81,8 +102,17 @@ function* readLine(input: number): Task<string | undefined> {
     if (byte === undefined || key === END_OF_INPUT) return undefined;
     if (key === ERASE_LINE) bytes.length = 0;
     else if (ERASE.includes(key)) eraseCharacter(bytes);
+    else if (key === ERASE_WORD) eraseWord(bytes);
     else bytes.push(byte);
+    // At once, so that Backspace after a paste erases a character of it.
+    if (key === '~' && withoutPasteMarks(String.fromCharCode(...bytes.slice(-6))) === '') bytes.length -= 6;
   }
+}
+
+function eraseWord(bytes: number[]): void {
+  const isBlank = (byte: number): boolean => byte === 0x20 || byte === 0x09;
+  bytes.length = bytes.findLastIndex((byte) => !isBlank(byte)) + 1;
+  bytes.length = bytes.findLastIndex(isBlank) + 1;
 }
 
 function eraseCharacter(bytes: number[]): void {

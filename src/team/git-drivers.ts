@@ -10,6 +10,9 @@ import { ancestry } from '../platform/paths';
 import { readRegularFile } from '../repository/files';
 import { recogniseSops } from '../sops/file';
 import { CIPHERTEXT_START } from '../sops/value';
+import { isNamedAsSecrets } from '../sources/discovery';
+import { contentOf } from '../sources/source';
+import { storeOf } from '../sources/stores';
 
 /** Discovery's names, so that a file made later is covered too. Plaintext passes through both drivers as it is. */
 const USUAL_PATTERNS = [
@@ -17,6 +20,8 @@ const USUAL_PATTERNS = [
   '.env.*',
   ...['env', 'yaml', 'yml', 'json', 'ini'].flatMap((suffix) => [`secrets.${suffix}`, `secrets.*.${suffix}`]),
 ];
+
+const USUAL_TEMPLATES = ['.env.example', '.env.sample', '.env.template'];
 
 const ATTRIBUTES = ['diff', 'merge'];
 
@@ -32,9 +37,10 @@ export function installGitDrivers(folder: string): InstalledDrivers | undefined 
   const root = checkoutRoot(folder);
   if (root === undefined) return undefined;
   const usual = addAttributes(root, new Map(USUAL_PATTERNS.map((pattern) => [pattern.replace('*', 'x'), pattern])));
+  const templates = exemptTemplates(root);
   const others = addAttributes(root, new Map(sopsFilesIn(root).map((file) => [file, exactPattern(file)])));
   return {
-    attributesFile: usual || others ? path.join(root, '.gitattributes') : undefined,
+    attributesFile: usual || templates || others ? path.join(root, '.gitattributes') : undefined,
     configured: configure(root, driverSettings(programPaths(folder, root))),
   };
 }
@@ -68,6 +74,36 @@ function addAttributes(root: string, patterns: Map<string, string>): boolean {
   });
   if (lines.length > 0) appendLines(path.join(root, '.gitattributes'), lines);
   return lines.length > 0;
+}
+
+/** The usual patterns also match plaintext templates. git tells no driver of options such as `-X theirs`, so it keeps these. */
+function exemptTemplates(root: string): boolean {
+  const globs = USUAL_PATTERNS.map((pattern) => `:(glob)**/${pattern}`);
+  const present = fieldsOf(git(root, ['ls-files', '-z', '--cached', '--others', '--exclude-standard', '--', ...globs]));
+  const patterns = new Map([
+    // Asked about in a folder, since an encrypted file of that name may have a line of its own.
+    ...USUAL_TEMPLATES.map((name) => [`x/${name}`, name] as const),
+    ...present
+      .filter((file) => !isNamedAsSecrets(file) && !USUAL_TEMPLATES.includes(path.basename(file)))
+      .filter((file) => isPlaintext(path.join(root, file)))
+      .map((file) => [file, exactPattern(file)] as const),
+  ]);
+  const input = [...patterns.keys()].map((file) => `${file}\0`).join('');
+  const answers = fieldsOf(git(root, ['check-attr', '-z', '--stdin', 'merge'], { input }));
+  const lines = [...patterns.values()].flatMap((pattern, row) =>
+    answers[row * 3 + 2] === 'dotsops' ? `${pattern} !merge` : [],
+  );
+  if (lines.length > 0) appendLines(path.join(root, '.gitattributes'), lines);
+  return lines.length > 0;
+}
+
+function isPlaintext(file: string): boolean {
+  try {
+    const bytes = readRegularFile(file);
+    return typeof bytes === 'object' && storeOf(contentOf(bytes, { label: file, path: file })) === undefined;
+  } catch {
+    return false;
+  }
 }
 
 function appendLines(file: string, lines: string[]): void {

@@ -1,10 +1,11 @@
-import { execFile, spawnSync } from 'node:child_process';
+import childProcess, { execFile, spawnSync } from 'node:child_process';
 import fs from 'node:fs';
 import path from 'node:path';
 import { promisify } from 'node:util';
 import { expect, onTestFinished, test, vi } from 'vitest';
+import { set } from '../../src/entries/write';
 import { lock } from '../../src/platform/lock';
-import { replaceFiles } from '../../src/platform/replace';
+import { replaceFiles, retrying, whileUnchanged } from '../../src/platform/replace';
 import { CLI } from '../support/cli';
 import { keyedProject } from '../support/project';
 import { sandbox } from '../support/sandbox';
@@ -18,7 +19,7 @@ test('a symlink is followed, the mode is kept, and nothing is left behind', asyn
   fs.symlinkSync('real/b', box.at('dangling'));
   await replaceFiles([
     { path: box.at('link'), bytes },
-    { path: box.at('dangling'), bytes, mode: 0o600 },
+    { path: box.at('dangling'), bytes, isPlaintext: true },
   ]);
   const modes = ['real/a', 'real/b'].map((name) => fs.statSync(box.at(name)).mode & 0o777);
   expect([box.read('real/a'), box.read('real/b'), modes]).toEqual(['new', 'new', [0o440, 0o600]]);
@@ -95,4 +96,63 @@ test('writers at once lose nothing', async () => {
     names.map((name) => promisify(execFile)(process.execPath, [CLI, 'set', 'a.json', `["${name}"]`, '1'], options)),
   );
   expect(Object.keys(JSON.parse(box.ok(['decrypt', 'a.json']))).sort()).toEqual(names);
+});
+
+test('two long names that start alike have a lock each', async () => {
+  const box = sandbox();
+  const names = ['a', 'b'].map((end) => 'x'.repeat(250) + end);
+  await replaceFiles(names.map((name) => ({ path: box.at(name), bytes })));
+  expect(fs.readdirSync(box.folder)).toEqual(names);
+});
+
+test.each([
+  [0o600, true, true],
+  [0o644, false, true],
+  [0o644, true, false],
+  [0o640, false, false],
+])('with no cp, mode %i and plaintext %s, a rename is safe: %s', async (mode, isPlaintext, isRenamed) => {
+  const box = sandbox({ a: 'older' });
+  fs.chmodSync(box.at('a'), mode);
+  const before = fs.statSync(box.at('a'));
+  const absent = vi.spyOn(childProcess, 'spawnSync').mockReturnValue(spawnSync(box.at('no-such-program')));
+  onTestFinished(() => absent.mockRestore());
+  await replaceFiles([{ path: box.at('a'), bytes, isPlaintext }]);
+  const after = fs.statSync(box.at('a'));
+  expect([box.read('a'), after.mode, after.ino !== before.ino]).toEqual(['new', before.mode, isRenamed]);
+  expect(fs.readdirSync(box.folder)).toEqual(['a']);
+});
+
+test('a write in place that meets a full disk leaves the old content', async () => {
+  const box = sandbox({ a: 'o' });
+  fs.linkSync(box.at('a'), box.at('b'));
+  const { writeSync } = fs;
+  const full = vi.spyOn(fs, 'writeSync').mockImplementation((descriptor, ...rest: unknown[]) => {
+    if (fs.fstatSync(descriptor).nlink === 1) return Reflect.apply(writeSync, fs, [descriptor, ...rest]);
+    writeSync(descriptor, 'e', Number(rest[3]));
+    throw Object.assign(new Error('full'), { code: 'ENOSPC' });
+  });
+  onTestFinished(() => full.mockRestore());
+  await expect(replaceFiles([{ path: box.at('a'), bytes, reachesLinks: true }])).rejects.toThrow(/ENOSPC/);
+  expect(box.read('a')).toBe('o');
+});
+
+test('a failure is tried again if the file that it rests on changed meanwhile', async () => {
+  const box = sandbox({ a: 'old' });
+  const work = async () => {
+    if (box.read('a') === 'new') return 'done';
+    box.write('a', 'new');
+    throw new Error('judged by the old content');
+  };
+  expect(await retrying(() => whileUnchanged(box.at('a'), work))).toBe('done');
+});
+
+test('calls at once in one process write once each, and one failure stops no other', async () => {
+  const box = await keyedProject({ 'a.env': 'A=1\n' });
+  const syncs = vi.spyOn(fs, 'fsyncSync');
+  onTestFinished(() => syncs.mockRestore());
+  const names = [...'bcde=fghij'];
+  await Promise.allSettled(names.map((name) => set(box.at('a.env'), name, '1', { identity: box.key.identity })));
+  // The file and its folder.
+  expect(syncs).toHaveBeenCalledTimes(9 * 2);
+  expect(box.ok(['decrypt', 'a.env']).match(/^./gm)?.sort().join('')).toBe('Abcdefghij');
 });

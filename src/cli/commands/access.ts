@@ -1,7 +1,8 @@
 /** `dotsops access`. */
 import { printable, shown } from '../../errors';
 import { describeKey, parseAnyRecipient } from '../../keys/kinds';
-import { replaceFiles, retrying } from '../../platform/replace';
+import { replaceFiles, retrying, whileUnchanged } from '../../platform/replace';
+import { findConfig } from '../../rules/config';
 import { accessLines, findGoverned } from '../../team/access/governed';
 import { type AccessPlan, planAccess } from '../../team/access/plan';
 import type { AccessRequest } from '../../team/access/plan-rules';
@@ -44,7 +45,7 @@ export const accessCommand = command({
     if (!key) throw usageError(`${action} needs a recipient, such as age1…`, 'access');
     const request: AccessRequest = { ...selection, action, key, all: flags.all, dryRun: flags['dry-run'] };
     const plan = await retrying(async () => {
-      const planned = await planAccess(request, context);
+      const planned = await whileUnchanged(findConfig(context)?.path, () => planAccess(request, context));
       printLines(intentions(planned, request));
       if (!flags['dry-run']) await replaceFiles(planned.replacements);
       return planned;

@@ -6,7 +6,7 @@ import { notText } from '../../edit/variables/names';
 import { DotsopsError, shellLine, shown } from '../../errors';
 import { givenPassphrase } from '../../keys/local/passphrases';
 import type { Context } from '../../load/settings';
-import { askTerminal } from '../../platform/terminal';
+import { askNewSecret, withoutPasteMarks } from '../../platform/terminal';
 import { runAsync } from '../../task';
 import { say } from '../output';
 import { readStdin } from '../sops/transfer';
@@ -23,8 +23,11 @@ async function askValue(name: string): Promise<string> {
   // Echo stays off until the rest of a paste is taken too: it would be shown, and then run by the shell.
   process.stdin.setRawMode(true);
   try {
-    const value = await runAsync(askTerminal(`Value for ${shown(name)} (not shown): `, { hidden: true }));
-    if ((await restOfPaste()).trim() !== '') {
+    let rest = '';
+    const value = await runAsync(askNewSecret(`Value for ${shown(name)} (not shown): `)).finally(async () => {
+      rest = await restOfPaste();
+    });
+    if (withoutPasteMarks(rest).trim() !== '') {
       throw refusal(
         'several lines were pasted',
         `Give such a value on stdin: ${shellLine(['dotsops', 'set', name])} < FILE`,
@@ -63,7 +66,7 @@ async function readValue(name: string): Promise<string> {
 
 /** A passphrase to encrypt with. One that is typed is asked for twice, since a typo would lose the content. */
 export async function newPassphrase(context: Context): Promise<string> {
-  const ask = (prompt: string): Promise<string | undefined> => runAsync(askTerminal(prompt, { hidden: true }));
+  const ask = (prompt: string): Promise<string | undefined> => runAsync(askNewSecret(prompt));
   const given = await runAsync(givenPassphrase(context.keyring));
   const passphrase = given ?? (await ask('New passphrase: '));
   if (!passphrase) {

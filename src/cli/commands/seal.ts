@@ -55,7 +55,7 @@ export const sealCommand = command({
           };
       const { header, fileKey } = await runAsync(newAgeHeader(to, context));
       const sealed = sealStream(input, header, fileKey);
-      await write(flags.armor ? armorStream(sealed) : sealed, 0o666 & ~process.umask());
+      await write(flags.armor ? armorStream(sealed) : sealed, {});
     } finally {
       close();
     }
@@ -109,7 +109,7 @@ export const unsealCommand = command({
     try {
       const sealed = await readSealedStream(input);
       const plaintext = sealed.open(await runAsync(unwrapFileKey(sealed.file, origin, context.keyring)));
-      await write(isShown ? onlyText(plaintext) : plaintext, 0o600);
+      await write(isShown ? onlyText(plaintext) : plaintext, { isPlaintext: true });
     } catch (error) {
       throw blame(origin, error);
     } finally {

@@ -6,9 +6,10 @@ import type { ByteStream } from '../../age/stream';
 import { DotsopsError, type Origin, systemCode } from '../../errors';
 import { thisMachine } from '../../platform/machine';
 import { noSuchFile, originOf, unreadable } from '../../platform/paths';
-import { replaceStreamed, writeFailed } from '../../platform/replace';
+import { replaceStreamed, type Writing } from '../../platform/replace';
 import { usageError } from '../arguments';
-import { say } from '../output';
+import { isStdoutFile, outputFailed, print, say } from '../output';
+import { refuseNothingOver } from '../sops/transfer';
 
 const PROGRESS_EVERY_MS = 200;
 
@@ -17,8 +18,7 @@ export interface Streams {
   input: ByteStream;
   /** Whether the output would land on a terminal. */
   isShown: boolean;
-  /** `mode` is for a new file. */
-  write(output: ByteStream, mode: number): Promise<void>;
+  write(output: ByteStream, writing: Writing): Promise<void>;
   /** Lets go of the input, which a failure leaves half read. */
   close(): void;
 }
@@ -28,6 +28,7 @@ export function openStreams(name: string, from = '-', to = '-'): Streams {
   const origin = from === '-' ? { label: 'the input', path: undefined } : originOf(from, thisMachine());
   const descriptor = from === '-' ? 0 : openInput(origin, from);
   const stats = fs.fstatSync(descriptor);
+  if (stats.isDirectory()) throw unreadable(origin, 'EISDIR');
   if (to !== '-' && stats.isFile() && isSameFile(stats, to)) {
     throw usageError('the input and the output are the same file; give -o another name', name);
   }
@@ -44,15 +45,16 @@ export function openStreams(name: string, from = '-', to = '-'): Streams {
     } catch (error) {
       throw unreadable(origin, systemCode(error));
     }
+    if (name === 'seal' && !stats.isFile() && progress.read === 0 && to !== '-') refuseNothingOver(to);
   }
   return {
     origin,
     input: input(),
     isShown,
-    async write(output, mode) {
+    async write(output, writing) {
       const stopProgress = tty.isatty(2) && !tty.isatty(descriptor) && !isShown ? showProgress(progress) : undefined;
       try {
-        await (to === '-' ? writeToStdout(output) : replaceStreamed(to, output, mode));
+        await (to === '-' ? writeToStdout(output) : replaceStreamed(to, output, writing));
       } finally {
         stopProgress?.();
       }
@@ -77,11 +79,11 @@ function isSameFile(input: fs.Stats, file: string): boolean {
 
 async function writeToStdout(output: ByteStream): Promise<void> {
   try {
-    await streams.pipeline(output, process.stdout, { end: false });
+    if (isStdoutFile()) for await (const piece of output) print(piece);
+    else await streams.pipeline(output, process.stdout, { end: false });
   } catch (error) {
     // A reader such as head has seen enough.
-    if (systemCode(error) !== 'EPIPE')
-      throw error instanceof DotsopsError ? error : writeFailed('the output', systemCode(error));
+    if (systemCode(error) !== 'EPIPE') throw error instanceof DotsopsError ? error : outputFailed(error);
   }
 }
 

@@ -33,7 +33,10 @@ export const setCommand = command({
       throw usageError(`${shown(name)} is a file, not a name; use: dotsops set -f FILE NAME`, 'set');
     }
     const context = await changingContext(flags, 'set');
-    const setTo = await variableSetter(name, context, { makeEnvironment: flags.env !== undefined });
+    const setTo = await variableSetter(name, context, {
+      makeEnvironment: flags.env !== undefined,
+      neverErase: given === undefined,
+    });
     const value = given ?? (await inputValue(name));
     for (const { label, path, outcome, recipients } of await setTo(value)) {
       if (outcome === 'made') {

@@ -1,22 +1,24 @@
 /** `edit`: the user changes a plaintext in their editor, until it can be encrypted. */
 import crypto from 'node:crypto';
 import fs from 'node:fs';
+import os from 'node:os';
 import path from 'node:path';
 import tty from 'node:tty';
 import { split } from 'shlex';
+import { savedText } from '../../bytes';
 import { type Draft, draftOf } from '../../edit/file/change';
 import { newAgeFile, newFile } from '../../edit/file/create';
 import { type OpenFile, openContent, readExisting, readIfThere } from '../../edit/file/open';
 import { formatOfPlaintext } from '../../edit/file/plaintext';
-import { blame, DotsopsError, type ErrorCode, printable, systemCode } from '../../errors';
+import { amended, blame, DotsopsError, type ErrorCode, expected, printable, systemCode } from '../../errors';
 import type { Context } from '../../load/settings';
 import { runProgram } from '../../platform/foreground';
 import { withPrivateFolder } from '../../platform/private-folder';
-import { replaceFiles, wasChangedMeanwhile, writeFailed } from '../../platform/replace';
+import { checkWritable, replaceFiles, wasChangedMeanwhile, writeFailed } from '../../platform/replace';
 import { askTerminal } from '../../platform/terminal';
 import type { Content } from '../../sources/source';
 import { runAsync } from '../../task';
-import { openConflict, refuseMarkers } from '../../team/merge/conflict';
+import { openConflict } from '../../team/merge/conflict';
 import { command, type FlagValues } from '../command';
 import { say, sayFailure } from '../output';
 import {
@@ -54,6 +56,7 @@ export const sopsEdit = command({
     const content = await readIfThere(file);
     if (content) checkKeepsFormat(flags, file);
     const draft = await draftFor(file, content, flags, context);
+    await checkWritable(file).catch((error) => Promise.reject(withStatus(STATUS.unwritable, error)));
     const bytes = await editDraft(draft, path.basename(file).replace(/(?<=[^.])\.age$/, ''));
     if (bytes) return save(file, bytes, content?.bytes ?? null);
     say('File has not changed, exiting.');
@@ -77,10 +80,10 @@ async function draftFor(
 }
 
 async function conflictDraft(content: Content, flags: EditFlags, context: Context): Promise<Draft> {
-  const { file, plaintext } = await openConflict(content, context, flags);
+  const { file, plaintext, checkResolved } = await openConflict(content, context, flags);
   const draft = draftOf(file, context);
   const encrypt = async (edited: Uint8Array): Promise<Uint8Array> => {
-    refuseMarkers(edited);
+    checkResolved(edited);
     return draft.encrypt(edited);
   };
   // A conflict over keys alone shows no markers, and is settled by saving.
@@ -93,23 +96,44 @@ async function blankFile(name: string, flags: EditFlags, context: Context): Prom
   return name.endsWith('.age') && !given ? newAgeFile(name, context, options) : newFile(name, context, options);
 }
 
-/** If someone else changed the file meanwhile, neither change is lost: ours goes beside it, encrypted. */
-async function save(file: string, bytes: Uint8Array, expected: Uint8Array | null): Promise<void> {
+/** If the file can't be written, or someone else changed it meanwhile, the edit is kept elsewhere, encrypted. */
+async function save(file: string, bytes: Uint8Array, original: Uint8Array | null): Promise<void> {
   try {
-    await replaceFiles([{ path: file, bytes, expected }]);
+    await replaceFiles([{ path: file, bytes, expected: original }]);
   } catch (error) {
-    if (!wasChangedMeanwhile(error)) throw withStatus(STATUS.unwritable, error);
-    const beside = path.join(
-      path.dirname(file),
-      `edited-${crypto.randomBytes(3).toString('hex')}-${path.basename(file)}`,
-    );
-    await replaceFiles([{ path: beside, bytes, expected: null, mode: 0o600 }]);
+    const cause = expected(error);
+    const copy = await keepCopy(file, bytes);
+    if (copy === undefined)
+      throw amended(cause, {
+        details: ['No copy of your version could be written either.'],
+        status: STATUS.unwritable,
+      });
+    const kept = `Your version is kept, encrypted, in ${printable(copy)}.`;
+    if (!wasChangedMeanwhile(cause))
+      throw amended(cause, { remedy: `${cause.remedy} ${kept} Then move it into place.`, status: STATUS.unwritable });
     throw new DotsopsError('WRITE_FAILED', {
       problem: `${printable(file)} was changed while you were editing, and is left so`,
-      remedy: `Your version is kept, encrypted, in ${printable(beside)}. Carry your changes over, then remove it.`,
+      remedy: `${kept} Carry your changes over, then remove it.`,
       path: path.resolve(file),
     });
   }
+}
+
+/** Gives the copy's path, or undefined if no folder takes it. */
+async function keepCopy(file: string, bytes: Uint8Array): Promise<string | undefined> {
+  // The end of the name tells the format.
+  const name = `edited-${crypto.randomBytes(3).toString('hex')}-${path.basename(file).slice(-60)}`;
+  for (const folder of [path.dirname(file), os.homedir(), os.tmpdir()]) {
+    const copy = path.join(folder, name);
+    try {
+      // Values that its rule leaves in clear are for the file's own readers only.
+      await replaceFiles([{ path: copy, bytes, expected: null, isPlaintext: true }]);
+      return copy;
+    } catch (error) {
+      expected(error);
+    }
+  }
+  return undefined;
 }
 
 const FALLBACKS = process.platform === 'win32' ? ['notepad.exe'] : ['vim', 'nano', 'vi'];
@@ -122,6 +146,7 @@ const CORRECTABLE: ErrorCode[] = [
   'INVALID_VALUE',
   'ALREADY_ENCRYPTED',
   'MERGE_CONFLICT',
+  'NAME_COLLISION',
   'LIMIT_EXCEEDED',
 ];
 
@@ -140,6 +165,7 @@ function editDraft(draft: Draft, name: string): Promise<Uint8Array | undefined> 
       await runEditor(editor, file);
       const { bytes } = await readExisting(file);
       if (!draft.mustBeSaved && Buffer.compare(bytes, draft.plaintext) === 0) return undefined;
+      if (isBlank(bytes) && !isBlank(draft.plaintext) && savedText(draft.plaintext).trim() !== '{}') throw leftEmpty();
       try {
         return await draft.encrypt(bytes);
       } catch (error) {
@@ -152,6 +178,18 @@ function editDraft(draft: Draft, name: string): Promise<Uint8Array | undefined> 
         refused = bytes;
       }
     }
+  });
+}
+
+function isBlank(bytes: Uint8Array): boolean {
+  return savedText(bytes).trim() === '';
+}
+
+/** An editor that crashed, or a script whose input failed, leaves this. */
+function leftEmpty(): DotsopsError {
+  return new DotsopsError('INVALID_VALUE', {
+    problem: 'the editor left the text empty, which would erase every secret, so the file is as it was',
+    remedy: 'To remove them all, leave a comment or {} in the text, or delete the file.',
   });
 }
 

@@ -54,7 +54,9 @@ export const sopsEncrypt = command({
     const context = await sopsContext(flags, name);
     const inputFormat = formatFlag(flags['input-type']);
     const options = createOptionsOf(flags, outputFormatOf(flags, name) ?? inputFormat ?? formatOfPlaintext(name));
-    await transfer(file, flags, (content) => encryptContent(content, name, context, { ...options, inputFormat }));
+    await transfer(file, flags, (content) => encryptContent(content, name, context, { ...options, inputFormat }), {
+      reachesLinks: flags['in-place'] || flags.output === file,
+    });
   },
 });
 
@@ -78,7 +80,7 @@ export const sopsDecrypt = command({
       throw withStatus(STATUS.badIndex, usageError('--extract takes an index such as \'["a"][0]\'', 'decrypt'));
     const name = nameOf(file, flags);
     const context = await sopsContext(flags, name);
-    await transfer(file, flags, (content) => plaintextFor(content, name, flags, context, index), 0o600);
+    await transfer(file, flags, (content) => plaintextFor(content, name, flags, context, index), { isPlaintext: true });
   },
 });
 

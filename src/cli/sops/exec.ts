@@ -150,10 +150,26 @@ export const sopsExecFile = command({
     const account = accountOf(flags.user, 'exec-file');
     const plaintext = await plaintextFor(await readExisting(file), file, flags, await sopsContext(flags, file));
     const runWith = async (folder: string): Promise<number> => {
-      const target = path.join(folder, name);
-      const filled = withPath(program, target);
-      const stop = offer(target, plaintext, flags['no-fifo'] || process.platform === 'win32', account);
-      return runProgram(filled, { ...account }).finally(stop);
+      const asFile = flags['no-fifo'] || process.platform === 'win32';
+      const targets = new Set<string>();
+      // Each {} gets a pipe of its own, since two readers of one would each get a part.
+      const filled = withPaths(program, () => {
+        const target = path.join(
+          folder,
+          asFile || targets.size === 0 ? '' : `${name}.${targets.size}`.slice(-60),
+          name,
+        );
+        targets.add(target);
+        return target;
+      });
+      const stops: (() => void)[] = [];
+      try {
+        for (const target of targets) stops.push(offer(target, plaintext, asFile, account));
+        return await runProgram(filled, { ...account });
+      } finally {
+        // Each is stopped, even if another has a failure to report.
+        await Promise.all(stops.map(async (stop) => stop()));
+      }
     };
     return withPrivateFolder(runWith, { passable: account !== undefined });
   },
@@ -166,6 +182,8 @@ function offer(
   owner?: { uid: number; gid: number },
 ): () => void {
   try {
+    // Whatever the umask, another user must be able to pass through.
+    if (fs.mkdirSync(path.dirname(target), { recursive: true })) fs.chmodSync(path.dirname(target), 0o711);
     if (!asFile) return servePipe(target, plaintext, owner);
     fs.writeFileSync(target, plaintext, { mode: 0o600 });
     if (owner) fs.chownSync(target, owner.uid, owner.gid);
@@ -175,11 +193,14 @@ function offer(
   }
 }
 
-function withPath(program: CommandLine, target: string): CommandLine {
-  if (!('shell' in program)) return program.map((word) => word.split('{}').join(target));
+function withPaths(program: CommandLine, nextPath: () => string): CommandLine {
+  if (!('shell' in program)) return program.map((word) => word.replaceAll('{}', nextPath));
+  return { shell: program.shell.replaceAll('{}', () => forShell(nextPath())) };
+}
+
+function forShell(target: string): string {
   // Whether the {} stands inside quotes can't be known, so the path must need none.
-  if (/^[\p{L}\p{N}_@%+=:,.~/-]+$/u.test(target.replaceAll(path.sep, '/')))
-    return { shell: program.shell.split('{}').join(target) };
+  if (/^[\p{L}\p{N}_@%+=:,.~/-]+$/u.test(target.replaceAll(path.sep, '/'))) return target;
   throw usageError(
     'the shell would misread the temporary path; change --filename, or use FILE -- PROGRAM {}',
     'exec-file',

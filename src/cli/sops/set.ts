@@ -1,6 +1,6 @@
 /** `set` and `unset` as sops has them: a file, then an index. */
 import fs from 'node:fs';
-import { savedText } from '../../bytes';
+import { isSavedText, savedText } from '../../bytes';
 import { setByIndex, unsetByIndex } from '../../edit/file/change';
 import { readExisting } from '../../edit/file/open';
 import { DotsopsError } from '../../errors';
@@ -63,9 +63,9 @@ export const sopsSet = command({
     const path = indexIn(index, 'set');
     const json =
       given === undefined
-        ? savedText(await readStdin())
+        ? jsonText(await readStdin())
         : flags['value-file']
-          ? (await readExisting(given)).text
+          ? jsonText((await readExisting(given)).bytes)
           : given;
     await setByIndex(file, path, jsonValue(json), await sopsContext(flags, file), openOptionsOf(flags));
   },
@@ -93,6 +93,12 @@ function indexIn(text: string, name: string): IndexPath {
   if (index) return index;
   const problem = `after a file comes an index such as '["a"][0]', with its quotes; for a variable use: dotsops ${name} -f FILE NAME`;
   throw withStatus(STATUS.badSet, usageError(problem, name));
+}
+
+function jsonText(bytes: Uint8Array): string {
+  if (isSavedText(bytes)) return savedText(bytes);
+  const failure = { problem: 'the value is not UTF-8 text', remedy: 'Save it as UTF-8.', status: STATUS.badSet };
+  throw new DotsopsError('INVALID_VALUE', failure);
 }
 
 function jsonValue(json: string): TreeNode {

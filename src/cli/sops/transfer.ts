@@ -2,8 +2,9 @@
 import fs from 'node:fs';
 import tty from 'node:tty';
 import { readExisting } from '../../edit/file/open';
-import { blame, type DotsopsError, MAX_FILE_BYTES, systemCode, tooLarge } from '../../errors';
-import { isStream, replaceFiles, retrying, writeFailed } from '../../platform/replace';
+import { blame, DotsopsError, MAX_FILE_BYTES, printable, systemCode, tooLarge } from '../../errors';
+import { unreadable } from '../../platform/paths';
+import { isStream, replaceFiles, retrying, type Writing, writeFailed } from '../../platform/replace';
 import { type Content, contentOf } from '../../sources/source';
 import { usageError } from '../arguments';
 import type { FlagValues } from '../command';
@@ -18,12 +19,12 @@ export function nameOf(file: string | undefined, flags: OutputFlags): string {
   return flags['filename-override'] || file || 'stdin';
 }
 
-/** Reads the file or stdin, and prints or writes what `convert` makes of it. `mode` is for a new --output. */
+/** Reads the file or stdin, and prints or writes what `convert` makes of it. */
 export async function transfer(
   file: string | undefined,
   flags: OutputFlags,
   convert: (content: Content) => Promise<Uint8Array>,
-  mode?: number,
+  how: Writing = {},
 ): Promise<void> {
   const { output, 'in-place': inPlace } = flags;
   const fromStdin = file === undefined || file === '-' || file === '/dev/stdin';
@@ -35,13 +36,23 @@ export async function transfer(
   if (inPlace && !fromStdin) {
     return retrying(async () => {
       const content = await readExisting(file);
-      await writing(replaceFiles([{ path: file, bytes: await convert(content), expected: content.bytes }]));
+      await writing(replaceFiles([{ path: file, bytes: await convert(content), expected: content.bytes, ...how }]));
     });
   }
   const origin = { label: flags['filename-override'] || 'the input', path: undefined };
-  const bytes = await convert(fromStdin ? contentOf(await readStdin(), origin) : await readExisting(file));
-  if (!output || output === '/dev/stdout') print(bytes);
-  else await writing(writeOutput(output, bytes, mode));
+  const content = fromStdin ? contentOf(await readStdin(), origin) : await readExisting(file);
+  const bytes = await convert(content);
+  if (fromStdin && output && content.bytes.length === 0) refuseNothingOver(output);
+  await writing(writeOutput(output, bytes, how));
+}
+
+/** A pipe whose writer failed gives nothing, and that must not take the place of a file's content. */
+export function refuseNothingOver(output: string): void {
+  if (isStream(output) || !fs.statSync(output, { throwIfNoEntry: false })?.size) return;
+  throw new DotsopsError('INVALID_VALUE', {
+    problem: `the input is empty, so ${printable(output)} is left as it is`,
+    remedy: 'Check the command that gives the input. If it is meant to be empty, remove that file first.',
+  });
 }
 
 /** Unlike our own commands, those named as in sops don't look for a file. */
@@ -53,16 +64,24 @@ export function noFile(name = ''): DotsopsError {
 export async function readStdin(): Promise<Buffer> {
   const pieces: Buffer[] = [];
   let length = 0;
-  for await (const piece of process.stdin) {
-    length += piece.length;
-    if (length > MAX_FILE_BYTES) throw blame({ label: 'the input', path: undefined }, tooLarge());
-    pieces.push(piece);
+  const origin = { label: 'the input', path: undefined };
+  // Node gives an empty stream for a folder.
+  if (fs.fstatSync(0).isDirectory()) throw unreadable(origin, 'EISDIR');
+  try {
+    for await (const piece of process.stdin) {
+      length += piece.length;
+      if (length > MAX_FILE_BYTES) throw tooLarge();
+      pieces.push(piece);
+    }
+  } catch (error) {
+    throw error instanceof DotsopsError ? blame(origin, error) : unreadable(origin, systemCode(error));
   }
   return Buffer.concat(pieces);
 }
 
-async function writeOutput(path: string, bytes: Uint8Array, mode: number | undefined): Promise<void> {
-  if (!isStream(path)) return replaceFiles([{ path, bytes, mode }]);
+async function writeOutput(path: string | undefined, bytes: Uint8Array, how: Writing): Promise<void> {
+  if (!path || path === '/dev/stdout') return print(bytes);
+  if (!isStream(path)) return replaceFiles([{ path, bytes, ...how }]);
   try {
     // A pipe or a device can't be replaced.
     fs.appendFileSync(path, bytes);

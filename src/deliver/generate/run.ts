@@ -8,7 +8,7 @@ import { DotsopsError, MAX_FILE_BYTES, shown, systemCode } from '../../errors';
 import { runProgram, withoutKeys } from '../../platform/foreground';
 import { withPrivateFolder } from '../../platform/private-folder';
 import { writeFailed } from '../../platform/replace';
-import { askTerminal } from '../../platform/terminal';
+import { askNewSecret } from '../../platform/terminal';
 import { runAsync } from '../../task';
 import type { Generator, Output, Prompt } from '../manifest/generators';
 
@@ -27,7 +27,7 @@ export async function answerPrompts(generator: Generator): Promise<FolderContent
 
 async function ask({ name, description, env }: Prompt, generator: Generator): Promise<string> {
   const question = `${shown(generator.name)}: ${shown(description ?? name)}: `;
-  const answer = await runAsync(askTerminal(question, { hidden: true }));
+  const answer = await runAsync(askNewSecret(question));
   if (answer !== undefined) return answer;
   const beforehand = env ? `set ${shown(env)}` : 'give the prompt a "value", or an "env" that names a variable';
   throw new DotsopsError('MISSING_VARIABLE', {

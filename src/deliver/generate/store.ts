@@ -97,6 +97,15 @@ async function withSecrets(
     const present = indexed(file, context);
     if (made.some(({ output, mayReplace }) => !mayReplace && findAll([present], output.to).length > 0))
       return undefined;
+    const erasing = made.find(
+      ({ output, bytes }) => bytes.length === 0 && findAll([present], output.to).some(hasValue),
+    );
+    if (erasing)
+      throw cannotSet(
+        erasing.output.to,
+        'its generator left the output empty, which would erase it',
+        'Correct its command. Nothing was stored.',
+      );
     const isNested = file.format === 'yaml' || file.format === 'json';
     const documents = isNested
       ? placedByPath(file, made, present, context)
@@ -107,6 +116,10 @@ async function withSecrets(
   } catch (error) {
     throw blame(file.origin, error);
   }
+}
+
+function hasValue({ node }: { node: TreeNode }): boolean {
+  return 'value' in node && node.value !== '';
 }
 
 function indexed(file: OpenFile, context: Context): Index {

@@ -4,7 +4,7 @@ import { savedText } from '../../bytes';
 import { blame, DotsopsError } from '../../errors';
 import { parseDotenv } from '../../formats/dotenv/lines';
 import type { Context } from '../../load/settings';
-import { replaceFiles, retrying } from '../../platform/replace';
+import { inTurn, replaceFiles } from '../../platform/replace';
 import { firstDifference } from '../../tree/from-data';
 import { type IndexPath, missingIndex, nodeAtIndex, setAtIndex, unsetAtIndex } from '../../tree/index-path';
 import { type Mapping, mapping, type TreeNode } from '../../tree/tree';
@@ -29,7 +29,7 @@ export function changeFile(
   change: Change,
   options: ChangeOptions = {},
 ): Promise<boolean> {
-  return retrying(async () => {
+  return inTurn(path, async () => {
     const content = await (options.create ? readIfThere(path) : readExisting(path));
     const file = await (content ? openContent(content, context, options) : newFile(path, context, options.create));
     try {

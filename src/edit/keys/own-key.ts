@@ -40,7 +40,7 @@ export async function writeKeyFile(file: string, text: string, expected: Uint8Ar
   } catch (error) {
     throw writeFailed(file, systemCode(error));
   }
-  await replaceFiles([{ path: file, bytes: fromUtf8(text), expected, mode: 0o600 }]);
+  await replaceFiles([{ path: file, bytes: fromUtf8(text), expected, isPlaintext: true }]);
 }
 
 export interface OwnKey {

@@ -1,7 +1,8 @@
 /** Sets and unsets variables by the names that the loader gives them. */
-import type { Origin } from '../../errors';
+import { DotsopsError, type Origin, shown } from '../../errors';
 import { ownRecipients } from '../../keys/keyring';
 import { parseRecipient } from '../../keys/kinds';
+import { foldName } from '../../load/names';
 import type { Context } from '../../load/settings';
 import { originOf } from '../../platform/paths';
 import { findConfig, ruleFor } from '../../rules/config';
@@ -12,9 +13,9 @@ import { runAsync } from '../../task';
 import type { Mapping } from '../../tree/tree';
 import { changeFile } from '../file/change';
 import type { CreateOptions } from '../file/create';
-import type { OpenFile } from '../file/open';
+import { type OpenFile, openContent, readIfThere } from '../file/open';
 import { wholeBytes, wholeDocuments } from '../file/plaintext';
-import { withVariables } from './content';
+import { variablesOf, withVariables } from './content';
 import { changeableSources, holdersOf, missingEnvironmentFile, sourcesToSet, writablePath } from './files';
 import { checkVariable, unknownVariable } from './names';
 import type { Changes } from './tree';
@@ -28,13 +29,15 @@ export interface FileChange extends Origin {
 export interface SetOptions {
   /** Makes the environment's file if it has none. */
   makeEnvironment?: boolean;
+  /** Refuses to put an empty value in the place of another, since it may come from a command that failed. */
+  neverErase?: boolean;
 }
 
 /** Finds the files now, so that a value need not be asked for in vain. Gives the function that sets it. */
 export async function variableSetter(
   name: string,
   context: Context,
-  { makeEnvironment }: SetOptions = {},
+  { makeEnvironment, neverErase }: SetOptions = {},
 ): Promise<(value: string) => Promise<FileChange[]>> {
   checkVariable(name, '');
   const missing = makeEnvironment && !context.settings.locations ? await missingEnvironmentFile(context) : undefined;
@@ -44,10 +47,24 @@ export async function variableSetter(
       ? await sourcesToSet(name, await changeableSources(context), context)
       : [fileLocation(originOf(missing, context.machine))];
   return async (value) => {
+    if (neverErase && value === '' && !create) for (const file of files) await refuseToErase(name, file, context);
     const results: FileChange[] = [];
     for (const file of files) results.push(await changeVariables(file, new Map([[name, value]]), context, create));
     return results;
   };
+}
+
+async function refuseToErase(name: string, file: Location, context: Context): Promise<void> {
+  const content = await readIfThere(writablePath(file));
+  const opened = content && (await openContent(content, context, { format: context.settings.format }));
+  const variables = opened && variablesOf(secretsOf(opened, context), context.settings);
+  if (!variables?.get(foldName(name, context.machine.platform))?.value) return;
+  throw new DotsopsError('INVALID_VALUE', {
+    problem: `the input is empty, so ${shown(name)} keeps its value in ${file.label}`,
+    remedy: 'Check the command that gives the input. If the value is meant to be empty, run:',
+    command: ['dotsops', 'set', '-f', file.label, name, ''],
+    path: file.path,
+  });
 }
 
 export interface Removal {

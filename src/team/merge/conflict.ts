@@ -2,14 +2,14 @@
 import path from 'node:path';
 import { fromUtf8, savedText, toExactUtf8 } from '../../bytes';
 import type { OpenFile } from '../../edit/file/open';
-import { formatPlaintext } from '../../edit/file/plaintext';
+import { formatPlaintext, parsePlaintext } from '../../edit/file/plaintext';
 import { blame, DotsopsError, shown } from '../../errors';
 import type { Context } from '../../load/settings';
 import { tryGit } from '../../platform/git';
 import type { ConfigChoice } from '../../rules/config';
 import { type Content, contentOf } from '../../sources/source';
-import { laidBare, mergeContents, type OpenSides } from './contents';
-import { openSide } from './driver';
+import { laidBare, loadFault, mergeContents, type OpenSides } from './contents';
+import { openBase, openSide } from './driver';
 import { asSopsSides, sideWithKeys, withNewKeys } from './keys';
 import { aroundDifferences, mapThree, markerLine, sidesOf, type Three } from './sides';
 
@@ -17,6 +17,8 @@ export interface OpenConflict {
   /** To be saved with the resolved documents, also if the plaintext had no markers and was left as it was. */
   file: OpenFile;
   plaintext: Uint8Array;
+  /** Fails if the edited text still has a marker, or would not load though both sides did. */
+  checkResolved(edited: Uint8Array): void;
 }
 
 export async function openConflict(
@@ -37,14 +39,20 @@ export async function openConflict(
       formatPlaintext(ours, keyed.format, indent),
       formatPlaintext(theirs, keyed.format, indent),
     );
-    return { file: { ...keyed, original: content.bytes, documents: ours }, plaintext };
+    const checkResolved = (edited: Uint8Array): void => {
+      refuseMarkers(edited);
+      // Two keys can't give one name in dotenv, whose draft may need a parser of its own.
+      const fault = keyed.format !== 'dotenv' && loadFault(parsePlaintext(edited, keyed.format), sides, context);
+      if (fault) throw fault;
+    };
+    return { file: { ...keyed, original: content.bytes, documents: ours }, plaintext, checkResolved };
   } catch (error) {
     throw blame(content.origin, error);
   }
 }
 
 /** To a dotenv parser, `=======` is a variable like any other. */
-export function refuseMarkers(edited: Uint8Array): void {
+function refuseMarkers(edited: Uint8Array): void {
   const text = savedText(edited);
   const line = markerLine(text) ?? text.split(/\r?\n/).indexOf('=======') + 1;
   if (line === 0) return;
@@ -59,14 +67,13 @@ async function openSides(content: Content, context: Context): Promise<OpenSides>
   const versions = mapThree(versionsOf(content), (bytes) => contentOf(bytes, content.origin));
   const ours = await openSide(versions.ours, 'our side', context);
   const theirs = await openSide(versions.theirs, 'their side', context);
-  if (versions.base.bytes.length === 0) return { base: undefined, ours, theirs };
   try {
-    return { base: await openSide(versions.base, 'the base', context), ours, theirs };
+    return { ...(await openBase(versions.base, context)), ours, theirs };
   } catch (error) {
     if (!(error instanceof DotsopsError)) throw error;
     // Someone who joined after the branches parted has no key to the base.
-    context.warn(`the base can't be opened (${error.code}), so a name that one side removed comes back. Check each.`);
-    return { base: undefined, ours, theirs };
+    context.warn(`the base can't be opened (${error.code}), so every difference between the two sides is marked`);
+    return { base: undefined, ancestor: { kind: 'unknown' }, ours, theirs };
   }
 }
 

@@ -3,40 +3,64 @@ import path from 'node:path';
 import { fromUtf8, toBase64, toExactUtf8 } from '../../bytes';
 import type { OpenFile } from '../../edit/file/open';
 import { wholeBytes, wholeDocuments } from '../../edit/file/plaintext';
-import { DotsopsError } from '../../errors';
+import { variablesOf } from '../../edit/variables/content';
+import { secretsOf } from '../../edit/variables/variables';
+import { DotsopsError, expected } from '../../errors';
 import { splitDotenvText, typedName } from '../../formats/dotenv/typed';
 import { formatOfName } from '../../formats/formats';
+import type { Context } from '../../load/settings';
 import { type Coverage, pathIn, walk } from '../../sops/coverage';
 import { plaintextOf } from '../../sops/value';
 import { entriesOf, type Mapping, mapping, str } from '../../tree/tree';
-import { ended, linesOf, type Side } from './sides';
-import { type MergedTrees, mergeTrees } from './trees';
+import { ended, linesOf, mapThree, type Side, type Three } from './sides';
+import { type MergedTrees, mergeTrees, UNKNOWN } from './trees';
 
 /** There is no base where both sides added the file. */
 export interface OpenSides<File extends OpenFile = OpenFile> extends Record<Side, File> {
   base: File | undefined;
+  /** Where the content to compare with is not that of `base`. */
+  ancestor?: Ancestor;
 }
 
-export function mergeContents({ base, ours, theirs }: OpenSides, prefer: Side): MergedTrees {
+/** After merges both ways, git's base is itself a merge, and may be a conflict. Undefined is an absent file. */
+export type Ancestor = OpenFile | ConflictedBase | { kind: 'unknown' } | undefined;
+
+interface ConflictedBase extends Three<Ancestor> {
+  kind: 'conflict';
+}
+
+export function mergeContents({ base, ours, theirs, ancestor = base }: OpenSides, prefer: Side): MergedTrees {
   if (ours.format !== theirs.format) {
     throw new DotsopsError('MERGE_CONFLICT', {
       problem: `one side is ${ours.format} and the other ${theirs.format}`,
       remedy: "Take one side with git checkout --ours or --theirs, and make the other's changes again.",
     });
   }
-  const ancestor = base?.format === ours.format ? base : undefined;
-  const [ourLines, theirLines] = [dotenvInside(ours), dotenvInside(theirs)];
-  if (ourLines && theirLines) {
-    const lines = { base: [(ancestor && dotenvInside(ancestor)) ?? mapping()], ours: [ourLines], theirs: [theirLines] };
-    const { documents, conflicts } = mergeTrees(lines, { prefer, nameOf: dotenvName });
-    return { documents: wholeDocuments(fromUtf8(documents.map(joinedLines).join(''))), conflicts };
-  }
-  const sides = {
-    base: ancestor?.documents ?? ours.documents.map(() => mapping()),
-    ours: ours.documents,
-    theirs: theirs.documents,
+  const isByLine = dotenvInside(ours) !== undefined && dotenvInside(theirs) !== undefined;
+  const nameOf = isByLine || ours.format === 'dotenv' ? dotenvName : (key: string): string => key;
+  const treesOf = (version: Ancestor): Mapping[] => {
+    if (version?.kind === 'unknown') return [UNKNOWN];
+    if (version?.kind === 'conflict')
+      return mergeTrees(mapThree(version, treesOf), { prefer: 'neither', nameOf }).documents;
+    if (version?.format !== ours.format) return ours.documents.map(() => mapping());
+    return isByLine ? [dotenvInside(version) ?? mapping()] : version.documents;
   };
-  return mergeTrees(sides, { prefer, nameOf: ours.format === 'dotenv' ? dotenvName : (key) => key });
+  const { documents, conflicts } = mergeTrees(mapThree({ base: ancestor, ours, theirs }, treesOf), { prefer, nameOf });
+  return { documents: isByLine ? wholeDocuments(fromUtf8(documents.map(joinedLines).join(''))) : documents, conflicts };
+}
+
+/** Why the loader would refuse the merged documents. Undefined also if it refuses a side: not every file is for loading. */
+export function loadFault(merged: Mapping[], { ours, theirs }: OpenSides, context: Context): DotsopsError | undefined {
+  const faultIn = (file: OpenFile): DotsopsError | undefined => {
+    try {
+      variablesOf(secretsOf(file, context), context.settings);
+      return undefined;
+    } catch (error) {
+      return expected(error);
+    }
+  };
+  const fault = faultIn({ ...ours, documents: merged });
+  return fault && !faultIn(ours) && !faultIn(theirs) ? fault : undefined;
 }
 
 function dotenvName(key: string): string {

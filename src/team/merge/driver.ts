@@ -12,11 +12,11 @@ import { originOf } from '../../platform/paths';
 import { replaceFiles } from '../../platform/replace';
 import { sopsFileOf } from '../../sops/file';
 import { leavesOf } from '../../sops/outline';
-import type { Content } from '../../sources/source';
+import { type Content, contentOf } from '../../sources/source';
 import { storeOf } from '../../sources/stores';
-import { laidBare, mergeContents, type OpenSides } from './contents';
+import { type Ancestor, laidBare, loadFault, mergeContents, type OpenSides } from './contents';
 import { asSopsSides, sideWithKeys } from './keys';
-import { aroundFiles, mapThree, type Three } from './sides';
+import { aroundFiles, mapThree, markerLine, sidesOf, type Three } from './sides';
 import { Fingerprints } from './trees';
 
 export interface MergeOutcome {
@@ -79,8 +79,31 @@ async function openSides(contents: Three<Content>, context: Context): Promise<Op
   return {
     ours: await openSide(contents.ours, 'our side', context),
     theirs: await openSide(contents.theirs, 'their side', context),
-    base: contents.base.bytes.length > 0 ? await openSide(contents.base, 'the base', context) : undefined,
+    ...(await openBase(contents.base, context)),
   };
+}
+
+export async function openBase(content: Content, context: Context): Promise<Pick<OpenSides, 'base' | 'ancestor'>> {
+  const ancestor = await openAncestor(content, context);
+  return { base: withKeysOf(ancestor), ancestor };
+}
+
+async function openAncestor(content: Content, context: Context): Promise<Ancestor> {
+  if (content.bytes.length === 0) return undefined;
+  if (markerLine(content.text) === undefined) return openSide(content, 'the base', context);
+  const { areWhole, base, ours, theirs } = sidesOf(content.text);
+  if (!areWhole) return { kind: 'unknown' };
+  const open = (text: string): Promise<Ancestor> => openAncestor(contentOf(fromUtf8(text), content.origin), context);
+  return { kind: 'conflict', base: await open(base), ours: await open(ours), theirs: await open(theirs) };
+}
+
+/** The version whose keys an ancestor has, if that is settled. */
+function withKeysOf(ancestor: Ancestor): OpenFile | undefined {
+  if (ancestor?.kind === 'unknown') return undefined;
+  if (ancestor?.kind !== 'conflict') return ancestor;
+  const { base, ours, theirs } = mapThree(ancestor, withKeysOf);
+  const sides = ours && theirs && asSopsSides({ base, ours, theirs });
+  return sides && sideWithKeys(sides);
 }
 
 /** Decrypts and verifies one version. A failure says which it was. */
@@ -98,7 +121,9 @@ async function mergeSides(sides: OpenSides, context: Context): Promise<{ bytes?:
   const { documents, conflicts } = mergeContents(sides, 'ours');
   const sopsSides = asSopsSides(sides);
   const keyed = sopsSides && sideWithKeys(sopsSides);
+  const fault = conflicts.length === 0 ? loadFault(documents, sides, context) : undefined;
   const reasons = [
+    ...(fault ? [`the merged file would not load: ${fault.problem}`, ...(fault.details ?? [])] : []),
     ...conflicts.map((name) => `both sides changed ${shown(name)}`),
     ...(keyed ? [] : ['both sides changed the data key, the recipients or what is encrypted']),
     ...(keyed ? laidBare(documents, keyed.metadata.coverage, sides) : []).map(

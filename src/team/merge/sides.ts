@@ -29,10 +29,25 @@ export function mergeOrder<Item>(sides: Three<Item[]>): Item[] {
 const [OURS, BASE, THEIRS, END] = ['<<<<<<< ours\n', '||||||| base\n', '=======\n', '>>>>>>> theirs\n'];
 
 /** Each file whole, so that all three can still be verified, and no part of one can pass for the merge. */
-export function aroundFiles({ base, ours, theirs }: Three<string>): string {
-  // The base of a criss-cross merge may be a conflict itself.
-  const usableBase = markerLine(base) === undefined ? base : '';
-  return [OURS, ours, BASE, usableBase, THEIRS, theirs, END].map(ended).join('');
+export function aroundFiles(sides: Three<string>): string {
+  const { base, ours, theirs } = mapThree(sides, quoted);
+  return [OURS, ours, BASE, base, THEIRS, theirs, END].map(ended).join('');
+}
+
+const QUOTE = '| ';
+
+/** The base of a criss-cross merge may be a conflict itself, whose markers must not pass for ours. */
+function quoted(text: string): string {
+  return markerLine(text) === undefined
+    ? text
+    : linesOf(text)
+        .map((line) => QUOTE + line)
+        .join('');
+}
+
+function unquoted(text: string): string {
+  const lines = linesOf(text);
+  return lines.every((line) => line.startsWith(QUOTE)) ? lines.map((line) => line.slice(QUOTE.length)).join('') : text;
 }
 
 /** The line of the first marker that opens or closes a conflict. */
@@ -57,7 +72,7 @@ export function sidesOf(text: string): Three<string> & { areWhole: boolean } {
       sides.areWhole = false;
     }
   }
-  return sides.areWhole ? sides : { ...sides, base: '' };
+  return sides.areWhole ? { ...mapThree(sides, unquoted), areWhole: true } : { ...sides, base: '' };
 }
 
 /** One text with markers around the lines that differ. Lines that each text has just once hold the two in step. */

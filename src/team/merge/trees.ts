@@ -2,12 +2,12 @@
 
 import { toBase64 } from '../../bytes';
 import { plaintextOf } from '../../sops/value';
-import { type Comment, type Entry, type List, type Mapping, mapping, type TreeNode } from '../../tree/tree';
+import { type Comment, type Entry, entriesOf, type List, type Mapping, mapping, type TreeNode } from '../../tree/tree';
 import { mapThree, mergeOrder, type Side, type Three } from './sides';
 
 export interface TreeMergeOptions {
-  /** Whose value stands where both changed it. */
-  prefer: Side;
+  /** Whose value stands where both changed it. `neither` is for a result that will be another merge's base. */
+  prefer: Side | 'neither';
   /** What makes two keys the same name, as `export A` and `A` are in dotenv. */
   nameOf(key: string): string;
 }
@@ -17,6 +17,13 @@ export interface MergedTrees {
   /** The paths that the two sides changed in different ways. */
   conflicts: string[];
 }
+
+/** In a base, it stands for a value that isn't known. Two sides that differ there conflict. */
+export const UNKNOWN: Mapping = mapping([{ kind: 'comment', text: '\0unknown' }]);
+
+/** The fields by which a list's item or a document says what it is about. */
+const NAMING_FIELDS = [['name'], ['id'], ['metadata', 'name']];
+const QUALIFYING_FIELDS = [['kind'], ['namespace'], ['metadata', 'namespace']];
 
 export function mergeTrees(sides: Three<Mapping[]>, options: TreeMergeOptions): MergedTrees {
   const merger = new Merger(options);
@@ -47,24 +54,26 @@ class Merger {
 
   documents(sides: Three<List>): List {
     const isSingle = Object.values(sides).every(({ items }) => items.length <= 1);
-    if (this.areAligned(sides)) return this.list(sides, (index) => (isSingle ? [] : [`document ${Number(index) + 1}`]));
-    return this.whole(sides, (list) => this.prints.of(list), ['the documents']);
+    if (this.areAligned(sides))
+      return this.list(sides, (index) => (isSingle ? [] : [`document ${Number(index) + 1}`]), !isSingle);
+    return this.whole(sides, (list) => this.prints.of(list), ['the documents'], { kind: 'list', items: [UNKNOWN] });
   }
 
   private map(sides: Three<Mapping>, path: string[]): Mapping {
-    const { slots, trailing } = this.children(sides, (name) => [...path, name]);
+    const { slots, trailing } = this.children(sides, (name) => [...path, name], false);
     const entries = slots.flatMap(({ key, value, comments }) => [...comments, { kind: 'entry' as const, key, value }]);
     return mapping([...entries, ...trailing]);
   }
 
-  private list(sides: Three<List>, pathOf: (index: string) => string[]): List {
-    const { slots, trailing } = this.children(sides, pathOf);
+  private list(sides: Three<List>, pathOf: (index: string) => string[], areItems = true): List {
+    const { slots, trailing } = this.children(sides, pathOf, areItems);
     return { kind: 'list', items: [...slots.flatMap(({ value, comments }) => [...comments, value]), ...trailing] };
   }
 
   private children(
     nodes: Three<Mapping | List>,
     pathOf: (name: string) => string[],
+    areItems: boolean,
   ): { slots: Slot[]; trailing: Comment[] } {
     const sides = mapThree(nodes, (node) => childrenOf(node, this.options.nameOf));
     const merged = new Map<string, Slot[]>();
@@ -74,7 +83,7 @@ class Merger {
         this.named(
           mapThree(sides, (side) => side.slots.get(name) ?? []),
           pathOf(name),
-          nodes.ours.kind === 'list',
+          areItems,
         );
       merged.set(name, named);
       return named[occurrence] ?? [];
@@ -90,13 +99,31 @@ class Merger {
       ours: [ours],
       theirs: [theirs],
     } = sides;
+    const unknown = [{ key: (ours ?? theirs ?? base)?.key ?? '', value: UNKNOWN, comments: [] }];
     if (!ours || !theirs || Object.values(sides).some((slots) => slots.length > 1))
-      return this.whole(sides, print, path);
+      return this.whole(sides, print, path, unknown);
     const comments = mergeComments({ base: base?.comments ?? [], ours: ours.comments, theirs: theirs.comments });
-    // Items that both sides appended share an index and nothing else, so they are never blended.
-    const isOneThing = ours.key === theirs.key && (base !== undefined || !isItem);
+    const isOneThing =
+      ours.key === theirs.key && base?.value !== UNKNOWN && (!isItem || this.isOneItem(base, ours, theirs));
     const value = isOneThing ? this.container(base?.value, ours.value, theirs.value, path) : undefined;
-    return (value ? [{ ...ours, value }] : this.whole(sides, print, path)).map((slot) => ({ ...slot, comments }));
+    return (value ? [{ ...ours, value }] : this.whole(sides, print, path, unknown)).map((slot) => ({
+      ...slot,
+      comments,
+    }));
+  }
+
+  /**
+   * An index doesn't say what an item is: one side may have put another user in that place, who must not get the
+   * other side's change. So two changes to an item are blended only if it has a name, and both sides kept that.
+   */
+  private isOneItem(base: Slot | undefined, ...sides: Slot[]): boolean {
+    if (!base || !NAMING_FIELDS.some((field) => fieldOf(base.value, field))) return false;
+    const print = ({ value }: Slot): string =>
+      [...NAMING_FIELDS, ...QUALIFYING_FIELDS]
+        .map((field) => fieldOf(value, field))
+        .map((node) => node && this.prints.of(node))
+        .join();
+    return sides.every((side) => print(side) === print(base));
   }
 
   /** Undefined unless the nodes can be merged child by child. */
@@ -126,13 +153,20 @@ class Merger {
     return keepsPlaces(ours) && keepsPlaces(theirs);
   }
 
-  private whole<T>(sides: Three<T>, print: (side: T) => unknown, path: string[]): T {
+  private whole<T>(sides: Three<T>, print: (side: T) => unknown, path: string[], unknown: T): T {
     const { base, ours, theirs } = mapThree(sides, print);
     if (ours === theirs || theirs === base) return sides.ours;
     if (ours === base) return sides.theirs;
     this.conflicts.add(path.join('/'));
-    return sides[this.options.prefer];
+    return this.options.prefer === 'neither' ? unknown : sides[this.options.prefer];
   }
+}
+
+function fieldOf(node: TreeNode | undefined, [key, ...rest]: string[]): TreeNode | undefined {
+  if (key === undefined) return node;
+  return node?.kind === 'map'
+    ? fieldOf(entriesOf(node).findLast((entry) => entry.key === key)?.value, rest)
+    : undefined;
 }
 
 function childrenOf(node: Mapping | List, nameOf: (key: string) => string): Children {

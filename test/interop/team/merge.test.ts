@@ -111,6 +111,76 @@ describe('changes to different secrets', () => {
   });
 });
 
+test('git merges a template itself, so -X theirs holds, unless it is encrypted', async () => {
+  const repo = await repository({ ...ENV, '.env.sample': 'A=1\n' });
+  const write = (text: string) => () => ['.env.example', 'secrets.dist.env'].map((name) => repo.write(name, text));
+  write('A=\n')();
+  succeeded(repo.cli(['init']));
+  repo.commit();
+  succeeded(repo.cli(['init']));
+  expect(repo.git('status', '--short')).toBe('');
+  repo.diverge(write('A=theirs\n'), write('A=ours\n'));
+  repo.git('merge', '-X', 'theirs', 'topic');
+  expect(repo.read('.env.example') + repo.read('secrets.dist.env')).toBe('A=theirs\nA=theirs\n');
+  expect(repo.git('check-attr', 'merge', '.env.sample')).toContain('dotsops');
+});
+
+test('two keys that give one name conflict, and edit saves only what loads', async () => {
+  const repo = await repository({ 'secrets.yaml': 'db:\n  a: x\n' });
+  repo.diverge(
+    () => set(repo, 'DB_USER', 'one', 'secrets.yaml'),
+    () => repo.sops('set', 'secrets.yaml', '["db"]["user"]', '"two"'),
+  );
+  expect(repo.tryGit(['merge', 'topic']).stderr).toContain('db/user and DB_USER both give DB_USER');
+  expect(repo.cli(['edit', 'secrets.yaml'], { env: { EDITOR: 'true' } }).stderr).toContain('NAME_COLLISION');
+  expectConflict(repo, 'secrets.yaml');
+  succeeded(repo.cli(['edit', 'secrets.yaml'], { env: { EDITOR: 'sed -i /DB_USER/d' } }));
+  expect(loaded(repo, 'secrets.yaml')).toEqual({ DB_A: 'x', DB_USER: 'two' });
+});
+
+describe('a criss-cross merge after a resolved conflict', () => {
+  /** Each branch merges the other. `topic` resolves A with the given side, and then removes B. */
+  async function crossed(side: string) {
+    const repo = await repository(ENV);
+    repo.diverge(
+      () => set(repo, 'A', 'topic'),
+      () => set(repo, 'A', 'main'),
+    );
+    const resolve = (other: string, taken: string) => {
+      repo.tryGit(['merge', other]);
+      repo.git('checkout', taken, 'secrets.env');
+      repo.commit();
+    };
+    resolve('topic', '--ours');
+    set(repo, 'NEW', 'new');
+    repo.commit();
+    repo.git('checkout', '-q', 'topic');
+    resolve('main~2', side);
+    repo.sops('unset', 'secrets.env', '["B"]');
+    repo.commit();
+    return repo;
+  }
+
+  test('is clean where both resolved it alike', async () => {
+    const repo = await crossed('--theirs');
+    repo.git('merge', 'main');
+    expect(loaded(repo)).toEqual({ A: 'main', KEPT: 'kept', NEW: 'new' });
+  });
+
+  test('marks only what they resolved differently, and a removed secret stays away', async () => {
+    const repo = await crossed('--ours');
+    expect(repo.tryGit(['merge', 'main']).status).toBe(1);
+    expect(takeTheirs(repo)).toBe('<<<<<<< ours\nA=topic\n=======\nA=main\n>>>>>>> theirs\nKEPT=kept\nNEW=new\n');
+  });
+
+  test("marks every difference if the base can't be opened", async () => {
+    const repo = await crossed('--theirs');
+    repo.tryGit(['merge', 'main'], NO_KEY);
+    repo.write('secrets.env', repo.read('secrets.env').replace(/^\| KEPT=.*\n/gm, ''));
+    expect(takeTheirs(repo)).toContain('<<<<<<< ours\n=======\nB=b-base\n>>>>>>> theirs\n');
+  });
+});
+
 describe('changes to the keys', () => {
   const withBob = ({ alice, bob }: Record<string, string>) => rulesFor(alice, bob);
 

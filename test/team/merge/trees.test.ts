@@ -18,6 +18,13 @@ test.each([
   ['different items of a list', 'a: [1, 2]', 'a: [3, 2]', 'a: [1, 4]', [{ a: [3, 4] }]],
   ['an item changed and one appended', 'a: [1]', 'a: [2]', 'a: [1, 3]', [{ a: [2, 3] }]],
   ['a list that one side reordered', 'a: [1, 2]', 'a: [2, 1]', 'a: [1, 2]\nb: 1', [{ a: [2, 1], b: 1 }]],
+  [
+    'two changes to an item that keeps its name',
+    'a: [{name: b, p: 1}]',
+    'a: [{name: b, p: 2}]',
+    'a: [{name: b, p: 1, q: 1}]',
+    [{ a: [{ name: 'b', p: 2, q: 1 }] }],
+  ],
   ['different documents', 'a: 1\n---\na: 2', 'a: 3\n---\na: 2', 'a: 1\n---\na: 4', [{ a: 3 }, { a: 4 }]],
 ])('%s merge', (_, base, ours, theirs, data) => {
   expect(merge(base, ours, theirs)).toMatchObject({ conflicts: [], data });
@@ -29,6 +36,9 @@ test.each([
   ['a change inside a removed branch', 'a: {b: 1}\nz: 1', 'a: {b: 1, c: 1}\nz: 1', 'z: 1', 'a'],
   ['a number and the same text', 'a: 0', 'a: 1', 'a: "1"', 'a'],
   ['two spellings of one name', 'z: 1', 'export a: 1', 'a: 2', 'a'],
+  ['a change to a replaced item', 'a: [{name: b}]', 'a: [{name: c}]', 'a: [{name: b, admin: true}]', 'a/0'],
+  ['two changes to an item with no name', 'a: [{u: b, r: 1}]', 'a: [{u: c, r: 1}]', 'a: [{u: b, r: 2}]', 'a/0'],
+  ['a change to a replaced document', 'z: 1\n---\nu: b', 'z: 1\n---\nu: c', 'z: 1\n---\nu: b\np: 1', 'document 2'],
   ['two appended items', 'a: [1]', 'a: [1, 2]', 'a: [1, 3]', 'a/1'],
   ['two appended mappings', 'a: [1]', 'a: [1, {p: 1}]', 'a: [1, {q: 1}]', 'a/1'],
   ['two appended documents', 'a: 1', 'a: 1\n---\np: 1', 'a: 1\n---\nq: 1', 'document 2'],
@@ -54,4 +64,16 @@ test('each key ends as the side that changed it left it, and conflicts only if b
       }
     }),
   );
+});
+
+test.each([
+  ['a: {x: 2}', 'a: {x: 2}', []],
+  ['a: {x: 2}', 'z: 1', ['a']],
+  ['a: {x: 2}', 'a: {x: 2, y: 1}', ['a']],
+])('where the base was a conflict, %s and %s must agree', (ours, theirs, conflicts) => {
+  const nameOf = (key: string) => key;
+  const earlier = { base: parseYaml('a: {x: 1}'), ours: parseYaml('a: {x: 2}'), theirs: parseYaml('{}') };
+  const base = mergeTrees(earlier, { prefer: 'neither', nameOf }).documents;
+  const sides = { base, ours: parseYaml(ours), theirs: parseYaml(theirs) };
+  expect(mergeTrees(sides, { prefer: 'ours', nameOf }).conflicts).toEqual(conflicts);
 });
