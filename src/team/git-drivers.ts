@@ -4,9 +4,10 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { quote } from 'shlex';
 import { savedText } from '../bytes';
-import { DotsopsError, systemCode } from '../errors';
+import { systemCode } from '../errors';
 import { checkoutRoot, fieldsOf, git } from '../platform/git';
 import { ancestry } from '../platform/paths';
+import { writeFailed } from '../platform/replace';
 import { readRegularFile } from '../repository/files';
 import { recogniseSops } from '../sops/file';
 import { CIPHERTEXT_START } from '../sops/value';
@@ -110,13 +111,16 @@ function appendLines(file: string, lines: string[]): void {
   try {
     const text = fs.existsSync(file) ? fs.readFileSync(file, 'utf8') : '';
     const lineEnd = text.includes('\r\n') ? '\r\n' : '\n';
-    fs.appendFileSync(file, (/[^\n]$/.test(text) ? lineEnd : '') + lines.join(lineEnd) + lineEnd);
+    const size = fs.statSync(file, { throwIfNoEntry: false })?.size ?? 0;
+    try {
+      fs.appendFileSync(file, (/[^\n]$/.test(text) ? lineEnd : '') + lines.join(lineEnd) + lineEnd);
+    } catch (error) {
+      // Half a line may name a driver that doesn't exist, which the next run would leave alone.
+      if (fs.existsSync(file)) fs.truncateSync(file, size);
+      throw error;
+    }
   } catch (error) {
-    throw new DotsopsError('WRITE_FAILED', {
-      problem: `${file} can't be written (${systemCode(error)})`,
-      remedy: 'Check its owner and mode.',
-      path: file,
-    });
+    throw writeFailed(file, systemCode(error));
   }
 }
 

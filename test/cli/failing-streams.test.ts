@@ -40,6 +40,7 @@ test.each([
   ['dotsops set A < .', 'EISDIR'],
   ['false | dotsops seal -o a.age', 'the input is empty'],
   ['false | dotsops encrypt --filename-override a.env --output secrets.env', 'the input is empty'],
+  ['false | dotsops encrypt --output secrets.env /dev/fd/0', 'the input is empty'],
   ['EDITOR="cp /dev/null" dotsops edit secrets.env', 'left the text empty'],
   ['EDITOR="cp /dev/null" dotsops edit a.age', 'left the text empty'],
   [String.raw`dotsops set A "$(printf 'caf\351')"`, 'not UTF-8'],

@@ -42,7 +42,7 @@ export async function transfer(
   const origin = { label: flags['filename-override'] || 'the input', path: undefined };
   const content = fromStdin ? contentOf(await readStdin(), origin) : await readExisting(file);
   const bytes = await convert(content);
-  if (fromStdin && output && content.bytes.length === 0) refuseNothingOver(output);
+  if (output && content.bytes.length === 0 && (fromStdin || isStream(file))) refuseNothingOver(output);
   await writing(writeOutput(output, bytes, how));
 }
 

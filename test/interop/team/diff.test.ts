@@ -1,4 +1,5 @@
 import { expect, test } from 'vitest';
+import { CLI } from '../../support/cli';
 import { NO_KEY, type Repository, repository, succeeded } from './repository';
 
 const YAML =
@@ -84,4 +85,12 @@ test("init leaves a file's own driver alone, and adds nothing the second time", 
   );
   succeeded(repo.cli(['init']));
   expect(repo.read('.gitattributes')).toBe(attributes);
+});
+
+test('init leaves no half line in .gitattributes when its write is cut short', async () => {
+  const repo = await repository({ 'secrets.env': 'A=1\n' });
+  repo.write('.gitattributes', '# x\n'.repeat(120));
+  const { stderr } = repo.run('sh', ['-c', 'ulimit -f 1; exec "$@"', 'sh', process.execPath, CLI, 'init']);
+  expect(stderr).toContain(".gitattributes can't be written (EFBIG)");
+  expect(repo.read('.gitattributes')).toBe('# x\n'.repeat(120));
 });
