@@ -32,7 +32,7 @@ export function keyContext(keyFiles: string[] = []): Promise<Context> {
 
 /** A write must not land in the one configured file when it was meant for another environment. */
 export async function changingContext(flags: FlagValues<typeof FILE_FLAGS>, name: string): Promise<Context> {
-  const context = await contextFor(flags);
+  const context = await contextFor(flags, { local: false });
   if (flags.env === undefined || flags.file.length > 0 || !context.settings.locations) return context;
   throw usageError('--env chooses no file, since DOTSOPS_PATH or package.json names the files; name one with -f', name);
 }

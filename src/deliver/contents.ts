@@ -50,7 +50,15 @@ export function* fillFiles(files: DeclaredFile[], context: Context, project?: Ca
 /** A file's own store is read whole, and must be there. */
 function queryFor(location: Location | undefined, settings: Settings): Query & Naming {
   return location
-    ? { ...settings, locations: [location], pathFrom: undefined, optional: false, select: undefined, format: undefined }
+    ? {
+        ...settings,
+        locations: [location],
+        pathFrom: undefined,
+        local: false,
+        optional: false,
+        select: undefined,
+        format: undefined,
+      }
     : settings;
 }
 

@@ -182,7 +182,15 @@ class Checker {
       const result = checked.get(nameOfSource(source));
       // Its role is the one that it has in this start.
       return result
-        ? [{ ...result, layer: result.layer && { ...result.layer, source: { ...result.file, role: source.role } } }]
+        ? [
+            {
+              ...result,
+              layer: result.layer && {
+                ...result.layer,
+                source: { ...result.file, role: source.role, extension: source.extension },
+              },
+            },
+          ]
         : [];
     };
     const results = [...environments].map(([name, sources]) => [name, sources.flatMap(resultOf)] as const);

@@ -9,6 +9,7 @@ import type { Runtime } from '../platform/machine';
 import { sopsFileOf } from '../sops/file';
 import { outlineOf } from '../sops/outline';
 import { discoverEnvironments } from '../sources/discovery';
+import { environmentsIn } from '../sources/extended';
 import { findSources, type Query } from '../sources/find';
 import type { Source } from '../sources/source';
 import { secretsOfSopsFile, sopsStore } from '../sources/stores/sops-and-age';
@@ -17,13 +18,15 @@ import type { Task } from '../task';
 /**
  * The sources of each environment that has a file, the winner first. Where there are general files, the `fallback`
  * environment counts even with no file of its own. Listed sources serve every environment, and have no name here.
+ * Local files are left out, since they are one person's.
  */
 export function* sourcesByEnvironment(
-  query: Query,
+  given: Query,
   runtime: Runtime,
   fallback = 'development',
 ): Task<Map<string | undefined, Source[]>> {
-  const found = query.locations ? [] : yield* discoverEnvironments(runtime.machine);
+  const query = { ...given, local: false };
+  const found = query.locations ? [] : yield* presentEnvironments(given, runtime);
   if (found.length === 0) return new Map([[undefined, yield* findSources(query, runtime)]]);
   const present = [...found.filter((name) => name !== undefined), ...(found.includes(undefined) ? [fallback] : [])];
   const names = present.filter((name) => query.environments?.includes(name) ?? true);
@@ -31,6 +34,14 @@ export function* sourcesByEnvironment(
   for (const environment of new Set(names))
     environments.set(environment, yield* findSources({ ...query, environment, needsEnvironmentFile: false }, runtime));
   return environments;
+}
+
+function presentEnvironments({ folders, local }: Query, { machine }: Runtime): Task<(string | undefined)[]> {
+  if (!folders) return discoverEnvironments(machine, { ignored: local ? '.env.local' : undefined });
+  return environmentsIn(
+    folders.map(({ path }) => path),
+    machine,
+  );
 }
 
 /**

@@ -5,11 +5,13 @@ import { amended, type DotsopsError, expected, printable } from '../errors';
 import type { Machine, Variables } from '../platform/machine';
 import { environmentFileBeside, environmentOf } from '../sources/discovery';
 import { findSources } from '../sources/find';
+import { isLocalName } from '../sources/local';
 import { loadedByRun, nameOfSource, type Source } from '../sources/source';
 import type { Task } from '../task';
 import { asRecorded, type EarlierLoad, hasLostVariables, ownedBy, readHistory } from './earlier-loads';
 import { foldName, type Variable, variableName } from './names';
 import { describeLoad, type RecordedLoad, type Resolution, type Succession } from './record';
+import { expandReferences } from './references';
 import type { Context } from './settings';
 
 /** When a load may take its variables from an earlier one of the same files, in place of decrypting them. */
@@ -28,7 +30,10 @@ export function* findAgain(target: Variables, reuse: Reuse, context: Context): T
     return yield* findSources(settings, context);
   } catch (error) {
     if (!parent || !['FILE_NOT_FOUND', 'FILE_UNREADABLE'].includes(expected(error).code)) throw error;
-    if ((yield* findSources({ ...settings, optional: true, wait: 0 }, context)).length > 0 || hasLostVariables(parent))
+    if (
+      (yield* findSources({ ...settings, optional: true, wait: 0, local: false }, context)).length > 0 ||
+      hasLostVariables(parent)
+    )
       throw error;
     context.debug(`there is no file here, so the variables from ${namesOfFiles(parent)} are inherited`);
     return [];
@@ -129,6 +134,17 @@ export function* succeed(sources: Source[], target: Variables, reuse: Reuse, con
   };
 }
 
+/** The winners with their references filled in as a start here would, though nothing is set. */
+export function* expandAsAStart(
+  winners: Map<string, Variable>,
+  sources: Source[],
+  context: Context,
+): Task<Map<string, Variable>> {
+  const { variables } = context.machine;
+  const { inheritance } = (yield* succeed(sources, variables, 'never', context)).afresh(winners);
+  return expandReferences(winners, variables, context.settings, inheritance);
+}
+
 /** In any order, since with override the same list ranks the other way round. */
 function hasSameFiles(left: RecordedLoad, right: RecordedLoad): boolean {
   return (
@@ -138,8 +154,9 @@ function hasSameFiles(left: RecordedLoad, right: RecordedLoad): boolean {
 }
 
 function hasSameContent(left: RecordedLoad, right: RecordedLoad): boolean {
-  return left.files.every(({ name, digest }) =>
-    right.files.some((file) => file.name === name && file.digest === digest),
+  return (
+    left.references === right.references &&
+    left.files.every(({ name, digest }) => right.files.some((file) => file.name === name && file.digest === digest))
   );
 }
 
@@ -149,8 +166,10 @@ function areNamedAsLoaded(sources: Source[], variables: Variables): boolean {
   return found.length > 0 && found.sort().join() === loadedByRun(variables).sort().join();
 }
 
-function folderOf({ files }: RecordedLoad): string | undefined {
-  return files[0] && path.dirname(files[0].name);
+/** Local files come first, and may be in a folder below. */
+function folderOf({ folder, files }: RecordedLoad): string | undefined {
+  const last = files.at(-1);
+  return folder ?? (last && path.dirname(last.name));
 }
 
 /** Whether an earlier discovery gave what the same one would no longer give. */
@@ -159,7 +178,10 @@ function* isOutdatedBy(load: RecordedLoad, earlier: RecordedLoad, machine: Machi
   if (earlier.environment === load.environment) return false;
   const names = earlier.files.map(({ name }) => name);
   // General files are as right as before, unless this environment has its own beside them.
-  return names.some(environmentOf) || (yield* environmentFileBeside(names, load.environment, machine)) !== undefined;
+  return (
+    names.some((name) => environmentOf(name) || isLocalName(name)) ||
+    (yield* environmentFileBeside(names, load.environment, machine)) !== undefined
+  );
 }
 
 /** The variables that an earlier load of these files gave, as far as they are still there, under this load's prefix. */

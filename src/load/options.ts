@@ -34,6 +34,14 @@ export interface Options {
   environments?: readonly string[] | undefined;
   /** The folder to start from, in place of the working directory. */
   cwd?: PathLike | undefined;
+  /** Folders whose files are discovered too, beneath the project's own. In a list the first wins. */
+  extends?: PathLike | readonly PathLike[] | undefined;
+  /** In development and test, also load `.env.<env>.local`, and in development `.env.local`. They win over the rest. */
+  local?: boolean | undefined;
+  /** The names whose values may refer to other variables. All other values stay text. */
+  expand?: readonly string[] | undefined;
+  /** Names that are no secret. A final `*` matches any rest. */
+  public?: readonly string[] | undefined;
   /** The text of a private key, or several. No other key is then looked for. */
   identity?: string | readonly string[] | undefined;
   /** A private key's file, or several. No other key is then looked for. */
@@ -131,6 +139,12 @@ const PATHS: ValueType<string[]> = {
           .filter(Boolean),
 };
 
+const NAMES: OptionRow<string[]> = {
+  expects: 'a list of names',
+  read: (value) => listOf(value, nonEmpty),
+  isExplained: true,
+};
+
 export const TEXT: ValueType<string> = { expects: 'text', read: text };
 
 function text(value: unknown): string | undefined {
@@ -193,6 +207,10 @@ export const OPTIONS = {
     isExplained: true,
   },
   cwd: { expects: 'a path or a file: URL', read: readPath, codeOnly: true },
+  extends: { ...PATHS, isExplained: true },
+  local: { ...SWITCH, isExplained: true },
+  expand: NAMES,
+  public: NAMES,
   identity: {
     expects: "a key's text, or a list of them",
     read: (value) => someOf(value, text),
@@ -226,7 +244,7 @@ export const OPTIONS = {
     isExplained: true,
   },
   prefix: { ...TEXT, isExplained: true },
-  required: { expects: 'a list of names', read: (value) => listOf(value, nonEmpty), isExplained: true },
+  required: NAMES,
   schema: { expects: 'a Standard Schema', read: (value) => (isSchema(value) ? value : undefined), codeOnly: true },
   optional: { ...SWITCH, variable: 'DOTSOPS_OPTIONAL', isExplained: true },
   allowPlaintext: { ...SWITCH, variable: 'DOTSOPS_ALLOW_PLAINTEXT', codeOnly: true },

@@ -12,7 +12,7 @@ import { findSources } from '../sources/find';
 import { nameOfSource, type Secrets, type Source, type Store } from '../sources/source';
 import type { Task } from '../task';
 import { toData } from '../tree/data';
-import { findAgain, type Reuse, succeed } from './again';
+import { expandAsAStart, findAgain, type Reuse, succeed } from './again';
 import { applyChanges, checkRequired, type Plan, planChanges, reportChanges, resultOf } from './apply';
 import { ambiguityWarning, missingBranch, type Naming, nodeAt, resolvedDocuments, selectDocument } from './documents';
 import { mergeDocuments } from './duplicates';
@@ -20,6 +20,7 @@ import { foldName, type KeyPath, type Layer, nameValues, stackLayers, type Varia
 import type { ConfigResult } from './options';
 import { asPm2Worker } from './pm2';
 import { firstLoad, leaveRecord, type Resolution, type Withholding, wasLoadedBefore } from './record';
+import { expandReferences } from './references';
 import { begin } from './resolve';
 import { checkSchema } from './schema';
 import type { Context } from './settings';
@@ -82,6 +83,7 @@ export function* load(context: Context, { reuse, run }: LoadRequest): Task<Loade
       const { givenAsFiles, isWithheld } = run?.takeFiles ? yield* run.takeFiles(opened) : succession;
       const winners = stackLayers(nameSources(opened, settings, context.warn, isWithheld)); // 5. name
       resolution = { ...succession.afresh(winners), givenAsFiles: givenAsFiles ?? (run && []) };
+      if (settings.expand) resolution.winners = expandReferences(winners, target, settings, resolution.inheritance);
     }
   } catch (error) {
     resolution = succession.recover(error);
@@ -180,7 +182,9 @@ export function* layersOf(sources: Source[], context: Context): Task<Layer[]> {
 
 /** Steps 1 to 5: the variables that the files give, by folded name, whatever the environment already holds. */
 export function* readVariables(context: Context): Task<Map<string, Variable>> {
-  return stackLayers(yield* layersOf(yield* findSources(context.settings, context), context));
+  const sources = yield* findSources(context.settings, context);
+  const winners = stackLayers(yield* layersOf(sources, context));
+  return context.settings.expand ? yield* expandAsAStart(winners, sources, context) : winners;
 }
 
 /** Steps 1 to 4, then the data as it is nested. */
@@ -225,5 +229,5 @@ function* openOnlySource(caller: string, context: Context): Task<Opened | undefi
       remedy: 'Give it one "path", or a "source".',
     });
   }
-  return (yield* openSources(yield* findSources(context.settings, context), context))[0];
+  return (yield* openSources(yield* findSources({ ...context.settings, local: false }, context), context))[0];
 }

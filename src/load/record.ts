@@ -24,6 +24,10 @@ export interface RecordedLoad {
   prefix: string;
   /** The other settings that decide which variables the files give. */
   reading: string;
+  /** A hash of the settings for references. Other ones make the same files count as changed. */
+  references?: string | undefined;
+  /** With `extends`: the project's own folder, which may have none of the files. */
+  folder?: string | undefined;
   files: RecordedFile[];
   /** For `dotsops run`: the names that it gave as files, not as variables. */
   givenAsFiles?: string[] | undefined;
@@ -120,7 +124,7 @@ function writeRecord({ named, loads }: LoadRecord, variables: Variables): void {
 
 /** A load of these sources, before anything is known of its variables. */
 export function describeLoad(sources: Source[], { settings, machine }: Context): RecordedLoad {
-  const { environment, locations, source, prefix = '', select, quoting, format } = settings;
+  const { environment, locations, source, prefix = '', select, quoting, format, expand } = settings;
   const files = sources.map((one) => {
     const digest = one.namedStore ? '' : hashOf(one.content.bytes, machine).slice(0, 16);
     // Two given sources have one label, and are no versions of each other.
@@ -132,6 +136,8 @@ export function describeLoad(sources: Source[], { settings, machine }: Context):
     pathVariable: machine.variables.DOTSOPS_PATH,
     prefix,
     reading: JSON.stringify([select, quoting ?? 'standard', format]),
+    references: expand && hashOf(fromUtf8(JSON.stringify([expand, settings.public, prefix])), machine).slice(0, 8),
+    folder: settings.folders?.[0]?.path,
     files,
   };
 }

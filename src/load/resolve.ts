@@ -9,6 +9,7 @@ import { parseLocation } from '../sources/stores';
 import type { Task } from '../task';
 import { isRecord } from '../tree/data';
 import { inheritedEnvironment } from './earlier-loads';
+import { withExtended } from './extends';
 import { type Chosen, COMMAND_SETTINGS, OPTION_ROWS } from './options';
 import { wasLoadedBefore } from './record';
 import { type Context, findProject, type Project, type Settings } from './settings';
@@ -59,7 +60,7 @@ function* resolveSettings(given: Chosen, machine: Machine, manifest?: Project): 
   const isEnvironmentNamed = ['the option', 'an earlier load', 'DOTSOPS_ENV'].includes(environmentFrom);
   if (chosen.identityFile)
     chosen.identityFile = chosen.identityFile.map((file) => resolvePath(file, machine, baseOf('identityFile')));
-  return {
+  const settings: Settings = {
     ...chosen,
     locations:
       chosen.source === undefined ? paths?.map((item) => parseLocation(item, machine, baseOf('path'))) : undefined,
@@ -71,6 +72,8 @@ function* resolveSettings(given: Chosen, machine: Machine, manifest?: Project): 
     platform: machine.platform,
     project,
   };
+  if (!chosen.extends) return settings;
+  return yield* withExtended(settings, baseOf('extends') ?? machine.cwd(), machine, fromProject);
 }
 
 /** The first that is given. What an earlier load's files set doesn't count, or the two loads would disagree. */

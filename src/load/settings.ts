@@ -36,6 +36,8 @@ export interface Settings extends Omit<Chosen, 'path' | 'environment'> {
   isEnvironmentNamed: boolean;
   needsEnvironmentFile: boolean;
   pathFrom: Query['pathFrom'];
+  /** With `extends`: the project's own folder, and then those that it extends. */
+  folders?: Query['folders'];
   /** As in `process.platform`. On Windows, names that differ only in case are one variable. */
   platform: string;
   /** Where the stored settings came from, if any were read. */
@@ -62,7 +64,7 @@ export function* findProject(machine: Machine): Task<Project | undefined> {
   return undefined;
 }
 
-function* readPackage(folder: string, { files }: Machine): Task<string | undefined> {
+export function* readPackage(folder: string, { files }: Machine): Task<string | undefined> {
   const file = path.resolve(folder, 'package.json');
   try {
     return (yield* files.kind(file)) === 'file' ? savedText(yield* files.read(file)) : undefined;
@@ -73,7 +75,7 @@ function* readPackage(folder: string, { files }: Machine): Task<string | undefin
   }
 }
 
-function projectIn(text: string, folder: string): Project | undefined {
+export function projectIn(text: string, folder: string): Project | undefined {
   if (!text.includes('"dotsops"')) return undefined;
   const file = path.resolve(folder, 'package.json');
   let settings: unknown;

@@ -65,6 +65,8 @@ export interface DiscoveryQuery extends Reading {
   environments?: readonly string[] | undefined;
   /** For a write to one environment: `development` needs a file like any other, and `test` doesn't borrow one. */
   ownFilesOnly?: boolean | undefined;
+  /** The one folder to look in, in place of the nearest that has files. */
+  folder?: string | undefined;
 }
 
 type Explorer = Pick<Runtime, 'machine' | 'debug'>;
@@ -88,20 +90,32 @@ export function* discover(query: DiscoveryQuery, explorer: Explorer): Task<Sourc
       own.push(...(yield* sourcesIn(folder, names, (name) => name === 'development', query, trail, explorer)));
     return [...own, ...(yield* sourcesIn(folder, names, (name) => name === undefined, query, trail, explorer))];
   });
-  const isExempt = !ownFilesOnly && (environment === 'development' || mayBorrow);
-  const needsOwn = (query.needsEnvironmentFile || environments !== undefined) && !isExempt;
-  const isFound = needsOwn ? sources[0]?.role === 'environment' : sources.length > 0;
-  if (!isFound && !query.optional) throw noFileError(trail, query.environment, sources.length > 0);
+  const isFound = needsOwnFile(query) ? sources[0]?.role === 'environment' : sources.length > 0;
+  if (!isFound && !query.optional) throw noFileError(trail, query, sources.length > 0);
   return sources;
 }
 
+/** Whether general files alone won't do. */
+export function needsOwnFile({
+  environment,
+  environments,
+  needsEnvironmentFile,
+  ownFilesOnly,
+}: DiscoveryQuery): boolean {
+  const isExempt = environment === 'development' || (environment === 'test' && environments !== undefined);
+  return (needsEnvironmentFile || environments !== undefined) && (ownFilesOnly || !isExempt);
+}
+
 /** The environments of the nearest folder that has an encrypted file for any. Undefined stands for a general file. */
-export function* discoverEnvironments(machine: Machine): Task<(string | undefined)[]> {
-  return yield* inNearestFolder({}, machine, function* (folder, names) {
+export function* discoverEnvironments(
+  machine: Machine,
+  where: { folder?: string; ignored?: string | undefined } = {},
+): Task<(string | undefined)[]> {
+  return yield* inNearestFolder(where, machine, function* (folder, names) {
     const environments: (string | undefined)[] = [];
     for (const { name, environment } of names.flatMap((name) => parseDiscoveryName(name) ?? [])) {
       const content = yield* regularFile(path.resolve(folder, name), machine);
-      if (content && storeOf(content)) environments.push(environment);
+      if (content && name !== where.ignored && storeOf(content)) environments.push(environment);
     }
     return environments;
   });
@@ -142,11 +156,11 @@ export function* environmentFileBeside(
 
 /** What `look` finds in the working directory, or else in the nearest folder above it in the same git checkout. */
 function* inNearestFolder<Found>(
-  { optional }: Reading,
+  { optional, folder: only }: Pick<DiscoveryQuery, 'optional' | 'folder'>,
   machine: Machine,
   look: (folder: string, names: string[]) => Task<Found[]>,
 ): Task<Found[]> {
-  const cwd = machine.cwd();
+  const cwd = only ?? machine.cwd();
   const folders = [cwd];
   for (const folder of folders) {
     let names: string[];
@@ -158,7 +172,7 @@ function* inNearestFolder<Found>(
     }
     const found = yield* look(folder, names.sort());
     if (found.length > 0) return found;
-    if (folder === cwd) folders.push(...(yield* parentsInCheckout(cwd, machine)));
+    if (folder === cwd && !only) folders.push(...(yield* parentsInCheckout(cwd, machine)));
   }
   return [];
 }
@@ -199,7 +213,7 @@ function describeIgnored({ label, isPlaintext }: Trail['ignored'][number]): stri
   return `${label} (${isPlaintext ? 'plaintext' : 'not a file'})`;
 }
 
-function noFileError(trail: Trail, environment: string, hasGeneralFile: boolean): DotsopsError {
+function noFileError(trail: Trail, { environment, folder }: DiscoveryQuery, hasGeneralFile: boolean): DotsopsError {
   const list = (items: Iterable<string>): string => [...items].slice(0, 10).map(shown).join(', ');
   const rows = [
     ['Looked in', trail.folders.join(', ')],
@@ -217,7 +231,7 @@ function noFileError(trail: Trail, environment: string, hasGeneralFile: boolean)
       command: importOwn ?? ['dotsops', 'set', 'NAME', '--env', environment],
     });
   }
-  if (trail.folders.length === 1) details.push('Folders above are searched only inside a git checkout.');
+  if (trail.folders.length === 1 && !folder) details.push('Folders above are searched only inside a git checkout.');
   return new DotsopsError('FILE_NOT_FOUND', {
     problem: `found no encrypted file for the environment "${environment}"`,
     details: [...details, 'If this is a bundle or image, the file was likely left out of it.'],

@@ -6,13 +6,16 @@ import type { Machine, Runtime } from '../platform/machine';
 import { poll, type Task } from '../task';
 import { type DiscoveryQuery, discover, environmentFileBeside, environmentOf, isGeneralName } from './discovery';
 import { environmentLeftOut, unknownEnvironment } from './environment-faults';
+import { discoverExtended } from './extended';
+import { type LocalQuery, localSources } from './local';
 import { type Content, contentOf, type Location, nameOfSource, type Reading, readContent, type Source } from './source';
 import { sourceAt, sourceOf } from './stores';
 
 const POLL_MILLISECONDS = 50;
 
 /** What to look for: the given content, else the listed locations, else what discovery finds. */
-export interface Query extends DiscoveryQuery {
+export interface Query extends DiscoveryQuery, LocalQuery {
+  local?: boolean | undefined;
   source?: string | Uint8Array | undefined;
   locations?: Location[] | undefined;
   override?: boolean | undefined;
@@ -28,8 +31,12 @@ export function* findSources(query: Query, runtime: Runtime): Task<Source[]> {
   if (environments && !environments.includes(environment))
     throw unknownEnvironment(environment, environments, query.environmentFrom);
   if (source !== undefined) return [givenSource(source, query)];
+  if (query.local && pathFrom !== 'DOTSOPS_PATH') {
+    const shared = yield* findSources({ ...query, local: false }, runtime);
+    return [...(yield* localSources(shared, query, runtime.machine)), ...shared];
+  }
   if (wait) yield* waitFor(query, performance.now() + wait, runtime);
-  if (!locations) return yield* discover(query, runtime);
+  if (!locations) return yield* discoverAll(query, runtime);
   const sources: Source[] = [];
   for (const location of locations) {
     const content = yield* contentAt(location, query, runtime);
@@ -41,6 +48,10 @@ export function* findSources(query: Query, runtime: Runtime): Task<Source[]> {
     yield* checkEnvironmentIsListed(locations, pathFrom, query, runtime);
   // As in dotenv, the first file wins, and with override the last.
   return query.override ? sources.reverse() : sources;
+}
+
+function discoverAll(query: Query, runtime: Pick<Runtime, 'machine' | 'debug' | 'warn'>): Task<Source[]> {
+  return query.folders ? discoverExtended(query.folders, query, runtime) : discover(query, runtime);
 }
 
 function* checkEnvironmentIsListed(
@@ -97,9 +108,9 @@ function* waitFor(query: Query, deadline: number, runtime: Runtime): Task<void> 
   }
 }
 
-function* isDiscovered(query: DiscoveryQuery, { machine }: Runtime): Task<boolean> {
+function* isDiscovered(query: Query, { machine }: Runtime): Task<boolean> {
   try {
-    yield* discover({ ...query, optional: false }, { machine, debug() {} });
+    yield* discoverAll({ ...query, optional: false }, { machine, debug() {}, warn() {} });
     return true;
   } catch (error) {
     return expected(error).code !== 'FILE_NOT_FOUND';

@@ -26,12 +26,14 @@ export interface Content {
   text: string;
 }
 
-/** Why a source is loaded: it is one environment's own, it serves them all, or the caller listed it. */
-export type Role = 'environment' | 'general' | 'listed';
+/** Why a source is loaded: it is one environment's own, it serves them all, it is one person's, or it was listed. */
+export type Role = 'environment' | 'general' | 'local' | 'listed';
 
 /** A file or other store that was found and is not yet decrypted. In a list, the winner comes first. */
 export interface Source extends Location, Reading {
   role: Role;
+  /** Which of the extended folders it is in, from 1. Undefined for the project's own. */
+  extension?: number | undefined;
   store: Store;
   /** Empty for a store that is read only when it is parsed. */
   content: Content;
@@ -93,7 +95,8 @@ export const NO_ENCRYPTION: Pick<Store<Secrets, undefined>, 'unwrap' | 'decrypt'
 
 /** Whether neither wins over the other, so that they may not disagree. */
 export function areTied(left: Source, right: Source): boolean {
-  return left === right || (left.role === right.role && left.role !== 'listed');
+  const mayTie = left.role === 'environment' || left.role === 'general';
+  return left === right || (mayTie && left.role === right.role && left.extension === right.extension);
 }
 
 /** The winner, and those that are tied with it. */

@@ -21,7 +21,7 @@ export async function changeableSources(context: Context): Promise<Source[]> {
 
 /** An environment that was asked for by name has only its own files: a change to a general one would reach all others. */
 export function isChangeable({ role }: Source, { needsEnvironmentFile }: Settings): boolean {
-  return role !== 'general' || !needsEnvironmentFile;
+  return role !== 'local' && (role !== 'general' || !needsEnvironmentFile);
 }
 
 /** The loader's advice is for a deploy that lacks the file. Someone who writes may not have made it yet. */
