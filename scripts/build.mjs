@@ -21,6 +21,7 @@ const CHUNKS = {
     'src/nearest.ts',
     'src/sources/environment-faults.ts',
     'src/load/schema.ts',
+    'src/load/too-late.ts',
     'src/formats/faults.ts',
     'src/formats/shapes.ts',
     'src/formats/yaml/write.ts',

@@ -13,14 +13,28 @@ interface Target {
 
 const IDENTIFIER = /^[A-Za-z_]\w*$/;
 const NOT_AN_IDENTIFIER = 'the name must be letters, digits and _, and not start with a digit';
-// bash evaluates what is assigned to these as arithmetic, which can run a command whatever the quotes.
-const ARITHMETIC = new Set(['BASHPID', 'HISTCMD', 'MAILCHECK', 'OPTIND', 'RANDOM', 'SECONDS', 'SRANDOM']);
+/**
+ * bash or zsh keeps each of these read-only, as an array or as a number, or resets it. Assigning to a number evaluates
+ * the text, which can run a command whatever the quotes, and zsh changes its user when UID or USERNAME is set.
+ */
+const SHELL_NAMES = new Set(
+  `_ ARGC BASHOPTS BASHPID BASH_ALIASES BASH_ARGC BASH_ARGV BASH_CMDS BASH_COMMAND BASH_COMPAT BASH_LINENO BASH_REMATCH
+  BASH_SOURCE BASH_SUBSHELL BASH_VERSINFO BASH_XTRACEFD COLUMNS DIRSTACK EGID EPOCHREALTIME EPOCHSECONDS ERRNO EUID
+  FUNCNAME FUNCNEST GID GROUPS HISTCMD HISTSIZE KEYBOARD_HACK KEYTIMEOUT LINENO LINES LISTMAX MAILCHECK OPTIND
+  PIPESTATUS PPID RANDOM SAVEHIST SECONDS SHELLOPTS SHLVL SRANDOM TRY_BLOCK_ERROR TRY_BLOCK_INTERRUPT TTYIDLE UID
+  USERNAME WATCH ZSH_EVAL_CONTEXT ZSH_SUBSHELL aliases argv builtins cdpath commands dirstack dis_aliases dis_builtins
+  dis_functions dis_functions_source dis_galiases dis_patchars dis_reswords dis_saliases fignore fpath funcfiletrace
+  funcsourcetrace funcstack functions functions_source functrace galiases histchars HISTCHARS history historywords jobdirs
+  jobstates jobtexts keymaps mailpath manpath module_path modules nameddirs options parameters patchars path pipestatus
+  psvar reswords saliases signals status termcap terminfo userdirs usergroups watch widgets zsh_eval_context
+  zsh_scheduled_events`.split(/\s+/),
+);
 const DOCKER_LINE_BYTES = 64 * 1024 - 1;
 
 const TARGETS = {
   shell: {
     fault(name) {
-      if (ARITHMETIC.has(name)) return 'the shell keeps this name for a number of its own';
+      if (SHELL_NAMES.has(name)) return 'bash or zsh keeps this name for itself';
       return IDENTIFIER.test(name) ? undefined : NOT_AN_IDENTIFIER;
     },
     // Always in quotes: shlex leaves "=ls" bare, which zsh turns into a path.
@@ -95,8 +109,22 @@ function dotenvSpelling(value: string): string | undefined {
   const spellings = (value.endsWith('\\') ? [value, ...guarded] : [...guarded, value]).filter((typed) =>
     survivesDotenv(typed, value),
   );
+  const forBoth = spellings.filter((typed) => survivesNode(typed, value));
+  const best = forBoth.length > 0 ? forBoth : spellings;
   // One that our own quoting reads too can be encrypted as it stands.
-  return spellings.find((typed) => unquote(typed) === value) ?? spellings[0];
+  return best.find((typed) => unquote(typed) === value) ?? best[0];
+}
+
+/** `node --env-file` ends a value at the first quote of its kind, knows only the escape `\n`, and drops carriage returns. */
+function survivesNode(typed: string, value: string): boolean {
+  if (value.includes('\r')) return false;
+  if (typed === value) return !/^["'`]/.test(value);
+  return !value.includes(typed.charAt(0));
+}
+
+/** The names whose dotenv line only the dotenv package reads back. */
+export function misreadByNode(pairs: Pair[]): string[] {
+  return pairs.flatMap(([name, value]) => (survivesNode(dotenvSpelling(value) ?? '', value) ? [] : [name]));
 }
 
 /** Whether the value comes back whatever follows it: a quote left open would run on into later lines. */

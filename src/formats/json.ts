@@ -8,6 +8,9 @@ import {
   type Mapping,
   mapping,
   NULL,
+  type Null,
+  type Scalar,
+  type Spellings,
   str,
   type TreeNode,
   withBoundedPaths,
@@ -18,14 +21,14 @@ const WORD = /-?(?:0|[1-9]\d*)(?:\.\d+)?(?:[eE][-+]?\d+)?|true|false|null/y;
 // biome-ignore lint/suspicious/noControlCharactersInRegex: JSON forbids them in a string
 const NEEDS_DECODING = /[\\\u0000-\u001f]/;
 
-export function parseJson(text: string): Mapping[] {
-  const document = parseJsonValue(text);
+export function parseJson(text: string, spellings?: Spellings): Mapping[] {
+  const document = parseJsonValue(text, spellings);
   if (document.kind !== 'map') throw syntaxError('JSON', 1, 'the top level must be an object');
   return [document];
 }
 
-export function parseJsonValue(text: string): TreeNode {
-  const reader = new JsonReader(text);
+export function parseJsonValue(text: string, spellings?: Spellings): TreeNode {
+  const reader = new JsonReader(text, spellings);
   const value = reader.value(0);
   if (reader.peek() !== undefined) reader.fail('there is more after the end');
   withBoundedPaths([value]);
@@ -36,7 +39,10 @@ class JsonReader {
   private at = 0;
   private line = 1;
 
-  constructor(private readonly text: string) {}
+  constructor(
+    private readonly text: string,
+    private readonly spellings: Spellings | undefined,
+  ) {}
 
   fail(problem: string): never {
     throw syntaxError('JSON', this.line, this.at < this.text.length ? problem : 'the file ends too soon');
@@ -75,7 +81,11 @@ class JsonReader {
   value(depth: number): TreeNode {
     const first = this.peek();
     if (first === '"') return str(this.string());
-    if (first !== '{' && first !== '[') return this.word();
+    if (first !== '{' && first !== '[') {
+      const { at } = this;
+      const word = this.word();
+      return this.spellings?.unquoted(word, this.text.slice(at, this.at)) ?? word;
+    }
     if (depth > MAX_DEPTH) throw tooDeep();
     this.at++;
     return first === '{' ? this.object(depth + 1) : this.array(depth + 1);
@@ -121,7 +131,7 @@ class JsonReader {
     }
   }
 
-  private word(): TreeNode {
+  private word(): Scalar | Null {
     WORD.lastIndex = this.at;
     const word = WORD.exec(this.text)?.[0] ?? this.fail('expected a value');
     if (word === 'null' || word === 'true' || word === 'false') {

@@ -28,7 +28,11 @@ export interface Report {
 }
 
 export function* check(scope: Scope, context: Context): Task<Report> {
-  const { findings, encrypted, readConfig } = survey(scope, context.machine);
+  const { locations = [], allowPlaintext } = context.settings;
+  const listed = allowPlaintext
+    ? []
+    : locations.flatMap(({ path: file, namedStore }) => (file && !namedStore ? [file] : []));
+  const { findings, encrypted, readConfig } = survey(scope, context.machine, listed);
   const checker = new Checker(context, governance(context, {}, readConfig), findings);
   const starts = yield* startsAmong(encrypted, scope.environment, context);
   const ofProject = new Set(

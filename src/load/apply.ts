@@ -19,6 +19,25 @@ export interface Plan {
   outcome(name: string): string | undefined;
 }
 
+/** Node reads these as it starts, before any of our code runs. */
+export const READ_BY_NODE = [
+  'NODE_OPTIONS',
+  'NODE_EXTRA_CA_CERTS',
+  'NODE_PATH',
+  'NODE_DEBUG',
+  'NODE_ICU_DATA',
+  'NODE_NO_WARNINGS',
+  'NODE_PENDING_DEPRECATION',
+  'NODE_PRESERVE_SYMLINKS',
+  'NODE_REDIRECT_WARNINGS',
+  'NODE_V8_COVERAGE',
+  'NODE_COMPILE_CACHE',
+  'NODE_USE_ENV_PROXY',
+  'NODE_USE_SYSTEM_CA',
+  'OPENSSL_CONF',
+  'UV_THREADPOOL_SIZE',
+];
+
 /** The folded names of variables that an earlier load set. */
 export interface Inheritance {
   /** This load's values win over them. */

@@ -13,7 +13,7 @@ import { nameOfSource, type Secrets, type Source, type Store } from '../sources/
 import type { Task } from '../task';
 import { toData } from '../tree/data';
 import { expandAsAStart, findAgain, type Reuse, succeed } from './again';
-import { applyChanges, checkRequired, type Plan, planChanges, reportChanges, resultOf } from './apply';
+import { applyChanges, checkRequired, type Plan, planChanges, READ_BY_NODE, reportChanges, resultOf } from './apply';
 import { ambiguityWarning, missingBranch, type Naming, nodeAt, resolvedDocuments, selectDocument } from './documents';
 import { mergeDocuments } from './duplicates';
 import { foldName, type KeyPath, type Layer, nameValues, stackLayers, type Variable } from './names';
@@ -24,6 +24,7 @@ import { expandReferences } from './references';
 import { begin } from './resolve';
 import { checkSchema } from './schema';
 import type { Context } from './settings';
+import { warnOfLateVariables } from './too-late';
 import { warnOfOtherEnvironments } from './warnings';
 
 /** A source, decrypted and verified. */
@@ -114,6 +115,7 @@ function* setVariables(
   );
   const typed = schema && { env: yield* checkSchema(schema, plan) };
   if (debug) reportChanges(winners, plan, inheritance, context);
+  if (READ_BY_NODE.some(winners.has, winners)) warnOfLateVariables(plan, context);
   applyChanges(plan);
   return { plan, typed };
 }

@@ -3,7 +3,7 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { DotsopsError, MAX_FILE_BYTES, systemCode } from '../errors';
-import { checkoutRoot, fieldsOf, git } from '../platform/git';
+import { checkoutRoot, fieldsOf, git, tryGit } from '../platform/git';
 import { isTemporary } from '../platform/lock';
 
 export interface RepositoryFile {
@@ -93,10 +93,27 @@ interface Blob {
 }
 
 /** What the next commit would hold, of the files that are `wanted`. */
-export function* filesInIndex(repository: Repository, wanted: (file: string) => boolean): Generator<RepositoryFile> {
+export function filesInIndex(repository: Repository, wanted: (file: string) => boolean): Generator<RepositoryFile> {
+  return contentsOf(indexedBlobs(repository, wanted), repository);
+}
+
+/** What `HEAD` holds of the files that have changed since, on disk or in the index. */
+export function changedSinceHead(repository: Repository, staged: boolean): Generator<RepositoryFile> {
+  const { root, isCheckout } = repository;
+  const args = ['diff-index', '-z', '--diff-filter=M', ...(staged ? ['--cached'] : []), 'HEAD', '--'];
+  // Before the first commit there is no HEAD, and git prints nothing.
+  const fields = fieldsOf((isCheckout && tryGit(root, args)?.stdout) || Buffer.alloc(0));
+  const entries = fields.flatMap((field, index) => {
+    const id = index % 2 === 0 ? /^:100\d+ \d+ (\w+)/.exec(field)?.[1] : undefined;
+    return id ? [{ id, path: path.resolve(root, fields[index + 1] ?? '') }] : [];
+  });
+  return contentsOf(withSizes(root, entries), repository);
+}
+
+function* contentsOf(blobs: Blob[], repository: Repository): Generator<RepositoryFile> {
   let batch: Blob[] = [];
   let size = 0;
-  for (const blob of indexedBlobs(repository, wanted)) {
+  for (const blob of blobs) {
     if (blob.size > MAX_FILE_BYTES) yield { path: blob.path, standing: 'tracked', bytes: TOO_LARGE };
     else {
       batch.push(blob);
@@ -121,6 +138,11 @@ function indexedBlobs({ root, isCheckout }: Repository, wanted: (file: string) =
     const [, id, name] = /^100\d+ (\w+) 0\t(.*)$/s.exec(entry) ?? [];
     return id && name && wanted(path.resolve(root, name)) ? [{ id, path: path.resolve(root, name) }] : [];
   });
+  return withSizes(root, entries);
+}
+
+function withSizes(root: string, entries: Omit<Blob, 'size'>[]): Blob[] {
+  if (entries.length === 0) return [];
   const sizes = git(root, ['cat-file', '--batch-check=%(objectsize)', '--buffer'], { input: idsOf(entries) });
   const lines = sizes.toString().split('\n');
   // A partial clone lacks some blobs.
@@ -128,6 +150,7 @@ function indexedBlobs({ root, isCheckout }: Repository, wanted: (file: string) =
 }
 
 function* readBlobs(root: string, blobs: Blob[]): Generator<RepositoryFile> {
+  if (blobs.length === 0) return;
   const output = git(root, ['cat-file', '--batch', '--buffer'], { input: idsOf(blobs) });
   let offset = 0;
   for (const { path: file, size } of blobs) {

@@ -31,10 +31,11 @@ export const CHECK_ATTRIBUTE = 'dotsops-check';
 /** Documents and code may quote a part of an encrypted file. */
 const MAY_QUOTE = /\.(?:mdx?|rst|adoc|html?|snap|patch|diff|[cm]?[jt]sx?|py|go|rs|rb|java|nix|sh)$/i;
 
-export function scan(file: RepositoryFile, machine: Machine): Scanned {
+/** `isExpected` says that it should be encrypted whatever its name. */
+export function scan(file: RepositoryFile, machine: Machine, isExpected = false): Scanned {
   const { bytes } = file;
   const label = labelOf(file.path, machine);
-  const isNamed = isNamedAsSecrets(file.path);
+  const isNamed = isExpected || isNamedAsSecrets(file.path);
   if (typeof bytes === 'string') return { findings: isNamed ? [unreadable(label, bytes)] : [] };
   if (!isNamed && isOpaque(bytes)) return { findings: [] };
   const content = contentOf(bytes, { label, path: file.path });
@@ -43,7 +44,7 @@ export function scan(file: RepositoryFile, machine: Machine): Scanned {
     const source = sourceOf(content, roleOf(file.path));
     const sops = source.store === sopsStore ? sopsFileOf(content.text) : undefined;
     if (source.store !== plaintextStore) return { findings, encrypted: { ...source, path: file.path, sops } };
-    if (isNamed) findings.push(...plaintextFindings(content, file));
+    if (isNamed) findings.push(...plaintextFindings(content, file, isExpected));
   } catch (error) {
     const finding = findingOf(label, error);
     if (isNamed || looksLikeSecrets(content)) findings.push(finding);
@@ -95,10 +96,14 @@ function keyFindings({ text, origin }: Content, { standing }: RepositoryFile): F
   }));
 }
 
-function plaintextFindings({ text, origin }: Content, { path: file, standing }: RepositoryFile): Finding[] {
+function plaintextFindings(
+  { text, origin }: Content,
+  { path: file, standing }: RepositoryFile,
+  isExpected: boolean,
+): Finding[] {
   const line = text.split('\n').findIndex((content) => /^\s*[^\s#;]/.test(content)) + 1;
   // The loader passes over a plain .env, so it is a fault only once git holds it.
-  const isPassedOver = parseDiscoveryName(path.basename(file))?.isBareDotenv || hasTwin(file);
+  const isPassedOver = !isExpected && (parseDiscoveryName(path.basename(file))?.isBareDotenv || hasTwin(file));
   if (isPassedOver && (line === 0 || standing === 'outside git')) return [];
   const encrypt = `dotsops encrypt -i ${asShellWord(origin.label)}`;
   const common = { file: origin.label, line: line || 1, problem: 'plaintext-file' } as const;

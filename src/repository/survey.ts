@@ -9,6 +9,7 @@ import { unreadable } from '../platform/paths';
 import { CONFIG_NAME, configOnDisk } from '../rules/config';
 import { environmentOf } from '../sources/discovery';
 import {
+  changedSinceHead,
   filesInIndex,
   filesOnDisk,
   type Repository,
@@ -35,12 +36,18 @@ export interface Survey {
   readConfig(file: string): Uint8Array | undefined;
 }
 
-export function survey(scope: Scope, machine: Machine): Survey {
+/** `listed` are the files that the project loads by their path. */
+export function survey(scope: Scope, machine: Machine, listed: string[] = []): Survey {
   const repository = repositoryAround(machine.cwd());
-  const results = scanAll(filesIn(scope, repository), repository, scope.staged, machine).filter(({ path: file }) => {
-    const environment = environmentOf(file);
-    return !scope.environment || !environment || environment === scope.environment;
-  });
+  const expected = new Set(listed);
+  for (const file of changedSinceHead(repository, scope.staged))
+    if (scan(file, machine).encrypted) expected.add(file.path);
+  const results = scanAll(filesIn(scope, repository), repository, scope.staged, machine, expected).filter(
+    ({ path: file }) => {
+      const environment = environmentOf(file);
+      return !scope.environment || !environment || environment === scope.environment;
+    },
+  );
   const isConfig = (file: string): boolean => path.basename(file) === CONFIG_NAME;
   const staged = new Map(
     [...(scope.staged ? filesInIndex(repository, isConfig) : [])].map(({ path: file, bytes }) => [file, bytes]),
@@ -68,10 +75,11 @@ export function scanAll(
   repository: Repository,
   staged: boolean,
   machine: Machine,
+  expected = new Set<string>(),
 ): (Scanned & { path: string })[] {
   const results: (Scanned & { path: string })[] = [];
   for (const file of files) {
-    const scanned = scan(file, machine);
+    const scanned = scan(file, machine, expected.has(file.path));
     if (scanned.encrypted || scanned.findings.length > 0) results.push({ ...scanned, path: file.path });
   }
   const inside = results.filter((result) => repository.isCheckout && isWithin(result.path, repository.root));

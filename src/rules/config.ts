@@ -5,6 +5,7 @@ import { savedText } from '../bytes';
 import { blame, DotsopsError, printable } from '../errors';
 import type { Format } from '../formats/formats';
 import { parseYaml } from '../formats/yaml/read';
+import { asWritten } from '../formats/yaml/scalars';
 import type { RecipientExtras } from '../keys/kind';
 import { mergeDocuments, resolveDuplicates } from '../load/duplicates';
 import type { Machine, Runtime } from '../platform/machine';
@@ -13,6 +14,7 @@ import { compileRegex, type Matcher } from '../sops/coverage';
 import { runSync } from '../task';
 import { dropToString, fieldOf, isRecord, toData } from '../tree/data';
 import { badConfig, type CreationRule, parseCreationRule } from './creation-rule';
+import { describeUnknown, slipsAtTop, unknownInRule } from './unknown-fields';
 
 export const CONFIG_NAME = '.sops.yaml';
 
@@ -22,6 +24,8 @@ export interface SopsConfig {
   rules: { fields: Record<string, unknown>; matches?: Matcher | undefined }[];
   /** In spaces. */
   indents: Partial<Record<Format, number>>;
+  /** A sentence for each field that means nothing. */
+  unknown: string[];
 }
 
 export interface ConfigChoice {
@@ -37,16 +41,16 @@ export type ConfigReader = (file: string) => Uint8Array | undefined;
  * that has a rule for it. Each is read once.
  */
 export function governance(
-  { machine }: Runtime,
+  runtime: Runtime,
   { config }: ConfigChoice = {},
-  read: ConfigReader = (file) => configOnDisk(file, machine),
+  read: ConfigReader = (file) => configOnDisk(file, runtime.machine),
 ): (file: string) => SopsConfig | undefined {
-  const named = namedConfig(machine, config);
-  if (named) return () => named;
+  const named = namedConfig(runtime.machine, config);
+  if (named) return () => remarkedOn(named, runtime);
   const configs = new Map<string, SopsConfig | undefined>();
   return (file) => {
     for (const folder of ancestry(path.dirname(path.resolve(file)))) {
-      if (!configs.has(folder)) configs.set(folder, configIn(folder, read));
+      if (!configs.has(folder)) configs.set(folder, remarkedOn(configIn(folder, read), runtime));
       if (ruleFor(configs.get(folder), file)) return configs.get(folder);
     }
     return undefined;
@@ -57,7 +61,7 @@ export function governance(
 export function findConfig(runtime: Runtime, choice: ConfigChoice = {}, file?: string): SopsConfig | undefined {
   const { machine } = runtime;
   const named = namedConfig(machine, choice.config);
-  if (named) return named;
+  if (named) return file === undefined ? named : remarkedOn(named, runtime);
   const governing = file === undefined ? undefined : governance(runtime)(file);
   const folders = [machine.cwd(), ...(file ? [path.dirname(path.resolve(file))] : [])].flatMap(ancestry);
   for (const folder of new Set(folders)) {
@@ -72,6 +76,17 @@ export function findConfig(runtime: Runtime, choice: ConfigChoice = {}, file?: s
     if (fs.existsSync(misnamed)) runtime.warn(`${printable(misnamed)} is ignored; its name must be ${CONFIG_NAME}`);
   }
   return governing;
+}
+
+/** What each call has been told already, since one command may look for a rule many times. */
+const remarks = new WeakMap<Runtime['warn'], Set<string>>();
+
+function remarkedOn(config: SopsConfig | undefined, { warn, machine }: Runtime): SopsConfig | undefined {
+  const told = remarks.get(warn) ?? new Set();
+  if (!config || told.has(config.path)) return config;
+  remarks.set(warn, told.add(config.path));
+  for (const sentence of config.unknown) warn(`${originOf(config.path, machine).label}: ${sentence}`);
+  return config;
 }
 
 function namedConfig(machine: Machine, given: string | undefined): SopsConfig | undefined {
@@ -104,11 +119,23 @@ export function configOnDisk(file: string, machine: Machine): Uint8Array | undef
 
 export function parseConfig(text: string, file: string): SopsConfig {
   try {
-    const data = toData(resolveDuplicates(mergeDocuments(parseYaml(text).slice(0, 1)), true));
+    // Go reads these fields as text, so an encryption context of 012345678901 keeps its zero.
+    const data = toData(resolveDuplicates(mergeDocuments(parseYaml(text, { unquoted: asWritten }).slice(0, 1)), true));
     dropToString(data);
     const rules = fieldOf(data, 'creation_rules') ?? [];
     if (!Array.isArray(rules) || !rules.every(isRecord)) throw badConfig('creation_rules must be a list of rules');
-    return { path: file, rules: rules.map((fields) => ({ fields })), indents: indentsOf(fieldOf(data, 'stores')) };
+    const unknown = [
+      ...slipsAtTop(data).map(describeUnknown),
+      ...rules.flatMap((rule, index) =>
+        unknownInRule(rule).map((field) => `in rule ${index + 1}, ${describeUnknown(field)}`),
+      ),
+    ];
+    return {
+      path: file,
+      rules: rules.map((fields) => ({ fields })),
+      indents: indentsOf(fieldOf(data, 'stores')),
+      unknown,
+    };
   } catch (error) {
     throw blame({ label: printable(file), path: file }, error);
   }

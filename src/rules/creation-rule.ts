@@ -7,6 +7,7 @@ import { COVERAGE_NAMES, type Coverage } from '../sops/coverage';
 import { checkCoverage } from '../sops/encrypt';
 import type { MasterKey } from '../sops/metadata';
 import { isRecord } from '../tree/data';
+import { describeUnknown, unknownInRule } from './unknown-fields';
 
 /** `groups` is empty for a rule that names no key. */
 export interface CreationRule extends Access {
@@ -27,6 +28,9 @@ export function parseCreationRule(
   fields: Record<string, unknown>,
   extras: RecipientExtras = {},
 ): Omit<CreationRule, 'index'> {
+  // Passed over, a slip would give the file to other recipients than were meant, or leave other values in clear.
+  const slip = unknownInRule(fields).find(({ near }) => near !== undefined);
+  if (slip) throw badConfig(describeUnknown(slip));
   const grouped = listOf(fields.key_groups).map(groupOf);
   if (grouped.some((group) => group.length === 0)) throw badConfig('one of its key_groups names no key');
   const withProfile = fields.aws_profile ? { ...extras, awsProfile: String(fields.aws_profile) } : extras;

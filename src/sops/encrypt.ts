@@ -47,7 +47,9 @@ export function encryptDocuments(
       mac.add(scalar, position.encrypted);
       return position.encrypted && scalar.value !== '' ? str(ciphertexts.of(scalar, position.aad)) : scalar;
     },
-    comment(comment, position) {
+    comment(given, position) {
+      // sops takes a bare "#" in a list for an empty item.
+      const comment = given.text === '' && position.inList && position.encrypted ? { ...given, text: ' ' } : given;
       if (!position.encrypted || comment.text === '') return comment;
       const text = ciphertexts.of(comment, position.aad);
       if (turnsOff?.(text)) throw unreadableComment();

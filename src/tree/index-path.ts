@@ -71,12 +71,20 @@ function offsetInList({ items }: List, position: number): number | undefined {
   return items.flatMap((item, index) => (item.kind === 'comment' ? [] : [index]))[position];
 }
 
-/** A comment on the same line goes too, or it would move to the next. */
+/** A comment on the same line goes too, and so does a marker with the comments below it: they would pass to the next. */
 export function without<Member extends Entry | List['items'][number]>(
   members: Member[],
   goes: (member: Member, index: number) => boolean,
 ): Member[] {
   const gone = members.map(goes);
+  let marker: number | undefined;
+  for (const [index, member] of members.entries()) {
+    if (member.kind === 'comment') marker ??= member.isMarker ? index : undefined;
+    else {
+      if (gone[index] && marker !== undefined) gone.fill(true, marker, index);
+      marker = undefined;
+    }
+  }
   return members.filter((member, index) => !gone[index] && !('inline' in member && member.inline && gone[index + 1]));
 }
 

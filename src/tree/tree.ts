@@ -29,6 +29,8 @@ export interface Comment {
   kind: 'comment';
   text: string;
   inline?: boolean;
+  /** It matches the file's comment regex, and so decides whether the next value is encrypted. */
+  isMarker?: boolean;
   ciphertext?: string;
 }
 
@@ -51,6 +53,14 @@ export interface List {
 }
 
 export type TreeNode = Scalar | Null | Mapping | List;
+
+/** For a reader's caller who cares how a value was written. */
+export interface Spellings {
+  /** Gives what an unquoted value is. `value` is what sops takes it for. */
+  unquoted(value: Scalar | Null, spelling: string): Scalar | Null;
+  /** Told of each node whose YAML tag is dropped. */
+  untagged?(node: TreeNode): void;
+}
 
 export const NULL: Null = { kind: 'null' };
 

@@ -46,6 +46,9 @@ test('JSON keeps __proto__ as a name', () => {
 test.each([
   ['shell', 'a;b', 'hunter2'],
   ['shell', 'RANDOM', 'hunter2'],
+  ['shell', 'UID', 'hunter2'],
+  ['shell', 'USERNAME', 'hunter2'],
+  ['shell', 'path', 'hunter2'],
   ['dotenv', 'a b', 'hunter2'],
   ['dotenv', '__proto__', 'hunter2'],
   ['dotenv', 'A', 'hunter2\' # " # ` #\n'],

@@ -74,7 +74,9 @@ function describe(event: InitEvent): string[] {
       ];
     case 'file':
       return [
-        `Made ${label(event.file)}, which is safe to commit. It is encrypted for:`,
+        event.coverage
+          ? `Made ${label(event.file)}. ${event.coverage} in .sops.yaml decides which values are encrypted, for:`
+          : `Made ${label(event.file)}, which is safe to commit. It is encrypted for:`,
         ...listed(event.recipients),
         ...(event.hasRule ? [] : ['No rule in .sops.yaml matches it. Add one to share it.']),
         ...ignoredNote(event.file),
@@ -89,7 +91,7 @@ function describe(event: InitEvent): string[] {
   }
 }
 
-function describeImport({ from, into, added, differing }: ImportReport): string[] {
+function describeImport({ from, into, added, differing, clear }: ImportReport): string[] {
   const lines = [
     `Took ${added.length} variable${added.length === 1 ? '' : 's'} from ${from.label} into ${into.label}.`,
   ];
@@ -97,6 +99,13 @@ function describeImport({ from, into, added, differing }: ImportReport): string[
     lines.push(`These keep the other value that they already had: ${differing.map(shown).join(', ')}`);
   }
   if (from.doubts) lines.push(...describeDoubts(from.doubts));
+  for (const { note, names } of from.changed) lines.push(`${note}:`, `  ${names.map(shown).join(', ')}`);
+  if (clear.length > 0) {
+    lines.push(
+      'These are stored unencrypted. Check that none is a secret before you commit:',
+      `  ${clear.map(shown).join(', ')}`,
+    );
+  }
   if (from.isPlaintextFile) {
     lines.push(
       `${from.label} is still plaintext. Delete it once the app runs; if it was ever committed, change its secrets.`,

@@ -1,6 +1,6 @@
 /** The commands that read and change variables by name: `set`, `get`, `unset`, `list` and `export`. */
 
-import { EXPORT_FORMATS, exportVariables, type Pair } from '../../deliver/export';
+import { EXPORT_FORMATS, exportVariables, misreadByNode, type Pair } from '../../deliver/export';
 import { sopsFilesAmong } from '../../edit/init/init';
 import { unknownVariable } from '../../edit/variables/names';
 import { unsetVariable, variableSetter } from '../../edit/variables/variables';
@@ -113,8 +113,15 @@ export const exportCommand = command({
   async run({ flags }) {
     const format = EXPORT_FORMATS.find((known) => known === flags.format);
     if (!format) throw usageError(`give --format with one of ${EXPORT_FORMATS.join(', ')}`, 'export');
-    const variables = await runAsync(readVariables(await contextFor(flags)));
+    const context = await contextFor(flags);
+    const variables = await runAsync(readVariables(context));
     const pairs = [...variables.values()].map(({ name, value }): Pair => [name, value]);
-    print(exportVariables(pairs, format));
+    const text = exportVariables(pairs, format);
+    const misread = format === 'dotenv' ? misreadByNode(pairs) : [];
+    if (misread.length > 0)
+      context.warn(
+        `the dotenv package reads these back, but node --env-file will not: ${misread.map(shown).join(', ')}`,
+      );
+    print(text);
   },
 });

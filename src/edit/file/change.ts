@@ -5,13 +5,14 @@ import { blame, DotsopsError } from '../../errors';
 import { parseDotenv } from '../../formats/dotenv/lines';
 import type { Context } from '../../load/settings';
 import { inTurn, replaceFiles } from '../../platform/replace';
+import { DEFAULT_COVERAGE, walk } from '../../sops/coverage';
 import { firstDifference } from '../../tree/from-data';
 import { type IndexPath, missingIndex, nodeAtIndex, setAtIndex, unsetAtIndex } from '../../tree/index-path';
-import { type Mapping, mapping, type TreeNode } from '../../tree/tree';
+import { type Mapping, mapping, str, type TreeNode } from '../../tree/tree';
 import { ageRecipientsOf } from '../keys/age-recipients';
 import { type CreateOptions, newFile } from './create';
 import { type OpenFile, type OpenOptions, openContent, readExisting, readIfThere } from './open';
-import { formatPlaintext, parsePlaintext } from './plaintext';
+import { formatPlaintext, parsePlaintext, warnOfDoubts } from './plaintext';
 import { renderFile } from './render';
 
 export interface ChangeOptions extends OpenOptions {
@@ -102,8 +103,39 @@ export function draftOf(opened: OpenFile, context: Context): Draft {
   const plaintext = isBlank ? new Uint8Array() : formatPlaintext(file.documents, file.format, indent);
   const byLine = file.format === 'dotenv' && !readsBack(plaintext);
   const parse = (edited: Uint8Array): Mapping[] =>
-    byLine ? parseDotenv(savedText(edited)) : parsePlaintext(edited, file.format);
-  return { plaintext, encrypt: async (edited) => renderFile(file, parse(edited), context) };
+    byLine
+      ? parseDotenv(savedText(edited))
+      : parsePlaintext(edited, file.format, file.kind === 'sops' ? file.metadata.coverage : undefined);
+  const encrypt = async (edited: Uint8Array): Promise<Uint8Array> => {
+    // These two can't show a carriage return at the end of a line as part of a value.
+    const mayMisread = (file.format === 'ini' || file.format === 'dotenv') && plaintext.includes(CARRIAGE_RETURN);
+    const documents = mayMisread ? withUntouched(parse(edited), parse(plaintext), file.documents) : parse(edited);
+    const bytes = await renderFile(file, documents, context);
+    if (!byLine) warnOfDoubts(edited, file.format, file.origin, context, plaintext);
+    return bytes;
+  };
+  return { plaintext, encrypt };
+}
+
+const CARRIAGE_RETURN = 13;
+
+/** Gives each text that reads as it did before the edit its stored value. `shown` is how `stored` read in the editor. */
+function withUntouched(edited: Mapping[], shown: Mapping[], stored: Mapping[]): Mapping[] {
+  const textsOf = (documents: Mapping[], change: (text: string, aad: string) => string): Mapping[] =>
+    walk(documents, DEFAULT_COVERAGE, {
+      comment: (comment) => comment,
+      scalar: (scalar, { aad }) => (scalar.kind === 'str' ? str(change(scalar.value, aad)) : scalar),
+    });
+  const lastOf = (documents: Mapping[]): Map<string, string> => {
+    const texts = new Map<string, string>();
+    textsOf(documents, (text, aad) => {
+      texts.set(aad, text);
+      return text;
+    });
+    return texts;
+  };
+  const [asShown, asStored] = [lastOf(shown), lastOf(stored)];
+  return textsOf(edited, (text, aad) => (asShown.get(aad) === text ? (asStored.get(aad) ?? text) : text));
 }
 
 /** Two dotenv values with a stray quote each would be read back as one that spans lines. */

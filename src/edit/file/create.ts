@@ -22,8 +22,9 @@ import { SOPS_VERSION } from '../../version';
 import { ageRecipientsIn } from '../keys/age-recipients';
 import { newDataKey } from '../keys/rekey';
 import { storedValue } from '../variables/dotenv-lines';
+import { hasMarkers } from './markers';
 import type { OpenAgeFile, OpenSopsFile } from './open';
-import { formatOfPlaintext, parsePlaintext, wholeDocuments } from './plaintext';
+import { formatOfPlaintext, parsePlaintext, warnOfDoubts, wholeDocuments } from './plaintext';
 import { renderFile } from './render';
 
 /** Each replaces what the file's rule in `.sops.yaml` says. */
@@ -117,7 +118,12 @@ export async function encryptContent(
     throw blame(content.origin, error);
   }
   const file = await newFile(name, context, { ...options, format: options.format ?? inputFormat });
-  return renderFile(file, documents, context);
+  // Bad syntax is told before a missing rule, so only now is it known whether comments are markers.
+  const { coverage } = file.metadata;
+  if (hasMarkers(coverage)) documents = parsePlaintext(content.bytes, inputFormat, coverage);
+  const bytes = await renderFile(file, documents, context);
+  warnOfDoubts(content.bytes, inputFormat, content.origin, context);
+  return bytes;
 }
 
 /** Text or bytes are a plaintext in the file's format. A mapping is its data. */

@@ -33,7 +33,16 @@ export function keepLayout(original: string, fresh: string): string {
     const ciphertexts = line.text.match(CIPHERTEXT) ?? [];
     return `${'\n'.repeat(blanksAbove)}${text.replace(CIPHERTEXT, (old) => ciphertexts.shift() ?? old)}\n`;
   });
-  return laidOut.join('');
+  return withDocumentStart(laidOut, before).join('');
+}
+
+/** YAML's optional `---` stays, below as many of the opening comments as before. */
+function withDocumentStart(lines: string[], before: Line[]): string[] {
+  const position = before.findIndex(({ text }) => !text.startsWith('#'));
+  const start = before[position];
+  if (start?.text.trimEnd() !== '---') return lines;
+  const comments = lines.findIndex((line) => !/^\n*#/.test(line));
+  return lines.toSpliced(Math.min(position, comments), 0, `${'\n'.repeat(start.blanksAbove)}${start.text}\n`);
 }
 
 function linesOf(text: string): Line[] {

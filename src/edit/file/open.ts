@@ -21,6 +21,7 @@ import { ageStore, sopsStore } from '../../sources/stores/sops-and-age';
 import { runAsync, type Task } from '../../task';
 import { type Mapping, mapping, str } from '../../tree/tree';
 import { indentOf } from './layout';
+import { withMarkersNoted } from './markers';
 import { wholeDocuments } from './plaintext';
 
 interface OpenBase extends ConfigChoice {
@@ -124,7 +125,7 @@ function* openSops(source: Source, context: Context, options: OpenOptions): Task
     origin,
     original: bytes,
     format: wholeValueOf({ format, documents }, origin.label, options.format) ? 'binary' : format,
-    documents: structuredClone(documents),
+    documents: withMarkersNoted(documents, metadata.coverage),
     metadata,
     key,
     before,

@@ -1,10 +1,15 @@
 /** Plaintext as people save it, to documents and back. */
 import { fromUtf8, isSavedText, savedText } from '../../bytes';
-import { DotsopsError } from '../../errors';
+import { DotsopsError, type Origin } from '../../errors';
 import { FORMATS, type Format, formatOfName } from '../../formats/formats';
+import { parseMarkedYaml } from '../../formats/yaml/read';
+import type { Context } from '../../load/settings';
+import type { Coverage } from '../../sops/coverage';
 import { loneData } from '../../sops/file';
 import { plaintextOf } from '../../sops/value';
 import { fromBytes, type Mapping, mapping } from '../../tree/tree';
+import { type Doubt, doubtsAsSops, someNames } from './doubts';
+import { hasMarkers } from './markers';
 
 /** The format that sops takes a name for. Unlike sops, it knows `.env.production`. */
 export function formatOfPlaintext(name: string): Format {
@@ -12,7 +17,8 @@ export function formatOfPlaintext(name: string): Format {
   return formatOfName(name) ?? (/(?:^|[/\\])\.env\.[^/\\]+$/i.test(name) ? 'dotenv' : 'binary');
 }
 
-export function parsePlaintext(bytes: Uint8Array, format: Format): Mapping[] {
+/** `coverage` is that of the file that it is for, if that is known. */
+export function parsePlaintext(bytes: Uint8Array, format: Format, coverage?: Coverage): Mapping[] {
   if (format === 'binary') return wholeDocuments(bytes);
   if (!isSavedText(bytes)) {
     throw new DotsopsError('PARSE_ERROR', {
@@ -20,8 +26,29 @@ export function parsePlaintext(bytes: Uint8Array, format: Format): Mapping[] {
       remedy: 'Save it as UTF-8, or use --input-type binary.',
     });
   }
-  const documents = FORMATS[format].parsePlaintext(savedText(bytes));
+  const parse =
+    format === 'yaml' && coverage && hasMarkers(coverage) ? parseMarkedYaml : FORMATS[format].parsePlaintext;
+  const documents = parse(savedText(bytes));
   return documents.length > 0 ? documents : [mapping()];
+}
+
+/** Names the values of a plaintext that are not stored as they look, less those that were so in `earlier`. */
+export function warnOfDoubts(
+  bytes: Uint8Array,
+  format: Format,
+  { label }: Origin,
+  { settings, warn }: Context,
+  earlier?: Uint8Array,
+): void {
+  if (format === 'binary') return;
+  const doubtsIn = (plaintext: Uint8Array): Doubt[] => doubtsAsSops(savedText(plaintext), format, settings.quoting);
+  const doubts = doubtsIn(bytes);
+  const known = earlier && doubts.length > 0 ? doubtsIn(earlier) : [];
+  for (const { note, names } of doubts) {
+    const old = new Set(known.find((other) => other.note === note)?.names);
+    const fresh = names.filter((name) => !old.has(name));
+    if (fresh.length > 0) warn(`${label}: ${note}: ${someNames(fresh)}`);
+  }
 }
 
 export function formatPlaintext(documents: Mapping[], format: Format, indent?: number): Uint8Array {

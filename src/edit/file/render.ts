@@ -6,8 +6,7 @@ import { cannotHold } from '../../formats/faults';
 import { FORMATS, type TextFormat } from '../../formats/formats';
 import { sealAgeFile } from '../../keys/local/age';
 import type { Context } from '../../load/settings';
-import { findConfig, ruleFor } from '../../rules/config';
-import { COVERAGE_KINDS, type Coverage, DEFAULT_COVERAGE, pathIn, walk } from '../../sops/coverage';
+import { walk } from '../../sops/coverage';
 import { decryptFile } from '../../sops/decrypt';
 import { type Encrypted, encryptDocuments, encryptValue, withMetadata } from '../../sops/encrypt';
 import { isMetadataKey, parseSopsFile, recogniseSops } from '../../sops/file';
@@ -17,15 +16,18 @@ import { firstDifference } from '../../tree/from-data';
 import { formatFloat, now } from '../../tree/scalars';
 import { entriesOf, type Mapping, mapping, str, type TreeNode } from '../../tree/tree';
 import { ageRecipientsOf } from '../keys/age-recipients';
+import { warnOfClearValues } from './clear-values';
 import { keepLayout } from './layout';
+import { hasMarkers, withIdleMarkersInnermost } from './markers';
 import { containerOf, type OpenFile, type OpenSopsFile } from './open';
 import { wholeBytes, wholeDocuments } from './plaintext';
 
 export async function renderFile(file: OpenFile, documents: Mapping[], context: Context): Promise<Uint8Array> {
   try {
     if (file.kind === 'sops') {
+      const bytes = withinLimit(fromUtf8(renderSopsFile(file, documents)));
       warnOfClearValues(file, documents, context);
-      return withinLimit(fromUtf8(renderSopsFile(file, documents)));
+      return bytes;
     }
     const recipients = ageRecipientsOf(file, context);
     const sealed = await runAsync(sealAgeFile(wholeBytes(documents), { recipients }, context));
@@ -37,7 +39,8 @@ export async function renderFile(file: OpenFile, documents: Mapping[], context: 
 
 function renderSopsFile(file: OpenSopsFile, documents: Mapping[]): string {
   const format = containerOf(file.format);
-  const plain = storable(file.format === 'binary' ? wholeDocuments(wholeBytes(documents)) : documents, format);
+  const shaped = storable(file.format === 'binary' ? wholeDocuments(wholeBytes(documents)) : documents, format);
+  const plain = format === 'yaml' ? withIdleMarkersInnermost(shaped, file.metadata.coverage) : shaped;
   if (format === 'json') checkClearIntegers(plain, file);
   const encrypted = encryptDocuments(
     plain,
@@ -46,7 +49,7 @@ function renderSopsFile(file: OpenSopsFile, documents: Mapping[]): string {
     format === 'ini' ? storable(file.before, format) : file.before,
   );
   // Under the comment regexes, sops would let such an item end a marker's effect.
-  const takesItems = format === 'yaml' && COVERAGE_KINDS[file.metadata.coverage.name].on === 'key';
+  const takesItems = format === 'yaml' && !hasMarkers(file.metadata.coverage);
   const stored = takesItems ? encrypted.documents.map(withClosingCommentsAsItems) : encrypted.documents;
   const fresh = FORMATS[format].write(withMetadata(stored, signed(file, encrypted), format), file.indent);
   const laidOut = file.text === '' ? fresh : keepLayout(file.text, fresh);
@@ -101,39 +104,6 @@ function checkClearIntegers(documents: Mapping[], { metadata, text }: OpenSopsFi
 function withinLimit(bytes: Uint8Array): Uint8Array {
   if (bytes.length > MAX_FILE_BYTES) throw tooLarge();
   return bytes;
-}
-
-/**
- * A file's own coverage is not authenticated: someone could set it to catch the next secret. So this warns of each
- * new name that stays in clear by one that is neither the default nor the one in `.sops.yaml`.
- */
-function warnOfClearValues(file: OpenSopsFile, documents: Mapping[], context: Context): void {
-  const { coverage } = file.metadata;
-  const { path, label } = file.origin;
-  if (file.text === '' || path === undefined || isSameCoverage(coverage, DEFAULT_COVERAGE)) return;
-  const known = clearNames(file.before.length > 0 ? file.before : file.documents, coverage);
-  const added = [...clearNames(documents, coverage)].filter((name) => !known.has(name));
-  if (added.length === 0 || isSameCoverage(coverage, ruleFor(findConfig(context, file, path), path)?.coverage)) return;
-  context.warn(
-    `${label}: ${added.slice(0, 10).map(shown).join(', ')} will be stored unencrypted, by the file's own ${coverage.name}. ` +
-      'If that is meant, put the same in .sops.yaml.',
-  );
-}
-
-function clearNames(documents: Mapping[], coverage: Coverage): Set<string> {
-  const names = new Set<string>();
-  walk(documents, coverage, {
-    comment: (comment) => comment,
-    scalar(scalar, { aad, encrypted }) {
-      if (!encrypted && scalar.value !== '') names.add(pathIn(aad));
-      return scalar;
-    },
-  });
-  return names;
-}
-
-function isSameCoverage(coverage: Coverage, other: Coverage | undefined): boolean {
-  return coverage.name === other?.name && coverage.pattern === other.pattern;
 }
 
 /**

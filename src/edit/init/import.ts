@@ -1,18 +1,25 @@
 /** The variables that `init --import` takes in: from plaintext dotenv, or from any store that the loader reads. */
 import fs from 'node:fs';
-import { blame, DotsopsError, type Origin } from '../../errors';
+import { blame, DotsopsError, fileArgument, type Origin } from '../../errors';
 import { parseAsDotenvPackage } from '../../formats/dotenv/package';
 import { formatOfName, startsAsJson } from '../../formats/formats';
+import { parseAsIniPackage } from '../../formats/ini/package';
+import { asWritten } from '../../formats/yaml/scalars';
+import { READ_BY_NODE } from '../../load/apply';
 import { plaintextIn } from '../../load/documents';
 import { foldName, type NamedValue, stackLayers, type Variable } from '../../load/names';
-import { layersOf, nameSources, openSources } from '../../load/pipeline';
+import { layersOf, nameSources, type Opened, openSources } from '../../load/pipeline';
 import type { Context } from '../../load/settings';
+import { READ_TOO_EARLY_NOTE } from '../../load/too-late';
+import { COVERAGE_KINDS } from '../../sops/coverage';
 import { findSources } from '../../sources/find';
-import type { Source } from '../../sources/source';
+import type { Secrets, Source } from '../../sources/source';
 import { parseLocation, plaintextStore, sourceOf } from '../../sources/stores';
 import { runAsync } from '../../task';
 import { type Comment, type Mapping, mapping } from '../../tree/tree';
 import { changeFile } from '../file/change';
+import { importedInClear } from '../file/clear-values';
+import { DOTENVX_CIPHERTEXT, type Doubt, doubt, foreignSyntax, iniDoubts, readNested, someNames } from '../file/doubts';
 import { type OpenFile, readExisting } from '../file/open';
 import { variablesOf } from '../variables/content';
 import { highestOf, writablePath } from '../variables/files';
@@ -26,6 +33,8 @@ export interface Imported extends Origin {
   isPlaintextFile: boolean;
   /** Only for plaintext dotenv. */
   doubts?: ImportDoubts;
+  /** Other values that may not be what the app had before. */
+  changed: Doubt[];
 }
 
 export interface ImportReport {
@@ -34,11 +43,24 @@ export interface ImportReport {
   added: string[];
   /** Names that the project already has, with another value, which is kept. */
   differing: string[];
+  /** Paths that the file's coverage leaves unencrypted. */
+  clear: string[];
 }
 
 export async function readImported(given: string, context: Context): Promise<Imported> {
   const imported = await read(given, context);
-  if (imported.variables.size > 0) return imported;
+  const pairs = [...imported.variables];
+  const sealed = pairs.flatMap(([name, value]) => (DOTENVX_CIPHERTEXT.test(value) ? [name] : []));
+  if (sealed.length > 0) {
+    throw new DotsopsError('INVALID_VALUE', {
+      problem: `${imported.label} holds dotenvx's ciphertext, and not the secret, in ${someNames(sealed)}`,
+      remedy: 'Nothing was imported. Decrypt it first with:',
+      command: ['dotenvx', 'decrypt', '-f', fileArgument(imported.label)],
+      path: imported.path,
+    });
+  }
+  const early = READ_BY_NODE.filter((name) => imported.variables.has(name));
+  if (pairs.length > 0) return { ...imported, changed: [...imported.changed, ...doubt(READ_TOO_EARLY_NOTE, early)] };
   const problem = `${imported.label} has no variables`;
   throw new DotsopsError('MISSING_VARIABLE', {
     problem,
@@ -53,8 +75,9 @@ export async function importInto(sources: Source[], imported: Imported, context:
   // An environment's file may override the general ones.
   const others = sources.filter((source) => source !== target && !context.settings.needsEnvironmentFile);
   const elsewhere = stackLayers(await runAsync(layersOf(others, context)));
-  let report: ImportReport = { from: imported, into: target, added: [], differing: [] };
-  await changeFile(writablePath(target), context, (file) => {
+  let report: ImportReport = { from: imported, into: target, added: [], differing: [], clear: [] };
+  // The report names what stays in clear.
+  await changeFile(writablePath(target), { ...context, warn() {} }, (file) => {
     const result = withImported(file, imported, elsewhere, context);
     report = result.report;
     return report.added.length > 0 ? result.documents : undefined;
@@ -81,9 +104,19 @@ export function withImported(
     (added.has(key) ? (imported.comments.get(key) ?? []) : []).map((text) => ({ kind: 'comment', text }));
   const commented = ({ entries }: Mapping): Mapping =>
     mapping(entries.flatMap((entry) => (entry.kind === 'entry' ? [...commentsOn(entry.key), entry] : [entry])));
+  // A comment may be an old secret, and a rule that picks keys to encrypt would leave it in clear.
+  const kind = file.kind === 'sops' ? COVERAGE_KINDS[file.metadata.coverage.name] : undefined;
+  const keepsComments = (file.format === 'dotenv' || file.format === 'yaml') && !(kind?.encrypts && kind.on === 'key');
+  const result = keepsComments ? documents.map(commented) : documents;
   return {
-    documents: file.format === 'dotenv' || file.format === 'yaml' ? documents.map(commented) : documents,
-    report: { from: imported, into: file.origin, added: [...added.keys()], differing: differing.map(([name]) => name) },
+    documents: result,
+    report: {
+      from: imported,
+      into: file.origin,
+      added: [...added.keys()],
+      differing: differing.map(([name]) => name),
+      clear: importedInClear(file, result),
+    },
   };
 }
 
@@ -111,19 +144,36 @@ async function read(given: string, context: Context): Promise<Imported> {
       throw blame(location, error);
     }
   }
-  // The project's own select and prefix say how to read its files, not this one.
-  const winners = stackLayers(
-    nameSources(await runAsync(openSources(sources, context)), { quoting, platform }, context.warn),
+  const opened = (await runAsync(openSources(sources, context))).map((one) =>
+    isPlaintext ? withSpellingKept(one) : { ...one, changed: [] },
   );
+  // The project's own select and prefix say how to read its files, not this one.
+  const winners = stackLayers(nameSources(opened, { quoting, platform }, context.warn));
   return {
     ...known,
     variables: new Map([...winners.values()].map(({ name, value }) => [name, value])),
     comments: new Map(),
+    changed: opened.flatMap(({ changed }) => changed),
   };
 }
 
+/** A variable is text, so `PIN: 012345` need not become a number as it must for sops. */
+function withSpellingKept({ source, secrets }: Opened): Opened & { changed: Doubt[] } {
+  const { format } = secrets;
+  if (secrets.kind !== 'whole' || format === 'dotenv') return { source, secrets, changed: [] };
+  try {
+    const text = plaintextIn(secrets.bytes);
+    if (format === 'ini') return { source, secrets, changed: iniDoubts(text, (ini) => [parseAsIniPackage(ini)]) };
+    const { documents, doubts } = readNested(text, format, asWritten);
+    const kept: Secrets = { kind: 'documents', format, documents, asTyped: false, isAllEncrypted: false };
+    return { source, secrets: kept, changed: doubts };
+  } catch (error) {
+    throw blame(source, error);
+  }
+}
+
 /** The values are those that the dotenv package gives, since that is what the app has been running on. */
-function readDotenv(text: string): Pick<Imported, 'variables' | 'comments' | 'doubts'> {
+function readDotenv(text: string): Pick<Imported, 'variables' | 'comments' | 'doubts' | 'changed'> {
   const variables = new Map(parseAsDotenvPackage(text));
   const linesOfValues = new Set([...variables.values()].flatMap((value) => value.split('\n').slice(1)));
   const comments = new Map<string, string[]>();
@@ -137,7 +187,7 @@ function readDotenv(text: string): Pick<Imported, 'variables' | 'comments' | 'do
       waiting.push(line.trim().slice(1));
     }
   }
-  return { variables, comments, doubts: importDoubts(text, variables) };
+  return { variables, comments, doubts: importDoubts(text, variables), changed: foreignSyntax([...variables]) };
 }
 
 /** What the dotenv package silently drops or leaves unexpanded. It is told before the user deletes the plaintext. */

@@ -12,13 +12,16 @@ import { originOf } from '../../platform/paths';
 import { replaceFiles, retrying } from '../../platform/replace';
 import { CONFIG_NAME, findConfig } from '../../rules/config';
 import { type ExistingFile, firstConfigText } from '../../rules/first-config';
+import type { CoverageName } from '../../sops/coverage';
 import { sopsFileOf } from '../../sops/file';
 import type { MasterKey } from '../../sops/metadata';
 import { parseDiscoveryName, twinsOf } from '../../sources/discovery';
 import { findSources } from '../../sources/find';
 import type { Source } from '../../sources/source';
+import { plaintextStore } from '../../sources/stores';
 import { runAsync } from '../../task';
 import { changeFile } from '../file/change';
+import { isDefaultCoverage } from '../file/clear-values';
 import { readIfThere } from '../file/open';
 import { ensureOwnKey, type OwnKey } from '../keys/own-key';
 import { missingEnvironmentFile } from '../variables/files';
@@ -37,7 +40,8 @@ export type InitEvent =
   | { kind: 'key'; file: string; recipient: string }
   /** `copied` are recipients that were taken from existing files. */
   | { kind: 'config'; file: string; copied: MasterKey[] }
-  | { kind: 'file'; file: string; recipients: MasterKey[]; hasRule: boolean }
+  /** `coverage` names the setting that leaves some values in clear, if there is one. */
+  | { kind: 'file'; file: string; recipients: MasterKey[]; hasRule: boolean; coverage: CoverageName | undefined }
   | ({ kind: 'import' } & ImportReport)
   | { kind: 'no access'; files: Origin[]; recipient: string };
 
@@ -70,8 +74,9 @@ export async function initialise(context: Context, options: InitOptions, tell: R
       context,
       (file) => {
         const isNew = file.kind === 'sops' && file.original === null;
+        const coverage = isNew && !isDefaultCoverage(file.metadata.coverage) ? file.metadata.coverage.name : undefined;
         events = isNew
-          ? [{ kind: 'file', file: missing, recipients: file.metadata.groups.flat(), hasRule: isRuled }]
+          ? [{ kind: 'file', file: missing, recipients: file.metadata.groups.flat(), hasRule: isRuled, coverage }]
           : [];
         if (!imported) return file.documents;
         const { documents, report } = withImported(file, imported, new Map(), context);
@@ -136,13 +141,14 @@ async function takeStock(context: Context, imported: string | undefined): Promis
   } catch (error) {
     if (!(error instanceof DotsopsError) || error.code !== 'NOT_ENCRYPTED' || error.path === undefined) throw error;
     if (error.path === imported) return { sources: [], missing: twinOf(imported), folder: path.dirname(imported) };
-    const label = path.relative('', error.path);
-    throw new DotsopsError('NOT_ENCRYPTED', {
-      problem: `${label} is not encrypted`,
-      remedy: 'Take it in with:',
-      command: ['dotsops', 'init', '--import', fileArgument(label)],
-      path: error.path,
-    });
+    throw notYetEncrypted(error.path, 'Take it in with:', ['init', '--import']);
+  }
+  const plain = sources.find(({ store, allowPlaintext }) => store === plaintextStore && !allowPlaintext);
+  if (plain?.path) {
+    // `encrypt` needs a rule, and a project may have none yet.
+    throw hasRule(plain.path, context)
+      ? notYetEncrypted(plain.path, 'Encrypt it with:', ['encrypt', '-i'])
+      : notYetEncrypted(plain.path, 'Take it into an encrypted file with:', ['init', '--import']);
   }
   if (locations) {
     const missing = sources.length === 0 ? locations.find(({ namedStore }) => !namedStore)?.path : undefined;
@@ -152,6 +158,12 @@ async function takeStock(context: Context, imported: string | undefined): Promis
   if (needsEnvironmentFile) return { sources, missing: await missingEnvironmentFile(context), folder };
   const first = path.join(folder, FIRST_FILE);
   return { sources, missing: sources.length > 0 ? undefined : first === replaced ? twinOf(first) : first, folder };
+}
+
+function notYetEncrypted(file: string, remedy: string, words: string[]): DotsopsError {
+  const label = path.relative('', file);
+  const command = ['dotsops', ...words, fileArgument(label)];
+  return new DotsopsError('NOT_ENCRYPTED', { problem: `${label} is not encrypted`, remedy, command, path: file });
 }
 
 /** The name beside which discovery passes over a plaintext file. */

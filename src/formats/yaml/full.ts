@@ -11,18 +11,56 @@ import {
 } from 'yaml';
 import { fromBase64, toExactUtf8 } from '../../bytes';
 import { DotsopsError, MAX_ALIASED_VALUES, MAX_DEPTH, tooDeep } from '../../errors';
-import { type Comment, type List, type Mapping, mapping, NULL, str, type TreeNode } from '../../tree/tree';
+import {
+  type Comment,
+  type List,
+  type Mapping,
+  mapping,
+  NULL,
+  type Null,
+  type Scalar,
+  type Spellings,
+  str,
+  type TreeNode,
+} from '../../tree/tree';
 import { syntaxError } from '../faults';
+import { SEPARATORS, textAsInGo } from './go-text';
 import { plainScalar } from './scalars';
 import { CommentQueue, readYamlSyntax, type YamlSyntax } from './syntax';
 
-export function parseFullYaml(text: string): Mapping[] {
-  const syntax = readYamlSyntax(text);
-  const builder = new TreeBuilder(syntax);
+/**
+ * A comment below a block belongs to the level at which it is indented, which is how sops writes it. `closesAsGo`
+ * follows Go's parser instead, for a plaintext in which comments decide what is encrypted.
+ */
+export function parseFullYaml(text: string, spellings?: Spellings, closesAsGo = false): Mapping[] {
+  const separated = syntaxWithSeparators(text);
+  const syntax = separated ?? readYamlSyntax(text);
+  const builder = new TreeBuilder(syntax, { text, hasSeparators: separated !== undefined, spellings, closesAsGo });
   return syntax.documents.map((document, index) =>
     builder.document(document.contents, syntax.documents[index + 1] ? document.range[2] : Infinity),
   );
 }
+
+/** Undefined if the text has none, or has one where Go would refuse it. There it is a character like any other. */
+function syntaxWithSeparators(text: string): YamlSyntax | undefined {
+  if (text.search(SEPARATORS) < 0) return undefined;
+  try {
+    return readYamlSyntax(text.replace(SEPARATORS, '\n'));
+  } catch (error) {
+    if (error instanceof DotsopsError && error.code === 'PARSE_ERROR') return undefined;
+    throw error;
+  }
+}
+
+interface Reading {
+  text: string;
+  hasSeparators: boolean;
+  spellings: Spellings | undefined;
+  closesAsGo: boolean;
+}
+
+/** The tags whose meaning the tree keeps. */
+const KEPT_TAGS = /^(?:!|tag:yaml\.org,2002:(?:str|int|float|bool|null|timestamp|binary|map|seq|merge))$/;
 
 /** A place in the text: how deep it is, and the column of the block around it. */
 interface Nesting {
@@ -37,7 +75,10 @@ class TreeBuilder {
   /** Where the last value that was read ends. */
   private end = 0;
 
-  constructor(private readonly syntax: YamlSyntax) {
+  constructor(
+    private readonly syntax: YamlSyntax,
+    private readonly reading: Reading,
+  ) {
     this.comments = new CommentQueue(syntax.comments);
   }
 
@@ -60,7 +101,12 @@ class TreeBuilder {
       return target;
     }
     if (!isScalar(node) && nesting.depth > MAX_DEPTH) throw tooDeep();
-    const built = isScalar(node) ? scalar(node) : isMap(node) ? this.map(node, nesting) : this.list(node, nesting);
+    const built = isScalar(node)
+      ? scalar(node, this.reading)
+      : isMap(node)
+        ? this.map(node, nesting)
+        : this.list(node, nesting);
+    if (node.tag && !KEPT_TAGS.test(node.tag)) this.reading.spellings?.untagged?.(built);
     if (node.anchor) this.anchors.set(node.anchor, built);
     return built;
   }
@@ -122,6 +168,8 @@ class TreeBuilder {
   }
 
   private closingComments(node: ParsedNode, nesting: Nesting, outer: Nesting): Comment[] {
+    if (isBlock(node) && this.reading.closesAsGo)
+      return this.comments.belowAsGo(this.reading.text, this.end, nesting.column, isMap(node));
     if (isBlock(node)) return this.comments.below(this.end, Math.max(nesting.column, outer.column + 1));
     this.end = node.range[1];
     return this.comments.upToLineEnd(this.end);
@@ -136,7 +184,13 @@ function append<Item>(items: (Item | Comment)[], comments: Comment[]): void {
   for (const comment of comments) items.push(comment);
 }
 
-function scalar(node: YamlScalar.Parsed): TreeNode {
+function scalar(node: YamlScalar.Parsed, { text, hasSeparators, spellings }: Reading): TreeNode {
+  node.source = textAsInGo(node, text, hasSeparators);
+  const value = typed(node);
+  return (node.type === 'PLAIN' && node.tag === undefined && spellings?.unquoted(value, node.source)) || value;
+}
+
+function typed(node: YamlScalar.Parsed): Scalar | Null {
   const tag = node.tag?.replace('tag:yaml.org,2002:', '!!');
   if (tag === undefined) return node.type === 'PLAIN' ? plainScalar(node.source) : str(node.source);
   if (tag === '!!binary') {

@@ -3,7 +3,16 @@
  * It either gives exactly what the full reader gives or declines. It never reports an error.
  */
 import { MAX_DEPTH } from '../../errors';
-import { type List, type Mapping, mapping, NULL, str, type TreeNode, withBoundedPaths } from '../../tree/tree';
+import {
+  type List,
+  type Mapping,
+  mapping,
+  NULL,
+  type Spellings,
+  str,
+  type TreeNode,
+  withBoundedPaths,
+} from '../../tree/tree';
 import { parseFullYaml } from './full';
 import { plainScalar } from './scalars';
 
@@ -14,15 +23,20 @@ const INDICATORS = '?:,[]{}#&*!|>\'"%@`';
 const DECLINED = Symbol('declined');
 
 /** One mapping for each document. The yaml package is loaded only for text that the short reader declines. */
-export function parseYaml(saved: string): Mapping[] {
+export function parseYaml(saved: string, spellings?: Spellings): Mapping[] {
   const text = saved.replaceAll('\r\n', '\n');
-  return withBoundedPaths(parsePlainYaml(text) ?? parseFullYaml(text));
+  return withBoundedPaths(parsePlainYaml(text, spellings) ?? parseFullYaml(text, spellings));
 }
 
-export function parsePlainYaml(text: string): Mapping[] | undefined {
+/** For a plaintext whose comments decide what is encrypted: each goes where it would in sops. */
+export function parseMarkedYaml(saved: string): Mapping[] {
+  return withBoundedPaths(parseFullYaml(saved.replaceAll('\r\n', '\n'), undefined, true));
+}
+
+export function parsePlainYaml(text: string, spellings?: Spellings): Mapping[] | undefined {
   if (UNUSUAL.test(text) || !text.endsWith('\n')) return undefined;
   try {
-    return new PlainReader(text.split('\n')).documents();
+    return new PlainReader(text.split('\n'), spellings).documents();
   } catch (error) {
     if (error === DECLINED) return undefined;
     throw error;
@@ -48,7 +62,10 @@ class PlainReader {
   private comments: { column: number; text: string }[] = [];
   private placed = 0;
 
-  constructor(private readonly lines: string[]) {}
+  constructor(
+    private readonly lines: string[],
+    private readonly spellings: Spellings | undefined,
+  ) {}
 
   documents(): Mapping[] {
     const documents: Mapping[] = [];
@@ -130,7 +147,8 @@ class PlainReader {
     if (text === '[]') return { kind: 'list', items: [] };
     if (isSimplyQuoted(text)) return str(text.slice(1, -1));
     if (!isPlain(text)) throw DECLINED;
-    return plainScalar(text);
+    const value = plainScalar(text);
+    return this.spellings?.unquoted(value, text) ?? value;
   }
 
   private block(outer: number, ending: string): TreeNode {

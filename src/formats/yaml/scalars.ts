@@ -1,7 +1,7 @@
 /** YAML scalars as Go types and spells them. The MAC of a clear value depends on its type. */
 
 import { toBase64 } from '../../bytes';
-import { parseDecimal, parseTime } from '../../tree/scalars';
+import { parseDecimal, parseTime, scalarText } from '../../tree/scalars';
 import { NULL, type Null, type Scalar, str } from '../../tree/tree';
 
 const NULLS = ['', '~', 'null', 'Null', 'NULL'];
@@ -13,6 +13,16 @@ export function plainScalar(text: string): Scalar | Null {
   // No number or time has two points, as the version in every sops file has.
   const mayBeNumber = '-+.0123456789'.includes(text.charAt(0)) && text.indexOf('.') === text.lastIndexOf('.');
   return (mayBeNumber ? numberOrTime(text) : undefined) ?? str(text);
+}
+
+/** Whether a variable would hold other text than was written, as `5349` for `012345`. */
+export function isRespelt(value: Scalar | Null, spelling: string): boolean {
+  return value.kind !== 'null' && value.kind !== 'bytes' && scalarText(value) !== spelling;
+}
+
+/** A number, boolean or date stays one only if that keeps its text. */
+export function asWritten(value: Scalar | Null, spelling: string): Scalar | Null {
+  return isRespelt(value, spelling) ? str(spelling) : value;
 }
 
 function numberOrTime(text: string): Scalar | undefined {

@@ -100,6 +100,8 @@ export interface FoundComment {
 /** Hands out comments by where they stand, as Go's parser does. The yaml package attaches them differently. */
 export class CommentQueue {
   private next = 0;
+  /** For `belowAsGo`: the end that was last asked about, and the comments below it that go by their column. */
+  private feet = { end: -1, comments: new Set<FoundComment>() };
 
   constructor(private readonly found: FoundComment[]) {}
 
@@ -139,17 +141,50 @@ export class CommentQueue {
   below(end: number, column: number): Comment[] {
     return this.takeWhile((found) => found.follows <= end && found.column >= column);
   }
+
+  /** The same as Go's parser decides it. The blocks that close at one `end` must ask innermost first. */
+  belowAsGo(text: string, end: number, column: number, isMapping: boolean): Comment[] {
+    let own = new Set<FoundComment>();
+    if (this.feet.end !== end) {
+      let last = this.next;
+      while ((this.found[last]?.follows ?? Infinity) <= end) last++;
+      const { innermost, byColumn } = feetAmong(this.found.slice(this.next, last), text, column);
+      own = new Set(innermost);
+      this.feet = { end, comments: new Set(byColumn) };
+    }
+    return this.takeWhile(
+      (found) => own.has(found) || (isMapping && this.feet.comments.has(found) && found.column >= column),
+    );
+  }
 }
 
-/** The text with each unquoted scalar that is among `words` replaced. */
-export function withPlainScalarsReplaced(text: string, words: Map<string, string>): string {
-  const marks: string[] = [CST.DOCUMENT, CST.FLOW_END, CST.SCALAR];
-  let replaced = '';
-  let previous = '';
-  for (const token of new Lexer().lex(text)) {
-    if (previous === CST.SCALAR) replaced += words.get(token) ?? token;
-    else if (!marks.includes(token)) replaced += token;
-    previous = token;
+/**
+ * Of the comments between a block at `column` and what follows it, those that Go gives to what is above them.
+ * The first run goes to the innermost block, unless it is indented less and ends in a blank line. Later runs go to the
+ * mapping at their column, and never to a list. A last run that is in line with what follows belongs to that.
+ */
+function feetAmong(
+  comments: FoundComment[],
+  text: string,
+  column: number,
+): Record<'innermost' | 'byColumn', FoundComment[]> {
+  const feet: ReturnType<typeof feetAmong> = { innermost: [], byColumn: [] };
+  const [first] = comments;
+  let mayEndInBlank = first !== undefined && !/\n\s*\n/.test(text.slice(first.follows, first.offset));
+  let run: FoundComment[] = [];
+  for (const found of comments) {
+    run.push(found);
+    const start = run[0] ?? found;
+    const gap = /\s*/y;
+    gap.lastIndex = found.offset + 1 + found.comment.text.length;
+    const lines = (gap.exec(text)?.[0] ?? '').split('\n');
+    const next = lines.at(-1)?.length ?? 0;
+    const endsInBlank = lines.length > 2 && mayEndInBlank && (start === first || start.column < column);
+    mayEndInBlank &&= lines.length <= 2;
+    if (!endsInBlank && (next >= column || next === start.column)) continue;
+    const isInnermost = start === first && !(endsInBlank && start.column < column);
+    for (const member of run) (isInnermost ? feet.innermost : feet.byColumn).push(member);
+    run = [];
   }
-  return replaced;
+  return feet;
 }

@@ -31,7 +31,8 @@ class YamlWriter {
   }
 
   private comments(comments: Comment[], column: number): void {
-    for (const { text } of comments) for (const part of text.split(/\r\n?|\n/)) this.line(column, `#${part}`);
+    for (const { text } of comments)
+      for (const part of text.split(/\r\n?|[\n\x85\u2028\u2029]/)) this.line(column, `#${part}`);
   }
 
   private block(node: Mapping | List, column: number): void {
@@ -92,7 +93,7 @@ class YamlWriter {
       return;
     }
     const last = comments.at(-1);
-    const inline = last?.inline && !/[\r\n]/.test(last.text) ? ` #${last.text}` : '';
+    const inline = last?.inline && !/[\r\n\x85\u2028\u2029]/.test(last.text) ? ` #${last.text}` : '';
     this.comments(inline ? comments.slice(0, -1) : comments, column);
     this.line(column, start + oneLineScalar(node) + inline);
   }

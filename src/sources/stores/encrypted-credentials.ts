@@ -5,11 +5,10 @@ import { savedText, toExactUtf8 } from '../../bytes';
 import { openSecretbox } from '../../crypto/ciphers';
 import { DotsopsError } from '../../errors';
 import { parseFullYaml } from '../../formats/yaml/full';
-import { withPlainScalarsReplaced } from '../../formats/yaml/syntax';
 import { hasChosenKeys, type Keyring } from '../../keys/keyring';
 import { filePlace, type KeyPlace, textPlace } from '../../keys/local/places';
 import { done, type Task } from '../../task';
-import { withBoundedPaths } from '../../tree/tree';
+import { NULL, type Null, type Scalar, str, withBoundedPaths } from '../../tree/tree';
 import type { Content, FileStore, Source } from '../source';
 import { refuseConflictInR } from './lockbox';
 
@@ -22,12 +21,14 @@ interface Sealed {
 const KEY_VARIABLE = 'R_ENCRYPTED_CRED_MASTER_KEY';
 const RAILS_CREDENTIALS = /^[\w+/=]+--[\w+/]{16}--[\w+/]{22}==$/;
 
-/** R writes these bare only for its logical and missing values. Text that reads the same is quoted. */
-const R_WORDS = new Map([
-  ['yes', 'true'],
-  ['no', 'false'],
-  ...['.na', '.na.real', '.na.integer', '.na.character'].map((word) => [word, 'null'] as const),
-]);
+/** How R spells a number. Text that it would take for one is quoted, and any other is not: `0189`, `12345e67`. */
+const R_NUMBER = /^-?(?:(?:0|[1-9]\d*)(?:\.\d+(?:e[-+]\d+)?)?|\.inf|\.nan)$/;
+
+function asInR(value: Scalar | Null, spelling: string): Scalar | Null {
+  if (spelling === 'yes' || spelling === 'no') return { kind: 'bool', value: spelling === 'yes' };
+  if (/^\.na(?:\.(?:real|integer|character))?$/.test(spelling)) return NULL;
+  return value.kind === 'null' || value.kind === 'bool' || R_NUMBER.test(spelling) ? value : str(spelling);
+}
 
 export const credentialsStore: FileStore<Sealed, string> = {
   recognises,
@@ -45,7 +46,8 @@ export const credentialsStore: FileStore<Sealed, string> = {
         remedy: 'Write it again from R in a UTF-8 locale.',
       });
     }
-    const documents = withBoundedPaths(parseFullYaml(withPlainScalarsReplaced(text, R_WORDS)));
+    // R writes an empty list so.
+    const documents = withBoundedPaths(parseFullYaml(text.trim() === '[]' ? '' : text, { unquoted: asInR }));
     return { kind: 'documents', format: 'yaml', documents, asTyped: false, isAllEncrypted: true };
   },
 };

@@ -1,4 +1,5 @@
 import { createHash, randomBytes } from 'node:crypto';
+import { xsalsa20poly1305 } from '@noble/ciphers/salsa.js';
 import { expect, test } from 'vitest';
 import { decrypt } from '../../../src/entries/index';
 import * as web from '../../../src/entries/web';
@@ -75,4 +76,13 @@ test("Rails's file of the same name is told apart", () => {
 test('plaintext that starts with hex digits is still plaintext', () => {
   const box = sandbox({ plain: `${'a'.repeat(40)}=1\n` });
   expect(loadIn(box, { path: 'plain', allowPlaintext: true }).parsed).toEqual({ ['a'.repeat(40)]: '1' });
+});
+
+test.each([
+  ['pin: 0189\ntok: 12345e67\nn: 1_000\nreal: 1.0e+10\n', { pin: '0189', tok: '12345e67', n: '1_000', real: 1e10 }],
+  ['[]\n', {}],
+])('only what R writes for a number is one, in %j', (yaml, data) => {
+  const nonce = randomBytes(24);
+  const box = Buffer.from(xsalsa20poly1305(Buffer.from(KEY, 'hex'), nonce).encrypt(Buffer.from(yaml)));
+  expect(decrypt({ source: `${box.toString('hex')}\n${nonce.toString('hex')}\n`, identity: KEY })).toEqual(data);
 });
