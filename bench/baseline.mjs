@@ -59,6 +59,39 @@ function startsIn(workshop) {
   });
 }
 
+/** A load into another processEnv leaves no record. The time is taken inside the process, since it is so short. */
+function recordCost(folder, { project, env }, rounds) {
+  const cwd = fs.mkdtempSync(path.join(folder, 'app-'));
+  fs.cpSync(project, cwd, { recursive: true });
+  const timed = (processEnv) => `const { config } = require('dotsops');
+    const processEnv = ${processEnv};
+    const start = performance.now();
+    config({ processEnv });
+    const took = performance.now() - start;
+    console.log(JSON.stringify([took, process.env.PROOF, 'DOTSOPS_LOADED_SECRET_1' in process.env]));`;
+  const cases = [
+    { script: timed('process.env'), isRecorded: true, times: [] },
+    {
+      script: timed('new Proxy(process.env, { set: (to, name, value) => Reflect.set(to, name, value) })'),
+      isRecorded: false,
+      times: [],
+    },
+  ];
+  for (let round = 0; round < rounds; round++) {
+    for (const { script, isRecorded, times } of round % 2 ? cases : cases.toReversed()) {
+      const [took, proof, hasRecord] = JSON.parse(execFileSync(process.execPath, ['-e', script], { cwd, env }));
+      if (proof !== PROOF || hasRecord !== isRecorded) throw new Error('A load did not do its work.');
+      times.push(took);
+    }
+  }
+  const [withRecord, without] = cases.map(({ times }) => times.sort((left, right) => left - right)[rounds >> 2]);
+  const added = withRecord - without;
+  return table(
+    ['Milliseconds in `config()`, 50 secrets', 'No record', 'With it', 'Added', 'Under 1'],
+    [['The record of a load', ms(without), ms(withRecord), added.toFixed(2), added < 1 ? 'yes' : '**no**']],
+  );
+}
+
 export function baseline(workshop, { nodes, rounds }) {
   const installs = [packBaseline(workshop), workshop.tarball].map((tarball) => install(workshop, tarball));
   const starts = startsIn(workshop);
@@ -105,5 +138,5 @@ export function baseline(workshop, { nodes, rounds }) {
       ],
     ],
   );
-  return { text: `${times}\n\n${sizes}` };
+  return { text: `${times}\n\n${sizes}\n\n${recordCost(installs[1], starts[0], rounds)}` };
 }

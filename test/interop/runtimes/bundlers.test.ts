@@ -1,6 +1,7 @@
 import fs from 'node:fs';
 import { describe, expect, test } from 'vitest';
 import { BUNDLERS } from './support/bundlers';
+import { GOT, replaceSecret, writeEnvironments } from './support/environments';
 import { deployed, inside, installed } from './support/project';
 import { TOKEN, writeUncommonYaml } from './support/uncommon';
 import { writeVaultYaml } from './support/vault';
@@ -62,6 +63,28 @@ describe.each(Object.entries(BUNDLERS))('%s', (_, { output, build, textSuffix = 
     expect(deployed(project, { out: '.' }).succeed(['node', output]).output).toBe('written\n');
   });
 });
+
+test.each(['esbuild', 'webpack'])(
+  'the NODE_ENV that %s fixed chooses the files, unless the process has its own',
+  (name) => {
+    const project = inside(tools);
+    writeEnvironments(project);
+    project.write('entry.mjs', `import 'dotsops/register';\nconsole.log(${GOT});`);
+    const define = [
+      '--bundle',
+      '--platform=node',
+      '--define:process.env.NODE_ENV="production"',
+      '--outfile=out/entry.cjs',
+    ];
+    // webpack's production mode fixes it unasked.
+    if (name === 'webpack') BUNDLERS['webpack to CommonJS']?.build(project);
+    else project.succeed(['../node_modules/.bin/esbuild', 'entry.mjs', ...define]);
+    const start = (variables = {}) => project.succeed(['node', 'out/entry.cjs'], variables).output;
+    expect([start(), start({ NODE_ENV: 'development' })]).toEqual(['live,none\n', 'dev,1\n']);
+    replaceSecret(project);
+    expect(start()).toBe('replaced,none\n');
+  },
+);
 
 describe('@vercel/nft', () => {
   /** Deploys only what the tracer lists. */

@@ -1,5 +1,6 @@
 import { describe, expect, test } from 'vitest';
-import { inside, installed } from './support/project';
+import { GOT, replaceSecret, writeEnvironments } from './support/environments';
+import { inside, installed, type Variables } from './support/project';
 import { TOKEN, writeUncommonYaml } from './support/uncommon';
 import { writeVaultYaml } from './support/vault';
 
@@ -19,6 +20,50 @@ describe.each(Object.entries(RUNNERS))('examples/%s', (name, { flags, ways }) =>
   test('needs no key of its own under dotsops run', () => {
     const command = ['node_modules/.bin/dotsops', 'run', '--env', 'test', '--', 'npm', 'test', '--', ...flags];
     expect(example.succeed(command).output).toMatch(/Tests:? +2 passed/);
+  });
+
+  test('gives each of its projects its own files, through cwd', () => {
+    const app = inside(example);
+    app.encrypt('secrets.env', 'DB=root\n');
+    app.write(
+      'package.json',
+      JSON.stringify({
+        scripts: JSON.parse(example.read('package.json')).scripts,
+        jest: { projects: ['<rootDir>/packages/*'] },
+      }),
+    );
+    app.write('vitest.config.mjs', "export default { test: { projects: ['packages/*'] } };");
+    for (const own of ['api', 'web']) {
+      writeEnvironments(app, `packages/${own}`, `-${own}`);
+      const dotsops = { environments: ['development', 'test', 'production'] };
+      app.write(
+        `packages/${own}/package.json`,
+        JSON.stringify({ name: own, dotsops, jest: { setupFiles: ['./setup.cjs'] } }),
+      );
+      app.write(
+        `packages/${own}/vitest.config.mjs`,
+        "export default { test: { globals: true, setupFiles: ['./setup.cjs'] } };",
+      );
+      app.write(`packages/${own}/setup.cjs`, "require('dotsops').config({ cwd: __dirname });");
+      app.write(`packages/${own}/a.test.js`, `test('has it', () => expect(${GOT}).toBe(process.env.WANT_${own}));`);
+    }
+    const passes = (variables: Variables) =>
+      expect(app.succeed(['npm', 'test', '--', ...flags], variables).output).toMatch(/Tests:? +2 passed/);
+    passes({ WANT_api: 'dev-api,1', WANT_web: 'dev-web,1' });
+    replaceSecret(app, 'packages/api');
+    passes({ DOTSOPS_ENV: 'production', WANT_api: 'replaced,none', WANT_web: 'live-web,none' });
+  });
+
+  test("gives a test the test environment and the files' BASE_URL, after a launcher loaded development", () => {
+    const app = inside(example);
+    writeEnvironments(app);
+    app.encrypt('secrets.test.env', 'DB=test\nBASE_URL=https://shop\nMODE=ours\n');
+    app.write('package.json', example.read('package.json'));
+    app.write('vitest.config.js', "export default { test: { globals: true, setupFiles: ['dotsops/register'] } };");
+    const got = `[${GOT}, process.env.BASE_URL, process.env.MODE].join()`;
+    app.write('a.test.js', `test('has it', () => expect(${got}).toBe('test,none,https://shop,ours'));`);
+    const command = [example.at('node_modules/.bin/dotsops'), 'run', '--keep-key', '--', 'npm', 'test', '--', ...flags];
+    expect(app.succeed(command).output).toMatch(/Tests:? +1 passed/);
   });
 
   test.each(ways)('reports a missing key as an error, not a crash, with %s', (way) => {
