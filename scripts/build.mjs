@@ -5,6 +5,7 @@ import { writeBundledPackages } from './bundled-packages.mjs';
 import { buildChunks } from './chunks.mjs';
 import { writeDeclarations } from './declarations.mjs';
 import { compileStartEagerly } from './eager.mjs';
+import { tidy } from './tidy.mjs';
 
 /**
  * Each file of dist/, and the modules that start it. A module that none of them names goes into the first chunk that
@@ -65,6 +66,7 @@ mkdirSync('dist');
 
 // V8 can't be asked to compile an arrow function at once.
 const metafiles = await buildChunks(CHUNKS, (chunk) => ({ supported: { arrow: isPlain || chunk !== 'core' } }));
+for (const chunk of Object.keys(CHUNKS)) tidy(`dist/${chunk}.js`);
 chmodSync('dist/cli.js', 0o755);
 writeBundledPackages(metafiles);
 writeDeclarations(
