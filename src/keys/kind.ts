@@ -24,6 +24,8 @@ export interface KeyKind {
   flag?: { name: string; short?: string; variable: string; help: string };
   /** Its entry in a key group, where sops takes that only as a mapping. */
   groupEntry?(fields: Fields): Fields;
+  /** The fields that such a mapping may have. */
+  groupFields?: string[];
   /** How its recipients start, which tells it from the other kinds. */
   looksLike?: RegExp;
   /** From a recipient as sops's flags spell it, or an entry of `key_groups`. */

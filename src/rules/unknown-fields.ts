@@ -13,12 +13,6 @@ export interface UnknownField {
 
 const RULE_FIELDS = ['path_regex', 'key_groups', 'shamir_threshold', 'mac_only_encrypted', 'aws_profile'];
 const TOP_FIELDS = ['creation_rules', 'destination_rules', 'stores'];
-/** Of a recipient that a key group gives as a mapping. */
-const RECIPIENT_FIELDS: Record<string, string[]> = {
-  kms: ['arn', 'role', 'context', 'aws_profile'],
-  gcp_kms: ['resource_id'],
-  azure_keyvault: ['vaultUrl', 'key', 'version', 'vault_url', 'name'],
-};
 
 export function unknownInRule(rule: Record<string, unknown>): UnknownField[] {
   const known = [...RULE_FIELDS, ...COVERAGE_NAMES, ...KEY_KINDS.map(({ inRule }) => inRule)];
@@ -38,8 +32,8 @@ function unknownInGroup(group: Record<string, unknown>): UnknownField[] {
   return [
     ...unknownAmong(group, ['merge', ...KEY_KINDS.map(({ inGroup }) => inGroup)]),
     ...mappingsIn(group.merge).flatMap(unknownInGroup),
-    ...Object.entries(RECIPIENT_FIELDS).flatMap(([kind, known]) =>
-      mappingsIn(group[kind]).flatMap((recipient) => unknownAmong(recipient, known)),
+    ...KEY_KINDS.flatMap(({ inGroup, groupFields }) =>
+      groupFields ? mappingsIn(group[inGroup]).flatMap((recipient) => unknownAmong(recipient, groupFields)) : [],
     ),
   ];
 }

@@ -14,6 +14,7 @@ export const awsKms: KeyKind = {
   name: 'kms',
   inRule: 'kms',
   inGroup: 'kms',
+  groupFields: ['arn', 'role', 'context', 'aws_profile'],
   flag: { name: 'kms', short: 'k', variable: 'SOPS_KMS_ARN', help: 'AWS KMS ARNs' },
   groupEntry: ({ arn, role, context, aws_profile }) => ({ arn, role, context, aws_profile }),
   looksLike: /^arn:/,

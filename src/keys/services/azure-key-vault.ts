@@ -17,6 +17,7 @@ export const azureKeyVault: KeyKind = {
   name: 'azure_kv',
   inRule: 'azure_keyvault',
   inGroup: 'azure_keyvault',
+  groupFields: ['vaultUrl', 'key', 'version', 'vault_url', 'name'],
   flag: { name: 'azure-kv', variable: 'SOPS_AZURE_KEYVAULT_URLS', help: 'Azure Key Vault key URLs' },
   groupEntry: ({ vault_url, name, version }) => ({ vaultUrl: vault_url, key: name, version }),
   looksLike: /^https:\/\/[^/]+\/keys\//,

@@ -12,6 +12,7 @@ export const gcpKms: KeyKind = {
   name: 'gcp_kms',
   inRule: 'gcp_kms',
   inGroup: 'gcp_kms',
+  groupFields: ['resource_id'],
   flag: { name: 'gcp-kms', variable: 'SOPS_GCP_KMS_IDS', help: 'GCP KMS resource IDs' },
   groupEntry: ({ resource_id }) => ({ resource_id }),
   looksLike: /^projects\//,
