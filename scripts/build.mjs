@@ -23,6 +23,7 @@ const CHUNKS = {
     'src/sources/environment-faults.ts',
     'src/load/schema.ts',
     'src/load/too-late.ts',
+    'src/load/schema-module.ts',
     'src/formats/faults.ts',
     'src/formats/shapes.ts',
     'src/formats/yaml/write.ts',

@@ -1,5 +1,6 @@
 /** From a command's flags to the state that the loader and the writers work with. */
 
+import { firstFileNote } from '../edit/variables/extended';
 import { shellLine } from '../errors';
 import type { Options } from '../load/options';
 import { begin, type CommandChoices } from '../load/resolve';
@@ -8,6 +9,7 @@ import { thisMachine } from '../platform/machine';
 import { runAsync } from '../task';
 import { usageError } from './arguments';
 import type { Flags, FlagValues } from './command';
+import { say } from './output';
 
 /** Spread these into the flags of a command that finds files as the loader does. */
 export const FILE_FLAGS = {
@@ -32,9 +34,14 @@ export function keyContext(keyFiles: string[] = []): Promise<Context> {
 
 /** A write must not land in the one configured file when it was meant for another environment. */
 export async function changingContext(flags: FlagValues<typeof FILE_FLAGS>, name: string): Promise<Context> {
-  const context = await contextFor(flags, { local: false });
+  const context = await contextFor(flags);
   if (flags.env === undefined || flags.file.length > 0 || !context.settings.locations) return context;
   throw usageError('--env chooses no file, since DOTSOPS_PATH or package.json names the files; name one with -f', name);
+}
+
+/** For each command that has made a file. */
+export async function sayIfFirstFile(file: string): Promise<void> {
+  for (const line of await runAsync(firstFileNote(file, thisMachine()))) say(line);
 }
 
 /** How to start an app on the files that these flags chose. */

@@ -1,9 +1,11 @@
 /** Decrypted sources, in which a value is looked up by its path, such as `db/password`. */
 import { fromUtf8 } from '../bytes';
 import { blame, DotsopsError, shown } from '../errors';
+import { succeed } from '../load/again';
 import { type Naming, selectDocument } from '../load/documents';
-import { type KeyPath, variableName } from '../load/names';
-import { type Opened, openSources } from '../load/pipeline';
+import { foldName, type KeyPath, stackLayers, type Variable, variableName } from '../load/names';
+import { nameSources, type Opened, openSources } from '../load/pipeline';
+import { expandReferences } from '../load/references';
 import type { Context } from '../load/settings';
 import { findSources, type Query } from '../sources/find';
 import { areTied, type Source } from '../sources/source';
@@ -76,6 +78,35 @@ export function valueAt(catalogue: Catalogue, path: string): Uint8Array | undefi
     remedy: 'Keep it in one file, or list the files in path, where the first wins.',
     path: winner.source.path,
   });
+}
+
+/** Gives the result of the template at a path, or undefined if `expand` doesn't list the value there. */
+export function* templateResults(
+  catalogue: Catalogue,
+  context: Context,
+): Task<(path: string) => Uint8Array | undefined> {
+  const { settings, machine } = context;
+  const sources = catalogue.map(({ source }) => source);
+  const { inheritance } = (yield* succeed(sources, machine.variables, 'never', context)).afresh(new Map());
+  // A file may hold what no variable can.
+  const isBinary = (keys: KeyPath, source: Source): boolean => {
+    const node = catalogue[sources.indexOf(source)]?.byPath.get(keys.join('/'))?.node;
+    return node?.kind === 'bytes' || (node?.kind === 'str' && node.value.includes('\0'));
+  };
+  let expanded: Map<string, Variable> | undefined;
+  return (path) => {
+    const [found] = findAll(catalogue, path);
+    const folded = found && foldName((settings.prefix ?? '') + variableName(found.keys), settings.platform);
+    if (!folded || !settings.expand?.some((name) => foldName(name, settings.platform) === folded)) return undefined;
+    expanded ??= expandReferences(
+      stackLayers(nameSources(catalogue, settings, undefined, isBinary)),
+      machine.variables,
+      settings,
+      inheritance,
+    );
+    const result = expanded.get(folded);
+    return result && fromUtf8(result.value);
+  };
 }
 
 function bytesOf({ node, keys, source }: Found): Uint8Array {

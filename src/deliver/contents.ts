@@ -7,7 +7,7 @@ import type { Context, Settings } from '../load/settings';
 import { findSources, type Query } from '../sources/find';
 import type { Location } from '../sources/source';
 import type { Task } from '../task';
-import { type Catalogue, openCatalogue, valueAt } from './catalogue';
+import { type Catalogue, openCatalogue, templateResults, valueAt } from './catalogue';
 import type { DeclaredFile } from './manifest/files';
 import { badDeclaration } from './manifest/manifest';
 
@@ -23,6 +23,7 @@ export function* fillFiles(files: DeclaredFile[], context: Context, project?: Ca
   const catalogues = new Map<string | undefined, Catalogue | undefined>([[undefined, project]]);
   const missing: string[] = [];
   const filled: FilledFile[] = [];
+  let results: ((path: string) => Uint8Array | undefined) | undefined;
   for (const file of files) {
     const { content, location } = file;
     const query = queryFor(location, context.settings);
@@ -32,8 +33,9 @@ export function* fillFiles(files: DeclaredFile[], context: Context, project?: Ca
     }
     const catalogue = catalogues.get(location?.label) ?? (yield* openCatalogue(query, query, context));
     catalogues.set(location?.label, catalogue);
+    if (!location && context.settings.expand) results ??= yield* templateResults(catalogue, context);
     const value = (wanted: string): Uint8Array => {
-      const bytes = valueAt(catalogue, wanted);
+      const bytes = (location ? undefined : results?.(wanted)) ?? valueAt(catalogue, wanted);
       if (!bytes) missing.push(`${shown(file.name)} needs ${shown(wanted)}, which is not in ${labelsOf(catalogue)}`);
       return bytes ?? new Uint8Array();
     };

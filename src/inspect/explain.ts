@@ -7,11 +7,15 @@ import type { Naming } from '../load/documents';
 import { ownedBy, readHistory } from '../load/earlier-loads';
 import { compareLayers, foldName, type Layer, stackLayers, type Variable } from '../load/names';
 import { nameSource, nameSources, type Opened, openSource } from '../load/pipeline';
+import { expandReferences, templatesAmong } from '../load/references';
+import { checkSchema } from '../load/schema';
 import type { Context } from '../load/settings';
+import { referencesIn } from '../load/template';
 import { warnOfOtherEnvironments } from '../load/warnings';
 import { findSources } from '../sources/find';
 import type { Source } from '../sources/source';
 import type { Task } from '../task';
+import { localFilesLeftOut } from './local-files';
 import { layerWithoutKey } from './without-key';
 
 export interface FileAccount {
@@ -27,6 +31,8 @@ export interface VariableAccount {
   from: string;
   /** The other files that have the name. */
   shadows: string[];
+  /** For a template, the names that it refers to. One that isn't set is left out: it may be part of a password. */
+  refersTo: string[];
   /** What becomes of a value that the environment has already. */
   environment: 'kept' | 'replaced' | undefined;
   /** That value is one that an earlier load set. */
@@ -50,6 +56,7 @@ export function* explain(context: Context): Task<Explanation> {
     const opened: Opened[] = [];
     const layers: Layer[] = [];
     const sources = yield* findSources(settings, { ...context, debug: note, warn: note });
+    for (const line of yield* localFilesLeftOut(sources, context)) note(line);
 
     const succession = yield* succeed(sources, machine.variables, 'never', context);
     for (const source of sources) {
@@ -68,13 +75,17 @@ export function* explain(context: Context): Task<Explanation> {
       account.keys = context.keyring.used.filter(({ origin }) => origin === source).map(({ key }) => key);
     }
     const { winners } = compareLayers(layers);
-    const plan = planChanges(winners, machine.variables, settings, succession.afresh(winners).inheritance);
-    explanation.variables = accountFor(winners, layers, plan, context);
-    for (const name of plan.removals) note(`${shown(name)} was set by an earlier load, and would be removed`);
+    const { inheritance } = succession.afresh(winners);
+    const draft = planChanges(winners, machine.variables, settings, inheritance);
+    explanation.variables = accountFor(winners, layers, draft, context);
+    for (const name of draft.removals) note(`${shown(name)} was set by an earlier load, and would be removed`);
     if (explanation.failures.length > 0) return explanation;
     stackLayers(nameSources(opened, settings));
-    yield* warnOfOtherEnvironments(sources, winners, plan, { ...context, warn: note });
+    const expanded = expandReferences(winners, machine.variables, settings, inheritance);
+    const plan = planChanges(expanded, machine.variables, settings, inheritance);
+    yield* warnOfOtherEnvironments(sources, expanded, plan, { ...context, warn: note });
     checkRequired(settings.required ?? [], plan);
+    if (settings.schema) yield* checkSchema(settings.schema, plan, machine);
   } catch (error) {
     explanation.failures.push(expected(error));
   }
@@ -96,6 +107,7 @@ function accountFor(winners: Map<string, Variable>, layers: Layer[], plan: Plan,
   const { platform, variables } = context.machine;
   const inherited = ownedBy(readHistory(variables, context.machine).loads);
   const present = new Set(Object.keys(variables).map((name) => foldName(name, platform)));
+  const templates = templatesAmong(winners, context.settings);
   return [...winners].map(([folded, { name, source }]) => {
     const others = layers.filter((layer) => layer.source.label !== source.label && layer.variables.has(folded));
     const outcome = plan.changes.has(folded) ? 'replaced' : 'kept';
@@ -103,6 +115,7 @@ function accountFor(winners: Map<string, Variable>, layers: Layer[], plan: Plan,
       name,
       from: source.label,
       shadows: others.map((layer) => layer.source.label),
+      refersTo: referencesIn(templates.get(folded)?.value ?? '').filter((other) => plan.outcome(other) !== undefined),
       environment: present.has(folded) ? outcome : undefined,
       isInherited: inherited.has(folded),
     };

@@ -3,6 +3,7 @@ import { printable } from '../errors';
 import { missingBranch } from '../load/documents';
 import { type Layer, stackLayers } from '../load/names';
 import { nameSource, openSource } from '../load/pipeline';
+import { schemaNames } from '../load/schema';
 import type { Context } from '../load/settings';
 import { findSources } from '../sources/find';
 import type { Task } from '../task';
@@ -17,7 +18,7 @@ export function* projectNames(context: Context, only: boolean): Task<Map<string,
   const layers = new Map<string, Layer | undefined>();
   const environments: Set<string>[] = [];
   const starts = only
-    ? [yield* findSources(settings, context)]
+    ? [yield* findSources({ ...settings, local: false }, context)]
     : (yield* sourcesByEnvironment(settings, context)).values();
   for (const sources of starts) {
     for (const source of sources.filter(({ label }) => !layers.has(label))) {
@@ -37,6 +38,8 @@ export function* projectNames(context: Context, only: boolean): Task<Map<string,
       name,
       environments.every((has) => has.has(name)),
     );
+  for (const [name, isNeeded] of settings.schema ? yield* schemaNames(settings.schema, context.machine) : [])
+    names.set(name, isNeeded || (names.get(name) ?? false));
   for (const name of context.settings.required ?? []) names.set(name, true);
   return names;
 }

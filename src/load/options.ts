@@ -7,6 +7,7 @@ import { isRecord } from '../tree/data';
 export type PathLike = string | { href: string; protocol: string };
 
 export interface SchemaIssue {
+  readonly message?: string | undefined;
   readonly path?: readonly (PropertyKey | { readonly key: PropertyKey })[] | undefined;
 }
 
@@ -62,8 +63,8 @@ export interface Options {
   prefix?: string | undefined;
   /** Names that must end up set and not empty. */
   required?: readonly string[] | undefined;
-  /** A Standard Schema, checked before anything is set. Its output is the result's `env`. */
-  schema?: Schema | undefined;
+  /** A Standard Schema, checked before anything is set. Its output is the result's `env`. Or the path of a module that exports one. */
+  schema?: Schema | PathLike | undefined;
   /** A missing file is no error. A missing key or a bad file still is. */
   optional?: boolean | undefined;
   /** Accept an unencrypted file that `path` names. */
@@ -182,7 +183,7 @@ function readSource(value: unknown): string | Uint8Array | undefined {
   return isArrayBuffer(value) ? new Uint8Array(value) : text(value);
 }
 
-function isSchema(value: unknown): value is Schema {
+export function isSchema(value: unknown): value is Schema {
   // An arktype schema is a function.
   return typeof Object(value)['~standard']?.validate === 'function';
 }
@@ -245,7 +246,11 @@ export const OPTIONS = {
   },
   prefix: { ...TEXT, isExplained: true },
   required: NAMES,
-  schema: { expects: 'a Standard Schema', read: (value) => (isSchema(value) ? value : undefined), codeOnly: true },
+  schema: {
+    expects: "a Standard Schema, or a module's path",
+    read: (value) => (isSchema(value) ? value : readPath(value)),
+    isExplained: true,
+  },
   optional: { ...SWITCH, variable: 'DOTSOPS_OPTIONAL', isExplained: true },
   allowPlaintext: { ...SWITCH, variable: 'DOTSOPS_ALLOW_PLAINTEXT', codeOnly: true },
   wait: { ...MILLISECONDS, variable: 'DOTSOPS_WAIT' },

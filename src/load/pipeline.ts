@@ -113,7 +113,7 @@ function* setVariables(
     required.filter((name) => !givenAsFiles?.includes(foldName(name, platform))),
     plan,
   );
-  const typed = schema && { env: yield* checkSchema(schema, plan) };
+  const typed = schema ? { env: yield* checkSchema(schema, plan, context.machine) } : undefined;
   if (debug) reportChanges(winners, plan, inheritance, context);
   if (READ_BY_NODE.some(winners.has, winners)) warnOfLateVariables(plan, context);
   applyChanges(plan);

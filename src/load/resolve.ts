@@ -60,6 +60,7 @@ function* resolveSettings(given: Chosen, machine: Machine, manifest?: Project): 
   const isEnvironmentNamed = ['the option', 'an earlier load', 'DOTSOPS_ENV'].includes(environmentFrom);
   if (chosen.identityFile)
     chosen.identityFile = chosen.identityFile.map((file) => resolvePath(file, machine, baseOf('identityFile')));
+  if (typeof chosen.schema === 'string') chosen.schema = resolvePath(chosen.schema, machine, baseOf('schema'));
   const settings: Settings = {
     ...chosen,
     locations:

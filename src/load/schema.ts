@@ -1,17 +1,53 @@
-/** Checks the variables against a Standard Schema. What a validator says is never shown: it may quote a value. */
+/** Checks the variables against a Standard Schema. What a validator says is shown only if it quotes no value. */
 
 import { DotsopsError, shown } from '../errors';
+import type { Machine, Variables } from '../platform/machine';
 import { perform, type Task } from '../task';
 import { isRecord } from '../tree/data';
 import type { Plan } from './apply';
 import type { Schema, SchemaIssue, SchemaOutcome } from './options';
+import { quotesValue } from './quotes-value';
 import { isPartOfRecord } from './record';
+import { namesIn, schemaOf } from './schema-module';
 
 type Values = Record<string, string>;
 
 /** The schema's output for the variables as the plan would leave them. */
-export function* checkSchema(schema: Schema, plan: Plan): Task<unknown> {
+export function* checkSchema(given: Schema | string, plan: Plan, machine: Machine): Task<unknown> {
   const values = plannedValues(plan);
+  const schema = yield* schemaOf(given, machine, (text) =>
+    isFreeOfValues(text, given, { ...machine.variables, ...values }),
+  );
+  const outcome = yield* outcomeOf(schema, values);
+  if (!outcome.issues) return outcome.value;
+  const lines = new Set(outcome.issues.map((issue) => describe(issue, values)));
+  throw new DotsopsError('INVALID_VALUE', {
+    problem: 'the schema refuses these variables',
+    details: [...lines],
+    remedy: 'Correct each with: dotsops set NAME',
+  });
+}
+
+/** The names that a schema knows, and for each whether it must be set. */
+export function* schemaNames(given: Schema | string, machine: Machine): Task<Map<string, boolean>> {
+  const schema = yield* schemaOf(given, machine, (text) => isFreeOfValues(text, given, machine.variables));
+  const names = new Map(namesIn(schema).map((name) => [name, false]));
+  for (const issue of (yield* outcomeOf(schema, {})).issues ?? []) {
+    const key = keyOf(issue);
+    if (typeof key === 'string') names.set(key, true);
+  }
+  return names;
+}
+
+/** For a module's error, which may well name the folders that variables such as PWD hold. */
+function isFreeOfValues(text: string, file: Schema | string, variables: Variables): boolean {
+  const values = Object.entries(variables).flatMap(([name, value]) =>
+    value === undefined || isPartOfRecord(name) || String(file).startsWith(value) ? [] : value,
+  );
+  return !quotesValue(text, undefined, values);
+}
+
+function* outcomeOf(schema: Schema, values: Values): Task<SchemaOutcome> {
   const validate = (): SchemaOutcome | Promise<SchemaOutcome> => schema['~standard'].validate({ ...values });
   const outcome = yield* perform<SchemaOutcome>({
     sync: () => validateNow(validate),
@@ -24,14 +60,7 @@ export function* checkSchema(schema: Schema, plan: Plan): Task<unknown> {
     },
   });
   if (!isRecord(outcome)) throw threw();
-  if (!outcome.issues) return outcome.value;
-  const lines = new Set(outcome.issues.map((issue) => describe(issue, values)));
-  throw new DotsopsError('INVALID_VALUE', {
-    problem: 'the schema refuses these variables',
-    details: [...lines],
-    remedy:
-      "The validator's own messages are left out, since they may quote a secret. Correct each with: dotsops set NAME",
-  });
+  return outcome;
 }
 
 function plannedValues({ target, changes, outcome }: Plan): Values {
@@ -74,12 +103,25 @@ function threw(): DotsopsError {
 
 /** Only the first segment of a path is shown: a later one may be a key inside a parsed value. */
 function describe(issue: SchemaIssue, values: Values): string {
-  const [segment] = issue.path ?? [];
-  const key = typeof segment === 'object' ? segment.key : segment;
-  if (typeof key !== 'string' || !isSafeName(key, values)) return 'the variables, taken together, are not accepted';
+  const key = keyOf(issue);
+  if (typeof key !== 'string' || !isSafeName(key, values))
+    return `the variables, taken together, are not accepted${ownWords(issue, undefined, values) ?? ''}`;
   const value = Object.hasOwn(values, key) ? values[key] : undefined;
-  if (value === undefined) return `${shown(key)} is not set`;
-  return `${shown(key)} ${value === '' ? 'is empty' : 'is not accepted'}${expectation(issue)}`;
+  const words = ownWords(issue, value, values);
+  if (value === undefined) return `${shown(key)} is not set${words ?? ''}`;
+  return `${shown(key)} ${value === '' ? 'is empty' : 'is not accepted'}${words ?? expectation(issue)}`;
+}
+
+function keyOf({ path }: SchemaIssue): PropertyKey | undefined {
+  const [segment] = path ?? [];
+  return typeof segment === 'object' ? segment.key : segment;
+}
+
+/** Undefined if the validator's message can't be shown. */
+function ownWords({ message }: SchemaIssue, own: string | undefined, values: Values): string | undefined {
+  const isSafe =
+    typeof message === 'string' && message !== '' && !quotesValue(message, own, Object.values(values).map(String));
+  return isSafe ? `: ${message}` : undefined;
 }
 
 /** A schema can put anything in a path, so a name that isn't set is shown only if no value could have given it. */

@@ -13,6 +13,9 @@ export type Problem =
   | 'mac'
   | 'names'
   | 'required'
+  | 'reference'
+  | 'schema'
+  | 'local-file'
   | 'missing-name'
   | 'quoting';
 

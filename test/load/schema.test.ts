@@ -40,7 +40,7 @@ test.each([
   const processEnv = {};
   const error = failure(() => config(options(schema, processEnv)));
   expect(error.code).toBe('INVALID_VALUE');
-  expect(error.message).toContain('\n  TOKEN is not accepted (expected: url)\n  ABSENT is not set\n');
+  expect(error.message).toMatch(/\n {2}TOKEN is not accepted \(expected: url\)\n {2}ABSENT is not set: Invalid /);
   expect(inspect(error)).not.toContain(SECRET);
   expect(processEnv).toEqual({});
 });

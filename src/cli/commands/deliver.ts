@@ -104,7 +104,8 @@ export const generateCommand = command({
     ...MANIFEST_FLAGS,
   },
   async run({ flags, words }) {
-    const { manifest, context } = await manifestFor(flags);
+    // One person's override must not pass for a secret that the team has.
+    const { manifest, context } = await manifestFor(flags, { local: false });
     if (manifest?.settings.generators === undefined) throw nothingDeclared('generators', manifest);
     const generators = declaredGenerators(manifest);
     const givenAsFiles = declaredFiles(manifest, context.machine).flatMap(({ content }) =>

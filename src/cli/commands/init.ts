@@ -10,7 +10,7 @@ import { originOf } from '../../platform/paths';
 import { parseDiscoveryName } from '../../sources/discovery';
 import { installGitDrivers, sopsFilesIn } from '../../team/git-drivers';
 import { command } from '../command';
-import { changingContext, FILE_FLAGS, startCommand } from '../context';
+import { changingContext, FILE_FLAGS, sayIfFirstFile, startCommand } from '../context';
 import { say } from '../output';
 
 const MOST_LISTED = 10;
@@ -28,10 +28,13 @@ export const initCommand = command({
   async run({ flags }) {
     const kinds = new Set<InitEvent['kind']>();
     const context = await changingContext(flags, 'init');
+    const made: string[] = [];
     await initialise(context, { from: flags.import, otherFiles }, (event) => {
       kinds.add(event.kind);
+      if (event.kind === 'file') made.push(event.file);
       say(describe(event).join('\n'));
     });
+    for (const file of made) await sayIfFirstFile(file);
     if (kinds.has('file') && !context.settings.locations) for (const line of undiscoveredNote()) say(line);
     const drivers = installGitDrivers(process.cwd());
     if (drivers?.attributesFile) say(`Added dotsops's diff and merge drivers to ${label(drivers.attributesFile)}.`);

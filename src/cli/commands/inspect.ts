@@ -7,7 +7,7 @@ import { check, type Report } from '../../inspect/check';
 import { explain, type FileAccount, type VariableAccount } from '../../inspect/explain';
 import { declarations, declareTheSame, projectNames, TYPES_MARK } from '../../inspect/types';
 import { OPTION_ROWS } from '../../load/options';
-import type { Settings } from '../../load/settings';
+import type { Context, Settings } from '../../load/settings';
 import { thisMachine } from '../../platform/machine';
 import { replaceFiles } from '../../platform/replace';
 import type { Finding } from '../../repository/finding';
@@ -17,6 +17,13 @@ import { usageError } from '../arguments';
 import { command } from '../command';
 import { contextFor, FILE_FLAGS } from '../context';
 import { print, printStyled, say, styled } from '../output';
+
+const SCHEMA_FLAG = { 'no-schema': { help: 'Do not run the module that "schema" names' } } as const;
+
+function withSchemaIf(isWanted: boolean, context: Context): Context {
+  const { schema: _schema, ...settings } = context.settings;
+  return isWanted ? context : { ...context, settings };
+}
 
 export const checkCommand = command({
   name: 'check',
@@ -66,9 +73,9 @@ export const explainCommand = command({
   details: 'It shows no value and sets nothing. Its status is 0 even if a start would fail; for CI, use check.',
   examples: ['dotsops explain', 'dotsops explain --env production'],
   words: [0, 0],
-  flags: FILE_FLAGS,
+  flags: { ...FILE_FLAGS, ...SCHEMA_FLAG },
   async run({ flags }) {
-    const context = await contextFor(flags);
+    const context = withSchemaIf(!flags['no-schema'], await contextFor(flags));
     const { files, notes, variables, failures } = await runAsync(explain(context));
     const sections = [
       section('Settings', table(settingRows(context.settings))),
@@ -102,13 +109,15 @@ function fileRow({ source, keys, failure }: FileAccount): Row {
   return [source.label, outcomes.filter(Boolean).join(', but ') || 'read'];
 }
 
-function variableRow({ name, from, shadows, environment, isInherited }: VariableAccount): Row {
+function variableRow({ name, from, shadows, refersTo, environment, isInherited }: VariableAccount): Row {
   const givers = [from, ...shadows];
   const holder = isInherited ? 'an earlier load' : 'the environment';
   if (environment === 'kept') givers.unshift(holder);
   if (environment === 'replaced') givers.push(holder);
   const [winner, ...losers] = givers;
-  return [shown(name), `from ${winner}${losers.length > 0 ? `, which shadows ${losers.join(', ')}` : ''}`];
+  const shadowing = losers.length > 0 ? `, which shadows ${losers.join(', ')}` : '';
+  const references = refersTo.length > 0 ? `; refers to ${refersTo.map(shown).join(', ')}` : '';
+  return [shown(name), `from ${winner}${shadowing}${references}`];
 }
 
 function table(rows: Row[]): string[] {
@@ -131,11 +140,13 @@ export const typesCommand = command({
     output: { short: 'o', value: 'FILE', help: 'Write this .d.ts file, not stdout' },
     check: { help: 'Write nothing, and fail if the file is out of date' },
     ...FILE_FLAGS,
+    ...SCHEMA_FLAG,
   },
   async run({ flags }) {
     const { output, check } = flags;
     if (check && output === undefined) throw usageError('--check needs the file to compare: -o FILE', 'types');
-    const names = await runAsync(projectNames(await contextFor(flags), flags.env !== undefined));
+    const context = withSchemaIf(!flags['no-schema'], await contextFor(flags));
+    const names = await runAsync(projectNames(context, flags.env !== undefined));
     const text = declarations(names);
     if (output === undefined) return print(text);
     const existing = await runAsync(readContent(output, thisMachine()));

@@ -1,20 +1,53 @@
 /** The commands that read and change variables by name: `set`, `get`, `unset`, `list` and `export`. */
 
+import path from 'node:path';
 import { EXPORT_FORMATS, exportVariables, misreadByNode, type Pair } from '../../deliver/export';
 import { sopsFilesAmong } from '../../edit/init/init';
+import { overridingFile } from '../../edit/variables/local';
 import { unknownVariable } from '../../edit/variables/names';
-import { unsetVariable, variableSetter } from '../../edit/variables/variables';
+import { localChanger, unsetVariable, variableSetter } from '../../edit/variables/variables';
 import { printable, shown } from '../../errors';
 import { listed } from '../../keys/recipients';
 import { foldName } from '../../load/names';
 import { readVariables } from '../../load/pipeline';
+import type { Context } from '../../load/settings';
+import { tryGit } from '../../platform/git';
 import { runAsync } from '../../task';
 import { usageError } from '../arguments';
-import { command } from '../command';
-import { changingContext, contextFor, FILE_FLAGS, startCommand } from '../context';
+import { command, type Flags, type FlagValues } from '../command';
+import { changingContext, contextFor, FILE_FLAGS, sayIfFirstFile, startCommand } from '../context';
 import { print, say } from '../output';
 import { inputValue } from './hidden-input';
 import { ignoredNote } from './init';
+
+const WRITE_FLAGS = {
+  ...FILE_FLAGS,
+  local: { help: 'Change your own .env.local, or with --env your .env.<env>.local' },
+} as const satisfies Flags;
+
+function writingContext(flags: FlagValues<typeof WRITE_FLAGS>, name: string): Promise<Context> {
+  if (!flags.local) return changingContext(flags, name);
+  if (flags.file.length > 0) throw usageError('--local and -f each choose the file; give one of them', name);
+  return contextFor(flags);
+}
+
+async function setLocally(name: string, given: string | undefined, context: Context): Promise<void> {
+  const changeTo = await localChanger(name, context, { neverErase: given === undefined });
+  const { label, path: file = label, outcome } = await changeTo(given ?? (await inputValue(name)));
+  if (outcome === 'made') say(`Made ${label}, which is plaintext and for you alone.`);
+  say(
+    outcome === 'unchanged' ? `${shown(name)} already has that value in ${label}.` : `Set ${shown(name)} in ${label}.`,
+  );
+  if (tryGit(path.dirname(file), ['check-ignore', '-q', '--', file])?.status === 1)
+    say('git does not ignore it. Add this line to .gitignore: .env*.local');
+  if (!context.settings.local) say('It is not loaded until package.json has: "dotsops": { "local": true }');
+  else if (context.settings.pathFrom === 'DOTSOPS_PATH') say('It is not loaded while DOTSOPS_PATH is set.');
+}
+
+async function sayIfOverridden(name: string, context: Context): Promise<void> {
+  const local = await overridingFile(name, context);
+  if (local) say(`For you, ${local.label} still gives ${shown(name)}. To remove it there, use unset --local.`);
+}
 
 export const setCommand = command({
   name: 'set',
@@ -26,13 +59,14 @@ export const setCommand = command({
     "history. With --env, only that environment's file is changed, and it is made if there is none.",
   examples: ['dotsops set TOKEN', 'dotsops set TLS_KEY < tls.key', 'dotsops set PORT 443 --env production'],
   words: [1, 2],
-  flags: FILE_FLAGS,
+  flags: WRITE_FLAGS,
   async run({ flags, words: [name = '', given] }) {
     // Otherwise `set secrets.env TOKEN` would store the word TOKEN under the name secrets.env.
     if (flags.file.length === 0 && (await sopsFilesAmong([name])).length > 0) {
       throw usageError(`${shown(name)} is a file, not a name; use: dotsops set -f FILE NAME`, 'set');
     }
-    const context = await changingContext(flags, 'set');
+    const context = await writingContext(flags, 'set');
+    if (flags.local) return setLocally(name, given, context);
     const setTo = await variableSetter(name, context, {
       makeEnvironment: flags.env !== undefined,
       neverErase: given === undefined,
@@ -41,10 +75,12 @@ export const setCommand = command({
     for (const { label, path, outcome, recipients } of await setTo(value)) {
       if (outcome === 'made') {
         say([`Made ${label}, encrypted for:`, ...listed(recipients), ...ignoredNote(path ?? label)].join('\n'));
+        await sayIfFirstFile(path ?? label);
       }
       if (outcome === 'unchanged') say(`${shown(name)} already has that value in ${label}.`);
       else say(`Set ${shown(name)}${value === '' ? ' to an empty value' : ''} in ${label}.`);
     }
+    await sayIfOverridden(name, context);
     say(`Load it with: ${startCommand(flags)}`);
   },
 });
@@ -73,11 +109,18 @@ export const unsetCommand = command({
   details: "With --env, only that environment's file is changed.",
   examples: ['dotsops unset TOKEN', 'dotsops unset DEBUG --env production'],
   words: [1, 1],
-  flags: FILE_FLAGS,
+  flags: WRITE_FLAGS,
   async run({ flags, words: [name = ''] }) {
-    const { files, stillIn } = await unsetVariable(name, await changingContext(flags, 'unset'));
+    const context = await writingContext(flags, 'unset');
+    if (flags.local) {
+      const { label, outcome } = await (await localChanger(name, context))(undefined);
+      if (outcome === 'unchanged') throw unknownVariable(name, []);
+      return say(`Removed ${shown(name)} from ${label}.`);
+    }
+    const { files, stillIn } = await unsetVariable(name, context);
     for (const { label } of files) say(`Removed ${shown(name)} from ${label}.`);
     if (stillIn) say(`It now comes from ${stillIn.label}. To remove that too, run the command again.`);
+    await sayIfOverridden(name, context);
   },
 });
 

@@ -20,6 +20,7 @@ import type { Content } from '../../sources/source';
 import { runAsync } from '../../task';
 import { openConflict } from '../../team/merge/conflict';
 import { command, type FlagValues } from '../command';
+import { sayIfFirstFile } from '../context';
 import { say, sayFailure } from '../output';
 import {
   COMMON_FLAGS,
@@ -58,9 +59,12 @@ export const sopsEdit = command({
     const draft = await draftFor(file, content, flags, context);
     await checkWritable(file).catch((error) => Promise.reject(withStatus(STATUS.unwritable, error)));
     const bytes = await editDraft(draft, path.basename(file).replace(/(?<=[^.])\.age$/, ''));
-    if (bytes) return save(file, bytes, content?.bytes ?? null);
-    say('File has not changed, exiting.');
-    return STATUS.unchanged;
+    if (!bytes) {
+      say('File has not changed, exiting.');
+      return STATUS.unchanged;
+    }
+    await save(file, bytes, content?.bytes ?? null);
+    return content ? undefined : sayIfFirstFile(file);
   },
 });
 

@@ -17,6 +17,7 @@ import { type IndexPath, missingIndex, nodeAtIndex, parseIndex } from '../../tre
 import { type Mapping, mapping } from '../../tree/tree';
 import { usageError } from '../arguments';
 import { command, type FlagValues } from '../command';
+import { sayIfFirstFile } from '../context';
 import { print } from '../output';
 import {
   COMMON_FLAGS,
@@ -57,6 +58,8 @@ export const sopsEncrypt = command({
     await transfer(file, flags, (content) => encryptContent(content, name, context, { ...options, inputFormat }), {
       reachesLinks: flags['in-place'] || flags.output === file,
     });
+    const made = flags['in-place'] ? file : flags.output;
+    if (made !== undefined) await sayIfFirstFile(made);
   },
 });
 

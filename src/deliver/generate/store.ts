@@ -5,7 +5,7 @@ import { savedText, toExactUtf8 } from '../../bytes';
 import { newFile } from '../../edit/file/create';
 import { containerOf, type OpenFile, openContent, readIfThere } from '../../edit/file/open';
 import { renderFile } from '../../edit/file/render';
-import { highestOf, isChangeable, writablePath } from '../../edit/variables/files';
+import { highestOf, isChangeable, refuseShared, writablePath } from '../../edit/variables/files';
 import { cannotSet } from '../../edit/variables/names';
 import { type Spot, spotsIn } from '../../edit/variables/spots';
 import { documentsWith, secretsOf } from '../../edit/variables/variables';
@@ -15,7 +15,7 @@ import type { Context } from '../../load/settings';
 import { type Replacement, replaceFiles, retrying, writeFailed } from '../../platform/replace';
 import { decryptFile } from '../../sops/decrypt';
 import { parseSopsFile } from '../../sops/file';
-import { contentOf, type Location, tiedWithFirst } from '../../sources/source';
+import { contentOf, tiedWithFirst } from '../../sources/source';
 import { sourceOf } from '../../sources/stores';
 import { fromBytes, type Mapping, mapping, type TreeNode } from '../../tree/tree';
 import { type Catalogue, findAll, type Index, indexOf } from '../catalogue';
@@ -34,7 +34,7 @@ export function targetsOf(generators: Generator[], catalogue: Catalogue, context
   const changeable = catalogue.filter(({ source }) => isChangeable(source, context.settings));
   const targets: Targets = new Map();
   for (const output of generators.flatMap(({ outputs }) => outputs)) {
-    if ('to' in output) targets.set(output, filesFor(output, changeable, context.settings.locations ?? []));
+    if ('to' in output) targets.set(output, filesFor(output, changeable, context));
     else if (catalogue.some(({ source }) => source.path === output.file)) {
       throw new DotsopsError('INVALID_OPTION', {
         problem: `a public output would replace ${output.file}`,
@@ -46,11 +46,12 @@ export function targetsOf(generators: Generator[], catalogue: Catalogue, context
 }
 
 /** Where the value stands, or else the highest-ranking file. */
-function filesFor({ to }: SecretOutput, catalogue: Catalogue, locations: Location[]): string[] {
-  if (catalogue.length === 0) return locations.map(writablePath);
+function filesFor({ to }: SecretOutput, catalogue: Catalogue, context: Context): string[] {
+  if (catalogue.length === 0) return (context.settings.locations ?? []).map(writablePath);
   const holders = findAll(catalogue, to).map(({ source }) => source);
-  if (holders.length > 0) return tiedWithFirst(holders).map(writablePath);
   const sources = catalogue.map(({ source }) => source);
+  refuseShared('set', to, holders, sources, context);
+  if (holders.length > 0) return tiedWithFirst(holders).map(writablePath);
   return [writablePath(highestOf(sources, `${shown(to)} is new, and`))];
 }
 

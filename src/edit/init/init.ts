@@ -24,6 +24,7 @@ import { changeFile } from '../file/change';
 import { isDefaultCoverage } from '../file/clear-values';
 import { readIfThere } from '../file/open';
 import { ensureOwnKey, type OwnKey } from '../keys/own-key';
+import { fileLike, isOwn } from '../variables/extended';
 import { missingEnvironmentFile } from '../variables/files';
 import { hasRule } from '../variables/variables';
 import { type ImportReport, importInto, readImported, withImported } from './import';
@@ -133,7 +134,7 @@ export interface Stock {
 /** `imported` is the path of a file that is to be replaced by a SOPS file, and so doesn't count as one. */
 async function takeStock(context: Context, imported: string | undefined): Promise<Stock> {
   const { locations, needsEnvironmentFile } = context.settings;
-  const lenient = { ...context.settings, optional: true, wait: 0, ownFilesOnly: needsEnvironmentFile };
+  const lenient = { ...context.settings, optional: true, wait: 0, local: false, ownFilesOnly: needsEnvironmentFile };
   const replaced = imported !== undefined && (await sopsFilesAmong([imported])).length === 0 ? imported : undefined;
   let sources: Source[];
   try {
@@ -154,8 +155,12 @@ async function takeStock(context: Context, imported: string | undefined): Promis
     const missing = sources.length === 0 ? locations.find(({ namedStore }) => !namedStore)?.path : undefined;
     return { sources, missing, folder: process.cwd() };
   }
-  const folder = sources[0]?.path === undefined ? process.cwd() : path.dirname(sources[0].path);
+  const home = context.settings.folders?.[0]?.path;
+  const folder = home ?? (sources[0]?.path === undefined ? process.cwd() : path.dirname(sources[0].path));
   if (needsEnvironmentFile) return { sources, missing: await missingEnvironmentFile(context), folder };
+  // What is imported is this app's, and never goes in a file that it extends.
+  if (home && imported !== undefined && !sources.some(isOwn))
+    return { sources, missing: fileLike(sources[0], home), folder };
   const first = path.join(folder, FIRST_FILE);
   return { sources, missing: sources.length > 0 ? undefined : first === replaced ? twinOf(first) : first, folder };
 }

@@ -8,11 +8,13 @@ import { noSuchFile, originOf } from '../../platform/paths';
 import { findSources } from '../../sources/find';
 import { areTied, type Location, type Source, tiedWithFirst } from '../../sources/source';
 import { runAsync } from '../../task';
+import { fileLike, isOwn, isUnmadeOverride, sharedName } from './extended';
 
 /** The files that may be changed, the winner first. */
-export async function changeableSources(context: Context): Promise<Source[]> {
+export async function changeableSources(context: Context, optional = false): Promise<Source[]> {
+  const { settings } = context;
   const sources = await runAsync(
-    findSources({ ...context.settings, optional: false, ownFilesOnly: context.settings.needsEnvironmentFile }, context),
+    findSources({ ...settings, optional, local: false, ownFilesOnly: settings.needsEnvironmentFile }, context),
   ).catch((error) => {
     throw asFileToMake(expected(error), context);
   });
@@ -59,14 +61,53 @@ function gives({ variables, source }: Layer, name: string, layers: Layer[]): boo
 /** Where the variable stands, or else the highest-ranking file. */
 export async function sourcesToSet(name: string, sources: Source[], context: Context): Promise<Source[]> {
   // One file needs no choosing, and is then decrypted only once.
-  if (sources.length === 1) return sources;
+  if (sources.length === 1 && sources.every(isOwn)) return sources;
   const { winners } = await holdersOf(name, sources, context);
+  refuseShared('set', name, winners, sources, context);
   return winners.length > 0 ? winners : [highestOf(sources, `the new ${shown(name)}`)];
 }
 
-/** `what` is to be put there, for the message about a tie. */
+/** `winners` give the name now. */
+export function refuseShared(
+  verb: 'set' | 'unset',
+  name: string,
+  [holder]: Source[],
+  sources: Source[],
+  { settings, machine }: Context,
+): void {
+  if (holder && !isOwn(holder))
+    throw sharedName(verb, name, holder, sources, settings.folders?.[0]?.path ?? machine.cwd(), machine);
+}
+
+/** The file that `set` must make first, if there is none in which the name could go. */
+export async function fileToMake(
+  name: string,
+  context: Context,
+  mayMakeEnvironment: boolean,
+): Promise<string | undefined> {
+  const { locations, folders, pathFrom } = context.settings;
+  if (locations) {
+    const file = pathFrom === 'the option' && locations.length === 1 ? locations[0]?.path : undefined;
+    return file !== undefined && (await runAsync(isUnmadeOverride(file, context.machine))) ? file : undefined;
+  }
+  const ofEnvironment = mayMakeEnvironment ? await missingEnvironmentFile(context) : undefined;
+  if (!folders?.[0]) return ofEnvironment;
+  const sources = await sourcesToChange(context, mayMakeEnvironment);
+  if (sources.some(isOwn)) return undefined;
+  refuseShared('set', name, (await holdersOf(name, sources, context)).winners, sources, context);
+  return ofEnvironment ?? fileLike(sources[0], folders[0].path);
+}
+
+/** The same as `changeableSources`, but under `extends` a write needs no file in the folders that it leaves alone. */
+export async function sourcesToChange(context: Context, mayBeNone = false): Promise<Source[]> {
+  if (!context.settings.folders) return changeableSources(context);
+  const sources = await changeableSources(context, true);
+  return sources.length > 0 || mayBeNone ? sources : changeableSources(context);
+}
+
+/** Among the project's own files. `what` is to be put there, for the message about a tie. */
 export function highestOf(sources: Source[], what: string): Source {
-  const tied = tiedWithFirst(sources);
+  const tied = tiedWithFirst(sources.filter(isOwn));
   if (tied.length === 1 && tied[0]) return tied[0];
   const labels = tied.map(({ label }) => label).join(' or ');
   throw new DotsopsError('INVALID_OPTION', {
@@ -85,11 +126,10 @@ export function writablePath({ label, path: file, namedStore }: Location): strin
 
 /** The path for the environment's first file, beside the general one and named like it. Undefined if it has a file. */
 export async function missingEnvironmentFile(context: Context): Promise<string | undefined> {
-  const sources = await runAsync(
-    findSources({ ...context.settings, optional: true, wait: 0, ownFilesOnly: true }, context),
-  );
+  const query = { ...context.settings, optional: true, wait: 0, local: false, ownFilesOnly: true };
+  const sources = (await runAsync(findSources(query, context))).filter(isOwn);
   if (sources[0]?.role === 'environment') return undefined;
-  const general = sources[0]?.path ?? path.resolve('secrets.env');
+  const general = sources[0]?.path ?? path.resolve(query.folders?.[0]?.path ?? '', 'secrets.env');
   // `.env.<env>` is so often plaintext that git is told to ignore it, and sops takes it for a binary file.
   const model = path.basename(general) === '.env' ? 'secrets.env' : path.basename(general);
   const name = model.replace(/^(?:secrets|\.env)/, `$&.${context.settings.environment}`);

@@ -7,8 +7,9 @@ import type { Context } from '../../load/settings';
 import { originOf } from '../../platform/paths';
 import { findConfig, ruleFor } from '../../rules/config';
 import type { MasterKey } from '../../sops/metadata';
+import { relativeLabel } from '../../sources/extended';
 import { type Location, type Secrets, wholeSecret } from '../../sources/source';
-import { fileLocation } from '../../sources/stores';
+import { fileLocation, storeOf } from '../../sources/stores';
 import { runAsync } from '../../task';
 import type { Mapping } from '../../tree/tree';
 import { changeFile } from '../file/change';
@@ -16,7 +17,8 @@ import type { CreateOptions } from '../file/create';
 import { type OpenFile, openContent, readIfThere } from '../file/open';
 import { wholeBytes, wholeDocuments } from '../file/plaintext';
 import { variablesOf, withVariables } from './content';
-import { changeableSources, holdersOf, missingEnvironmentFile, sourcesToSet, writablePath } from './files';
+import { fileToMake, holdersOf, refuseShared, sourcesToChange, sourcesToSet, writablePath } from './files';
+import { changePlaintext, localFileFor, localFiles } from './local';
 import { checkVariable, unknownVariable } from './names';
 import type { Changes } from './tree';
 
@@ -37,14 +39,14 @@ export interface SetOptions {
 export async function variableSetter(
   name: string,
   context: Context,
-  { makeEnvironment, neverErase }: SetOptions = {},
+  { makeEnvironment = false, neverErase }: SetOptions = {},
 ): Promise<(value: string) => Promise<FileChange[]>> {
   checkVariable(name, '');
-  const missing = makeEnvironment && !context.settings.locations ? await missingEnvironmentFile(context) : undefined;
+  const missing = await fileToMake(name, context, makeEnvironment);
   const create = missing === undefined ? undefined : await createOptions(missing, context);
   const files =
     missing === undefined
-      ? await sourcesToSet(name, await changeableSources(context), context)
+      ? await sourcesToSet(name, await sourcesToChange(context), context)
       : [fileLocation(originOf(missing, context.machine))];
   return async (value) => {
     if (neverErase && value === '' && !create) for (const file of files) await refuseToErase(name, file, context);
@@ -59,10 +61,15 @@ async function refuseToErase(name: string, file: Location, context: Context): Pr
   const opened = content && (await openContent(content, context, { format: context.settings.format }));
   const variables = opened && variablesOf(secretsOf(opened, context), context.settings);
   if (!variables?.get(foldName(name, context.machine.platform))?.value) return;
-  throw new DotsopsError('INVALID_VALUE', {
+  throw emptyInput(name, file, ['-f', file.label]);
+}
+
+/** `flags` choose the same file again. */
+function emptyInput(name: string, file: Origin, flags: string[]): DotsopsError {
+  return new DotsopsError('INVALID_VALUE', {
     problem: `the input is empty, so ${shown(name)} keeps its value in ${file.label}`,
     remedy: 'Check the command that gives the input. If the value is meant to be empty, run:',
-    command: ['dotsops', 'set', '-f', file.label, name, ''],
+    command: ['dotsops', 'set', ...flags, name, ''],
     path: file.path,
   });
 }
@@ -74,11 +81,36 @@ export interface Removal {
 }
 
 export async function unsetVariable(name: string, context: Context): Promise<Removal> {
-  const { winners, next, known } = await holdersOf(name, await changeableSources(context), context);
+  const sources = await sourcesToChange(context);
+  const { winners, next, known } = await holdersOf(name, sources, context);
   if (winners.length === 0) throw unknownVariable(name, known);
+  refuseShared('unset', name, winners, sources, context);
   const files: FileChange[] = [];
   for (const file of winners) files.push(await changeVariables(file, new Map([[name, undefined]]), context));
   return { files, stillIn: next && { label: next.label, path: next.path } };
+}
+
+/** Finds one person's own file now. Gives the function that sets the name there, or with undefined removes it. */
+export async function localChanger(
+  name: string,
+  context: Context,
+  { neverErase }: SetOptions = {},
+): Promise<(value: string | undefined) => Promise<FileChange>> {
+  checkVariable(name, '');
+  const file = await localFileFor(name, context);
+  const origin = { label: relativeLabel(file, context.machine), path: file };
+  return async (value) => {
+    const content = await readIfThere(file);
+    if (neverErase && value === '' && content) {
+      const own = (await localFiles(context)).sources.filter(({ address }) => address === file);
+      const { known } = await holdersOf(name, own, context);
+      const choice = context.settings.environmentFrom === 'the option' ? ['--env', context.settings.environment] : [];
+      if (known.some((held) => held.name === name && held.value))
+        throw emptyInput(name, origin, ['--local', ...choice]);
+    }
+    if (content && storeOf(content)) return changeVariables(fileLocation(origin), new Map([[name, value]]), context);
+    return { ...origin, outcome: await changePlaintext(file, name, value, context), recipients: [] };
+  };
 }
 
 async function changeVariables(

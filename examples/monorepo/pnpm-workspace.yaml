@@ -1,0 +1,4 @@
+# Only for pnpm. npm reads "workspaces" in package.json.
+packages:
+  - apps/*
+injectWorkspacePackages: true

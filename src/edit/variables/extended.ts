@@ -1,0 +1,74 @@
+/** Where a write goes in a project that extends other folders, and what a package's first file does to discovery. */
+import fs from 'node:fs';
+import path from 'node:path';
+import { DotsopsError, expected, fileArgument, shellLine, shown } from '../../errors';
+import { findProject } from '../../load/settings';
+import type { Machine } from '../../platform/machine';
+import { parentsInCheckout } from '../../platform/paths';
+import { environmentOf, isNamedAsSecrets } from '../../sources/discovery';
+import { environmentsIn, relativeLabel } from '../../sources/extended';
+import type { Source } from '../../sources/source';
+import type { Task } from '../../task';
+
+export function isOwn({ extension }: Source): boolean {
+  return extension === undefined;
+}
+
+/** The name of a file in the project's own folder that has the rank of `model`, or else is general. */
+export function fileLike(model: Source | undefined, home: string): string {
+  const environment = model && environmentOf(model.address);
+  return path.join(home, environment === undefined ? 'secrets.env' : `secrets.${environment}.env`);
+}
+
+/** A change to an extended file reaches every app, so the user must choose it. `sources` are all that may be changed. */
+export function sharedName(
+  verb: 'set' | 'unset',
+  name: string,
+  holder: Source,
+  sources: Source[],
+  home: string,
+  machine: Machine,
+): DotsopsError {
+  const own = sources.find((source) => isOwn(source) && source.role === holder.role)?.address ?? fileLike(holder, home);
+  const line = (action: string, file: string): string =>
+    shellLine(['dotsops', action, '-f', fileArgument(relativeLabel(file, machine)), name]);
+  return new DotsopsError('INVALID_OPTION', {
+    problem: `${shown(name)} comes from ${holder.label}, which this project extends`,
+    details: [
+      `To ${verb === 'set' ? 'change' : 'remove'} it for every app: ${line(verb, holder.address)}`,
+      `To override it for this one: ${line('set', own)}`,
+    ],
+    remedy: 'Nothing was changed. Choose one with -f.',
+    path: holder.path,
+  });
+}
+
+/** Whether `set -f` may make this file: an app that extends a folder needs none of its own until it overrides a name. */
+export function* isUnmadeOverride(file: string, machine: Machine): Task<boolean> {
+  if (!isNamedAsSecrets(file) || fs.existsSync(file)) return false;
+  const project = yield* findProject({ ...machine, cwd: () => path.dirname(file) });
+  return project?.folder === path.dirname(file) && project.settings.extends !== undefined;
+}
+
+/** What to tell whoever has just made this file, if discovery now stops at it and used to find a folder above. */
+export function* firstFileNote(file: string, machine: Machine): Task<string[]> {
+  if (!isNamedAsSecrets(file)) return [];
+  const folder = path.dirname(path.resolve(machine.cwd(), file));
+  try {
+    const parents = yield* parentsInCheckout(folder, machine);
+    if (parents.length === 0 || (yield* environmentsIn([folder], machine)).length !== 1) return [];
+    const { settings = {} } = (yield* findProject({ ...machine, cwd: () => folder })) ?? {};
+    for (const parent of settings.extends || settings.path ? [] : parents) {
+      if ((yield* environmentsIn([parent], machine)).length === 0) continue;
+      const relative = path.relative(folder, parent).replaceAll(path.sep, '/');
+      return [
+        `This folder now has a file of its own, so the files in ${shown(parent)} are no longer found from it.`,
+        `To keep loading all of their secrets, put this in its package.json: "dotsops": { "extends": "${relative}" }`,
+      ];
+    }
+  } catch (error) {
+    // The file was made. Whatever is wrong with its neighbours, a start will say.
+    expected(error);
+  }
+  return [];
+}

@@ -1,0 +1,68 @@
+/** What `explain` and `check` say about local files. */
+import path from 'node:path';
+import { asShellWord, expected } from '../errors';
+import { type Context, findProject } from '../load/settings';
+import { filesInIndex, filesOnDisk, repositoryAround } from '../repository/files';
+import type { Finding } from '../repository/finding';
+import { labelOf } from '../repository/scan';
+import { isLocalName, localFolders, localNames } from '../sources/local';
+import type { Source } from '../sources/source';
+import type { Task } from '../task';
+
+/** A line for each local file that is not among the `sources` of a start. */
+export function* localFilesLeftOut(sources: Source[], { settings, machine }: Context): Task<string[]> {
+  const { environment, local, pathFrom } = settings;
+  const reasonFor = (name: string): string => {
+    if (!localNames(environment).includes(name)) return `it is not loaded in ${environment}`;
+    if (pathFrom === 'DOTSOPS_PATH' || pathFrom === 'the option') return 'the files were named';
+    return local ? 'it is not a file' : '"local" is not set in package.json';
+  };
+  const lines: string[] = [];
+  for (const folder of localFolders(sources, settings, machine)) {
+    let names: string[] = [];
+    try {
+      names = yield* machine.files.list(folder);
+    } catch {
+      // Discovery has said so, if it matters.
+    }
+    for (const name of names.filter(isLocalName).sort()) {
+      const file = path.join(folder, name);
+      if (!sources.some(({ address }) => address === file))
+        lines.push(`left out ${labelOf(file, machine)}, since ${reasonFor(name)}`);
+    }
+  }
+  return lines;
+}
+
+/** Without `local`, an encrypted `.env.local` is the file of an environment of that name, and belongs in git. */
+export function* localFilesInGit(staged: boolean, context: Context): Task<Finding[]> {
+  const { machine } = context;
+  const repository = repositoryAround(machine.cwd());
+  const findings: Finding[] = [];
+  if (!repository.isCheckout) return findings;
+  for (const { path: file, standing } of (staged ? filesInIndex : filesOnDisk)(repository, isLocalName)) {
+    if (!(yield* isUnderLocal(path.dirname(file), context))) continue;
+    const label = labelOf(file, machine);
+    const isTracked = standing === 'tracked';
+    findings.push({
+      file: label,
+      line: 1,
+      severity: isTracked ? 'error' : 'warning',
+      problem: 'local-file',
+      message: `it holds one person's overrides, and git ${isTracked ? 'tracks' : 'does not ignore'} it`,
+      remedy: `Add .env*.local to .gitignore${isTracked ? `, change its secrets if it was pushed, and run: git rm --cached ${asShellWord(label)}` : '.'}`,
+    });
+  }
+  return findings;
+}
+
+function* isUnderLocal(folder: string, { settings, machine }: Context): Task<boolean> {
+  if (settings.local && settings.folders?.some((extended) => extended.path === folder)) return true;
+  try {
+    return (yield* findProject({ ...machine, cwd: () => folder }))?.settings.local === true;
+  } catch (error) {
+    // A broken package.json is reported with its package.
+    expected(error);
+    return false;
+  }
+}
