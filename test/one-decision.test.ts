@@ -55,10 +55,10 @@ test('the nearest .sops.yaml with a rule for a file governs it, from whichever f
   expect(app.ok(['encrypt', 'other.yaml'], { cwd: 'team' }).match(/age1\w+/g)).toEqual([app.key.recipient]);
 });
 
-test('from a subfolder, a plaintext .env above is still offered for import', async () => {
+test('from a subfolder, a plaintext .env above is still offered for the move', async () => {
   const app = await keyedProject();
   app.write('.git', '');
   app.write('src/app.js', '');
-  const file = app.write('.env', 'A=1\n');
-  expect(app.cli(['list'], { cwd: 'src' }).stderr).toContain(`dotsops init --import ${file}`);
+  app.write('.env', 'A=1\n');
+  expect(app.cli(['list'], { cwd: 'src' }).stderr).toContain('dotsops migrate');
 });

@@ -7,6 +7,7 @@ import { diffCommand, mergeCommand } from './commands/git-drivers';
 import { initCommand } from './commands/init';
 import { checkCommand, explainCommand, typesCommand } from './commands/inspect';
 import { keygenCommand } from './commands/keygen';
+import { migrateCommand } from './commands/migrate';
 import { sealCommand, unsealCommand } from './commands/seal';
 import { exportCommand, getCommand, listCommand, setCommand, unsetCommand } from './commands/variables';
 import type { Section } from './help';
@@ -21,6 +22,7 @@ export const SECTIONS: Section[] = [
     title: 'Everyday',
     commands: [
       initCommand,
+      migrateCommand,
       setCommand,
       getCommand,
       unsetCommand,

@@ -58,6 +58,19 @@ export function* ignoredFiles({ root, isCheckout }: Repository): Generator<Repos
   }
 }
 
+/** Every path that git tracks, would add or ignores, but none in an ignored folder. Outside git, none in a hidden one. */
+export function pathsIn({ root, isCheckout }: Repository): string[] {
+  const lists = [
+    ['--cached', '--others'],
+    ['--others', '--ignored', '--directory'],
+  ];
+  const names = isCheckout
+    ? lists.flatMap((flags) => fieldsOf(git(root, ['ls-files', '-z', '--exclude-standard', ...flags])))
+    : [...filesUnder(root)].map((file) => path.relative(root, file).replaceAll(path.sep, '/'));
+  const isLeftOut = isCheckout ? /(?:^|\/)node_modules\/|\/$/ : /(?:^|\/)\.[^/]*\//;
+  return [...new Set(names)].filter((name) => !isLeftOut.test(name)).map((name) => path.resolve(root, name));
+}
+
 function* filesUnder(folder: string): Generator<string> {
   let entries: fs.Dirent[] = [];
   try {

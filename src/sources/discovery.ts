@@ -213,7 +213,8 @@ function describeIgnored({ label, isPlaintext }: Trail['ignored'][number]): stri
   return `${label} (${isPlaintext ? 'plaintext' : 'not a file'})`;
 }
 
-function noFileError(trail: Trail, { environment, folder }: DiscoveryQuery, hasGeneralFile: boolean): DotsopsError {
+function noFileError(trail: Trail, query: DiscoveryQuery, hasGeneralFile: boolean): DotsopsError {
+  const { environment, folder } = query;
   const list = (items: Iterable<string>): string => [...items].slice(0, 10).map(shown).join(', ');
   const rows = [
     ['Looked in', trail.folders.join(', ')],
@@ -236,8 +237,15 @@ function noFileError(trail: Trail, { environment, folder }: DiscoveryQuery, hasG
     problem: `found no encrypted file for the environment "${environment}"`,
     details: [...details, 'If this is a bundle or image, the file was likely left out of it.'],
     remedy: 'Name one in DOTSOPS_PATH or the path option, or make one with:',
-    command: importOwn ?? importCommand(trail, '.env') ?? ['dotsops', 'init'],
+    command: importOwn ?? firstCommand(trail, query),
   });
+}
+
+/** A plaintext `.env` is for development, so it is never offered as the file of an environment that the project lists. */
+function firstCommand(trail: Trail, { environment, environments }: DiscoveryQuery): string[] {
+  if (environments && environment !== 'development' && environment !== 'test')
+    return ['dotsops', 'init', '--env', environment];
+  return ['dotsops', importCommand(trail, '.env') ? 'migrate' : 'init'];
 }
 
 /** A plain init would leave a dotenv user with an empty file, and an app that starts without its secrets. */

@@ -1,51 +1,91 @@
 /** `dotsops init`, and what it tells the user about each thing that it adds. */
 import path from 'node:path';
-import type { ImportDoubts, ImportReport } from '../../edit/init/import';
+import type { ImportReport } from '../../edit/init/import';
 import { type InitEvent, initialise } from '../../edit/init/init';
+import { parsePlaintextName } from '../../edit/init/plaintext-names';
+import type { References } from '../../edit/init/references';
 import { asShellWord, shellLine, shown } from '../../errors';
 import { listed, withoutRepeats } from '../../keys/recipients';
 import { checkoutRoot, tryGit } from '../../platform/git';
-import { thisMachine } from '../../platform/machine';
-import { originOf } from '../../platform/paths';
-import { parseDiscoveryName } from '../../sources/discovery';
+import { isGeneralName, parseDiscoveryName } from '../../sources/discovery';
 import { installGitDrivers, sopsFilesIn } from '../../team/git-drivers';
+import { usageError } from '../arguments';
 import { command } from '../command';
-import { changingContext, FILE_FLAGS, sayIfFirstFile, startCommand } from '../context';
+import { changingContext, contextFor, FILE_FLAGS, sayIfFirstFile, startCommand } from '../context';
 import { say } from '../output';
+import { explainedBy, label, linesOf, readingNotes, referenceNotes, settingsLines, storingNotes } from './import-notes';
 
 const MOST_LISTED = 10;
+
+export const NO_EXPAND = { 'no-expand': { help: 'Keep a value that refers to another variable as text' } } as const;
 
 export const initCommand = command({
   name: 'init',
   usage: '',
   summary: "Adds what is missing: your key, .sops.yaml, an encrypted secrets.env and git's drivers",
   details:
-    'Nothing that exists is changed, so it is also the first command to run in a new clone.\n' +
-    '--import takes a plaintext dotenv file, or any store that the loader reads. The original is left as it is.',
-  examples: ['dotsops init', 'dotsops init --import .env', 'dotsops init --import vault:secret/app --env production'],
+    'No stored value is changed, so it is also the first command to run in a new clone.\n' +
+    '--import takes a plaintext dotenv file, or any store that the loader reads. The original is left as it is.\n' +
+    'To move a project from dotenv, use migrate.',
+  examples: [
+    'dotsops init',
+    'dotsops init --import .env.production',
+    'dotsops init --import vault:secret/app --env production',
+  ],
   words: [0, 0],
-  flags: { import: { value: 'FILE', help: 'Take in the variables of this file or store' }, ...FILE_FLAGS },
-  async run({ flags }) {
+  flags: {
+    import: { value: 'FILE', help: 'Take in the variables of this file or store' },
+    ...NO_EXPAND,
+    ...FILE_FLAGS,
+  },
+  async run({ flags: given }) {
+    const flags = {
+      ...given,
+      env: given.env ?? (given.file.length > 0 ? undefined : await environmentOfImport(given.import)),
+    };
     const kinds = new Set<InitEvent['kind']>();
     const context = await changingContext(flags, 'init');
     const made: string[] = [];
-    await initialise(context, { from: flags.import, otherFiles }, (event) => {
+    const choices = { from: flags.import, keepsText: flags['no-expand'], addsEnvironment: flags.env !== undefined };
+    await initialise(context, { ...choices, otherFiles }, (event) => {
       kinds.add(event.kind);
       if (event.kind === 'file') made.push(event.file);
       say(describe(event).join('\n'));
     });
     for (const file of made) await sayIfFirstFile(file);
     if (kinds.has('file') && !context.settings.locations) for (const line of undiscoveredNote()) say(line);
-    const drivers = installGitDrivers(process.cwd());
-    if (drivers?.attributesFile) say(`Added dotsops's diff and merge drivers to ${label(drivers.attributesFile)}.`);
-    if (drivers?.configured) say('Set up git in this clone to diff and merge secrets by name.');
+    const hasNewDrivers = setUpDrivers();
     if (kinds.has('no access')) return;
-    if (kinds.size === 0 && !drivers?.attributesFile && !drivers?.configured) say('Nothing is missing.');
-    const program = process.env.npm_command === 'exec' ? 'npx dotsops' : 'dotsops';
+    if (kinds.size === 0 && !hasNewDrivers) say('Nothing is missing.');
     const choice = flags.file[0] ? ` -f ${asShellWord(flags.file[0])}` : flags.env ? ` --env ${flags.env}` : '';
-    say(`\nNext:\n  ${program} ${kinds.has('import') ? 'list' : 'set NAME'}${choice}\n  ${startCommand(flags)}`);
+    say(`\nNext:\n  ${programName()} ${kinds.has('import') ? 'list' : 'set NAME'}${choice}\n  ${startCommand(flags)}`);
   },
 });
+
+/** Says whether anything was missing. */
+export function setUpDrivers(): boolean {
+  const drivers = installGitDrivers(process.cwd());
+  if (drivers?.attributesFile) say(`Added dotsops's diff and merge drivers to ${label(drivers.attributesFile)}.`);
+  if (drivers?.configured) say('Set up git in this clone to diff and merge secrets by name.');
+  return Boolean(drivers?.attributesFile || drivers?.configured);
+}
+
+export function programName(): string {
+  return process.env.npm_command === 'exec' ? 'npx dotsops' : 'dotsops';
+}
+
+/** `.env.production` must not land in the general file, which every developer reads. */
+async function environmentOfImport(given: string | undefined): Promise<string | undefined> {
+  const environment = given === undefined ? undefined : parsePlaintextName(path.basename(given))?.environment;
+  if (environment === undefined) return undefined;
+  const { locations } = (await contextFor({ file: [], env: undefined })).settings;
+  if (!locations) return environment;
+  if (!isGeneralName(locations[0]?.address ?? '')) return undefined;
+  throw usageError(
+    `the file is named for ${environment}, but DOTSOPS_PATH or package.json names a general one; choose with -f`,
+    'init',
+  );
+}
 
 function otherFiles(): string[] {
   const root = checkoutRoot(process.cwd());
@@ -64,7 +104,7 @@ function undiscoveredNote(): string[] {
   ];
 }
 
-function describe(event: InitEvent): string[] {
+export function describe(event: InitEvent): string[] {
   switch (event.kind) {
     case 'key':
       return [`Made your key in ${label(event.file)}. Back it up: nothing else opens your secrets.`];
@@ -85,7 +125,9 @@ function describe(event: InitEvent): string[] {
         ...ignoredNote(event.file),
       ];
     case 'import':
-      return describeImport(event);
+      return describeImport(event, event.references);
+    case 'settings':
+      return settingsLines(event);
     case 'no access':
       return [
         `None of your keys opens ${event.files.map((file) => file.label).join(', ')}.`,
@@ -94,19 +136,24 @@ function describe(event: InitEvent): string[] {
   }
 }
 
-function describeImport({ from, into, added, differing, clear }: ImportReport): string[] {
+function describeImport(report: ImportReport, references: References | undefined): string[] {
+  const { from, into, added } = report;
   const lines = [
     `Took ${added.length} variable${added.length === 1 ? '' : 's'} from ${from.label} into ${into.label}.`,
+    ...storingNotes(report),
+    ...linesOf(readingNotes(from, references ? explainedBy(references) : [])),
+    ...linesOf([
+      [
+        'These refer to other variables, so they go in "expand". With --no-expand they would stay text',
+        references?.expand ?? [],
+      ],
+      ...(references ? referenceNotes(references) : []),
+    ]),
   ];
-  if (differing.length > 0) {
-    lines.push(`These keep the other value that they already had: ${differing.map(shown).join(', ')}`);
-  }
-  if (from.doubts) lines.push(...describeDoubts(from.doubts));
-  for (const { note, names } of from.changed) lines.push(`${note}:`, `  ${names.map(shown).join(', ')}`);
-  if (clear.length > 0) {
+  if (from.doubts && isGeneralName(into.path ?? '')) {
     lines.push(
-      'These are stored unencrypted. Check that none is a secret before you commit:',
-      `  ${clear.map(shown).join(', ')}`,
+      `${into.label} is loaded in every environment, production too. If these values are for development only,`,
+      'take them out of it, and give each environment a file of its own with: dotsops migrate',
     );
   }
   if (from.isPlaintextFile) {
@@ -115,22 +162,6 @@ function describeImport({ from, into, added, differing, clear }: ImportReport): 
     );
   }
   return lines;
-}
-
-function describeDoubts({ cutShort, unexpanded, skippedLines }: ImportDoubts): string[] {
-  const notes: [string, string[]][] = [
-    ['As in dotenv, these end at their "#". If it was part of the value, store that with dotsops set', cutShort],
-    [
-      'These refer to a variable or command, and dotsops expands nothing. If you rely on that, set the full value',
-      unexpanded,
-    ],
-    ['These lines give no variable, and were left out', skippedLines.map(String)],
-  ];
-  return notes.flatMap(([note, items]) => (items.length > 0 ? [`${note}:`, `  ${items.map(shown).join(', ')}`] : []));
-}
-
-function label(file: string): string {
-  return originOf(file, thisMachine()).label;
 }
 
 /** A pattern such as `*.env` is in many a .gitignore, and would keep a new encrypted file from every deploy. */

@@ -13,6 +13,8 @@ export interface Doubt {
   /** What happened to them and what to do about it, as a sentence that leads up to the names. */
   note: string;
   names: string[];
+  /** It doesn't hold for a name that is listed in `expand`. */
+  isForText?: boolean;
 }
 
 type Pairs = (readonly [name: string, value: string])[];
@@ -124,10 +126,12 @@ function dotenvDoubts(text: string, quoting: Quoting): Doubt[] {
 
 export const DOTENVX_CIPHERTEXT = /^encrypted:[A-Za-z0-9+/]{20}/;
 
+const ESCAPED_DOLLAR = /\\\$/;
+
 const FOREIGN: [RegExp, string][] = [
   [DOTENVX_CIPHERTEXT, "These hold dotenvx's ciphertext, and not the secret. Run dotenvx decrypt first"],
   [/^op:\/\//, 'These hold a 1Password reference, and not the secret. Run op inject first'],
-  [/\\\$/, 'These keep the backslash of "\\$", which dotenv-expand and dotenvx would remove'],
+  [ESCAPED_DOLLAR, 'These keep the backslash of "\\$", which dotenv-expand and dotenvx would remove'],
 ];
 
 /** Values that another loader would have turned into something else. */
@@ -136,6 +140,6 @@ export function foreignSyntax(pairs: Pairs): Doubt[] {
     doubt(
       note,
       pairs.flatMap(([name, value]) => (pattern.test(value) ? [name] : [])),
-    ),
+    ).map((found) => (pattern === ESCAPED_DOLLAR ? { ...found, isForText: true } : found)),
   );
 }

@@ -47,7 +47,7 @@ export interface ImportReport {
   clear: string[];
 }
 
-export async function readImported(given: string, context: Context): Promise<Imported> {
+export async function readImported(given: string, context: Context, { mayBeEmpty = false } = {}): Promise<Imported> {
   const imported = await read(given, context);
   const pairs = [...imported.variables];
   const sealed = pairs.flatMap(([name, value]) => (DOTENVX_CIPHERTEXT.test(value) ? [name] : []));
@@ -60,7 +60,8 @@ export async function readImported(given: string, context: Context): Promise<Imp
     });
   }
   const early = READ_BY_NODE.filter((name) => imported.variables.has(name));
-  if (pairs.length > 0) return { ...imported, changed: [...imported.changed, ...doubt(READ_TOO_EARLY_NOTE, early)] };
+  if (pairs.length > 0 || mayBeEmpty)
+    return { ...imported, changed: [...imported.changed, ...doubt(READ_TOO_EARLY_NOTE, early)] };
   const problem = `${imported.label} has no variables`;
   throw new DotsopsError('MISSING_VARIABLE', {
     problem,

@@ -28,10 +28,16 @@ import { fileLike, isOwn } from '../variables/extended';
 import { missingEnvironmentFile } from '../variables/files';
 import { hasRule } from '../variables/variables';
 import { type ImportReport, importInto, readImported, withImported } from './import';
+import { planReferences, type References, withLiteralDollars } from './references';
+import { type Additions, addSettings, planSettings, type SettingsChange, withAdded } from './settings';
 
 export interface InitOptions {
   /** A plaintext file, or any store that the loader reads, whose variables are taken in. */
   from?: string | undefined;
+  /** Leaves a value that refers to another as text. */
+  keepsText?: boolean;
+  /** The environment is added to the project's `environments`, if that lacks it. */
+  addsEnvironment?: boolean;
   /** Lists the project's other SOPS files, so that a new `.sops.yaml` keeps their recipients too. */
   otherFiles?: () => string[];
 }
@@ -43,7 +49,9 @@ export type InitEvent =
   | { kind: 'config'; file: string; copied: MasterKey[] }
   /** `coverage` names the setting that leaves some values in clear, if there is one. */
   | { kind: 'file'; file: string; recipients: MasterKey[]; hasRule: boolean; coverage: CoverageName | undefined }
-  | ({ kind: 'import' } & ImportReport)
+  /** Only plaintext dotenv has `references`. */
+  | ({ kind: 'import'; references: References | undefined } & ImportReport)
+  | ({ kind: 'settings' } & SettingsChange)
   | { kind: 'no access'; files: Origin[]; recipient: string };
 
 interface Run {
@@ -53,9 +61,25 @@ interface Run {
   own(): Promise<string>;
 }
 
-export async function initialise(context: Context, options: InitOptions, tell: Run['tell']): Promise<void> {
-  const imported = options.from === undefined ? undefined : await readImported(options.from, context);
-  const project = await takeStock(context, imported?.path);
+export async function initialise(given: Context, options: InitOptions, tell: Run['tell']): Promise<void> {
+  const { environment, environments } = given.settings;
+  const isUnlisted = options.addsEnvironment && environments && !environments.includes(environment);
+  const context = isUnlisted
+    ? { ...given, settings: withAdded(given.settings, { environments: [environment] }) }
+    : given;
+  const read = options.from === undefined ? undefined : await readImported(options.from, context);
+  const project = await takeStock(context, read?.path);
+  const beside = path.dirname(project.missing ?? project.sources.find(isOwn)?.path ?? path.resolve(FIRST_FILE));
+  const references =
+    read?.doubts && (await planReferences([read.variables], beside, !options.keepsText, context, project.sources));
+  const imported = read && references ? withLiteralDollars(read, references) : read;
+  const additions: Additions = {
+    environments: isUnlisted ? [...environments, environment] : [],
+    expand: references?.expand ?? [],
+    public: references?.public ?? [],
+  };
+  // A package.json that can't take them is refused before anything is made.
+  await planSettings(beside, additions);
   let key: OwnKey | undefined;
   const own = async (): Promise<string> => {
     if (key) return key.recipient;
@@ -81,7 +105,7 @@ export async function initialise(context: Context, options: InitOptions, tell: R
           : [];
         if (!imported) return file.documents;
         const { documents, report } = withImported(file, imported, new Map(), context);
-        events.push({ kind: 'import', ...report });
+        events.push({ kind: 'import', references, ...report });
         return documents;
       },
       { create: { groups } },
@@ -91,7 +115,10 @@ export async function initialise(context: Context, options: InitOptions, tell: R
   const paths = [missing, ...sources.map((source) => source.path)].filter((file) => file !== undefined);
   const closed = await closedAmong(await sopsFilesAmong(paths), context);
   if (closed.length > 0) tell({ kind: 'no access', files: closed, recipient: await own() });
-  if (imported && missing === undefined) tell({ kind: 'import', ...(await importInto(sources, imported, context)) });
+  if (imported && missing === undefined)
+    tell({ kind: 'import', references, ...(await importInto(sources, imported, context)) });
+  const change = await addSettings(beside, additions);
+  if (change) tell({ kind: 'settings', ...change });
 }
 
 async function addConfig({ folder, missing, sources }: Stock, options: InitOptions, run: Run): Promise<void> {

@@ -49,8 +49,8 @@ export interface OwnKey {
   madeIn: string | undefined;
 }
 
-/** Makes a key only if there is none, and adds it to whatever the key file holds. */
-export function ensureOwnKey(context: Context): Promise<OwnKey> {
+/** Makes a key, or takes the `prepared` one, only if there is none, and adds it to whatever the key file holds. */
+export function ensureOwnKey(context: Context, prepared?: NewKey): Promise<OwnKey> {
   return retrying(async () => {
     const file = context.settings.identityFile?.[0] ?? userKeyFile(context.machine);
     // Read before looking for a key, so that one which another process adds meanwhile is noticed.
@@ -67,7 +67,7 @@ export function ensureOwnKey(context: Context): Promise<OwnKey> {
         remedy: 'Make one with dotsops keygen -o FILE, and put that path in SOPS_AGE_KEY_FILE.',
       });
     }
-    const { text, recipient } = newKey(false);
+    const { text, recipient } = prepared ?? newKey(false);
     await writeKeyFile(file, (content?.text ?? '').replace(/[^\n]$/, '$&\n') + text, content?.bytes);
     forgetKeyFile(file, context.keyring);
     return { recipient, madeIn: file };

@@ -167,8 +167,8 @@ test("a store that has one of discovery's names still gets a SOPS file", () => {
 });
 
 test('an import names what dotenv dropped or would not expand, and shows no value', () => {
-  const { stderr } = project({ '.env': 'A=hunter#2\nB=$A\nhunter\n' }).ok(['init', '--import', '.env']);
-  expect(stderr).toMatch(/"#".*:\n {2}A\n.*expands nothing.*:\n {2}B\n.*left out:\n {2}3\n/);
+  const { stderr } = project({ '.env': 'A=hunter#2\nB=$(id)\nhunter\n' }).ok(['init', '--import', '.env']);
+  expect(stderr).toMatch(/"#".*:\n {2}A\n.*stay text.*:\n {2}B\n.*left out:\n {2}3\n/);
   expect(stderr).not.toContain('hunter');
 });
 

@@ -64,8 +64,8 @@ const shell = (box: Project, script: string) => {
 
 /** Shell lines that make what a block needs, by what it mentions. Each runs after the files are there in plaintext. */
 const NEEDS: [mention: RegExp, script: string][] = [
-  [/^(?![\s\S]*(?:encrypt -i.* secrets\.env|init --import))/, 'dotsops encrypt -i secrets.env'],
-  [/init --import/, 'cp secrets.env .env.production; mv secrets.env .env; rm .sops.yaml'],
+  [/^(?![\s\S]*(?:encrypt -i.* secrets\.env|init --import|dotsops migrate))/, 'dotsops encrypt -i secrets.env'],
+  [/init --import|dotsops migrate/, 'cp secrets.env .env.production; mv secrets.env .env; rm .sops.yaml'],
   [
     /^[^#\n]*secrets\.yaml/m,
     'printf "db:\\n  port: 1\\n" > secrets.yaml; echo \'{"db":{"port":1}}\' > secrets.json; dotsops encrypt -i secrets.json',
@@ -112,7 +112,7 @@ function projectFor(code: string) {
   });
   for (const [mention, script] of NEEDS) if (mention.test(code)) shell(box, script);
   // The block must then open the file with the key that it speaks of.
-  if (/SOPS_AGE_\w+_FILE=|\.ssh\/|init --import/.test(code)) delete box.env.SOPS_AGE_KEY;
+  if (/SOPS_AGE_\w+_FILE=|\.ssh\/|init --import|dotsops migrate/.test(code)) delete box.env.SOPS_AGE_KEY;
   return box;
 }
 

@@ -14,6 +14,7 @@ export const SURROUNDINGS = {
 /** A line for each command that reads a file, which must hold the variable A. A new command belongs here. */
 export const linesFor = (file: string) => ({
   init: ['init', '--import', file, '-f', 'imported.env'],
+  migrate: ['migrate'],
   get: ['get', 'A', '-f', file],
   list: ['list', '-f', file],
   export: ['export', '--format', 'dotenv', '-f', file],

@@ -1,0 +1,83 @@
+/** What `init --import` and `migrate` both say about the values that they took in and the settings that they wrote. */
+import path from 'node:path';
+import type { Imported, ImportReport } from '../../edit/init/import';
+import type { References } from '../../edit/init/references';
+import type { SettingsChange } from '../../edit/init/settings';
+import { shown } from '../../errors';
+import { thisMachine } from '../../platform/machine';
+import { originOf } from '../../platform/paths';
+
+/** A sentence that leads up to some names. It is left out if there are none. */
+export type Note = [sentence: string, names: string[]];
+
+export function linesOf(notes: Note[]): string[] {
+  return notes.flatMap(([note, names]) => (names.length > 0 ? [`${note}:`, `  ${names.map(shown).join(', ')}`] : []));
+}
+
+export function label(file: string): string {
+  return originOf(file, thisMachine()).label;
+}
+
+/** `explained` are names whose references need no word here. */
+export function readingNotes({ doubts, changed }: Imported, explained: string[]): Note[] {
+  const unexplained = (names: string[] = []): string[] => names.filter((name) => !explained.includes(name));
+  return [
+    [
+      'As in dotenv, these end at their "#". If it was part of the value, store that with dotsops set',
+      doubts?.cutShort ?? [],
+    ],
+    [
+      'These refer to a variable or command, and stay text. To have a variable filled in, list the name in "expand"',
+      unexplained(doubts?.unexpanded),
+    ],
+    ['These lines give no variable, and were left out', doubts?.skippedLines.map(String) ?? []],
+    ...changed.map(({ note, names, isForText }): Note => [note, isForText ? unexplained(names) : names]),
+  ];
+}
+
+export function storingNotes({ differing, clear }: ImportReport): string[] {
+  return [
+    ...(differing.length > 0
+      ? [`These keep the other value that they already had: ${differing.map(shown).join(', ')}`]
+      : []),
+    ...linesOf([['These are stored unencrypted. Check that none is a secret before you commit', clear]]),
+  ];
+}
+
+/** The names that `readingNotes` need not mention. */
+export function explainedBy({ templates, circular, wouldChange }: References): string[] {
+  return [...templates, ...circular, ...wouldChange];
+}
+
+export function referenceNotes(references: References): Note[] {
+  return [
+    [
+      'A public name refers to these, so they are listed in "public". Check that anyone may see them',
+      references.public,
+    ],
+    ['These also refer to a name that no file sets. The app will not start unless that is set', references.incomplete],
+    ['These lead back to themselves, so they stay text', references.circular],
+    [
+      'These stay text, since "expand" would also change a stored value of theirs. Write its $ as \\$, then list them',
+      references.wouldChange,
+    ],
+  ];
+}
+
+export function settingsLines({ folder, added, replacement, copied }: SettingsChange): string[] {
+  const members = Object.entries(added).map(
+    ([name, value]) => `"${name}": ${JSON.stringify(value).replaceAll('","', '", "')}`,
+  );
+  const file = label(path.join(folder, 'package.json'));
+  if (!replacement) {
+    return [
+      `There is no ${file}. Put these settings in the package.json that your app starts from:`,
+      `  "dotsops": { ${members.join(', ')} }`,
+    ];
+  }
+  return [
+    `Added under "dotsops" in ${file}:`,
+    ...members.map((member) => `  ${member}`),
+    ...(copied ? [`  and copies of ${copied.names.join(', ')} from ${label(copied.from)}, which it now hides`] : []),
+  ];
+}

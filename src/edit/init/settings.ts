@@ -1,0 +1,148 @@
+/** Adds settings to the package.json beside a secrets file. */
+import path from 'node:path';
+import { fromUtf8 } from '../../bytes';
+import { DotsopsError, type Origin } from '../../errors';
+import { withItems, withMember } from '../../formats/json-layout';
+import { begin } from '../../load/resolve';
+import type { Project, Settings } from '../../load/settings';
+import { type Machine, thisMachine } from '../../platform/machine';
+import { type Replacement, replaceFiles, retrying } from '../../platform/replace';
+import { runAsync } from '../../task';
+import { isRecord } from '../../tree/data';
+import { readIfThere } from '../file/open';
+
+/** The items of each list are added to those that it has. */
+export interface Additions {
+  environments?: string[];
+  local?: true;
+  expand?: string[];
+  public?: string[];
+}
+
+export interface SettingsChange {
+  folder: string;
+  /** Only what was not yet in force. */
+  added: Additions;
+  /** Undefined if the folder has no package.json, so that the user must put the settings somewhere. */
+  replacement: Replacement | undefined;
+  /** A package's first setting hides all those of the package.json above it, so these were copied from there. */
+  copied: { from: string; names: string[] } | undefined;
+}
+
+export interface PackageFile {
+  origin: Origin & { path: string };
+  bytes: Uint8Array;
+  /** With its BOM, if it has one. */
+  text: string;
+  data: Record<string, unknown>;
+}
+
+const LISTS = ['environments', 'expand', 'public'] as const;
+
+/** These say which files are the other package's, or what its commands make. */
+const NOT_COPIED = ['path', 'extends', 'files', 'generators'];
+const PATHS = ['identityFile', 'schema'];
+
+/** The settings of an app that starts in `folder`, whatever variables this command was given. */
+export async function storedSettings(folder: string, machine: Machine = thisMachine()): Promise<Settings> {
+  return (await runAsync(begin({ cwd: folder }, { ...machine, variables: {} }))).settings;
+}
+
+export async function readPackageFile(folder: string): Promise<PackageFile | undefined> {
+  const file = path.join(folder, 'package.json');
+  const content = await readIfThere(file);
+  if (!content) return undefined;
+  const origin = { label: content.origin.label, path: file };
+  try {
+    const text = new TextDecoder('utf-8', { fatal: true, ignoreBOM: true }).decode(content.bytes);
+    const data: unknown = JSON.parse(text.replace(/^\uFEFF/, ''));
+    if (isRecord(data)) return { origin, bytes: content.bytes, text, data };
+  } catch {
+    // The parser's message may quote the file.
+  }
+  throw new DotsopsError('INVALID_OPTION', {
+    problem: `${origin.label} is not a JSON object in UTF-8, so it can't take settings`,
+    remedy: 'Correct it, and try again.',
+    path: file,
+  });
+}
+
+/** Writes nothing. Undefined if all that is wanted is in force already. */
+export async function planSettings(folder: string, wanted: Additions): Promise<SettingsChange | undefined> {
+  if (!wanted.local && LISTS.every((name) => !wanted[name]?.length)) return undefined;
+  const current = await storedSettings(folder);
+  const added: Additions = {};
+  for (const name of LISTS) {
+    const items = [...new Set(wanted[name])].filter((item) => !current[name]?.includes(item));
+    if (items.length > 0) added[name] = items;
+  }
+  // A project that turned it off keeps it off.
+  if (wanted.local && current.local === undefined) added.local = true;
+  if (Object.keys(added).length === 0) return undefined;
+
+  // A package's own list of environments replaces the one that it inherits.
+  const whole = { ...added };
+  if (added.environments) whole.environments = [...(current.environments ?? []), ...added.environments];
+  const file = await readPackageFile(folder);
+  if (!file) return { folder, added: whole, replacement: undefined, copied: undefined };
+
+  const above = isRecord(file.data.dotsops) ? undefined : current.project;
+  const inherited = above ? copyOf(above, folder) : {};
+  const text = withAdditions(file, inherited, whole);
+  const names = Object.keys(inherited);
+  return {
+    folder,
+    added,
+    replacement: { path: file.origin.path, bytes: fromUtf8(text), expected: file.bytes },
+    copied: above && names.length > 0 ? { from: above.path, names } : undefined,
+  };
+}
+
+/** The settings as they will be. */
+export function withAdded(settings: Settings, additions: Additions): Settings {
+  const result = { ...settings, ...(additions.local && { local: true }) };
+  for (const name of LISTS) if (additions[name]) result[name] = [...(settings[name] ?? []), ...additions[name]];
+  return result;
+}
+
+export function addSettings(folder: string, wanted: Additions): Promise<SettingsChange | undefined> {
+  return retrying(async () => {
+    const change = await planSettings(folder, wanted);
+    if (change?.replacement) await replaceFiles([change.replacement]);
+    return change;
+  });
+}
+
+function withAdditions({ text, data }: PackageFile, inherited: Record<string, unknown>, additions: Additions): string {
+  const own = data.dotsops;
+  const held = isRecord(own) ? own : inherited;
+  const merged = { ...held };
+  let result = text;
+  for (const [name, value] of Object.entries(additions)) {
+    const before: unknown = held[name];
+    if (Array.isArray(before) && Array.isArray(value)) {
+      const items = value.filter((item) => !before.includes(item));
+      merged[name] = [...before, ...items];
+      if (own) result = withItems(result, ['dotsops', name], items);
+    } else if (before === undefined) {
+      merged[name] = value;
+      if (own) result = withMember(result, ['dotsops'], name, value);
+    } else {
+      throw new DotsopsError('INVALID_OPTION', {
+        problem: `"${name}" under "dotsops" in package.json is not a list, so nothing can be added to it`,
+        remedy: 'Put its value between [ and ], and try again.',
+      });
+    }
+  }
+  return own ? result : withMember(text, [], 'dotsops', merged);
+}
+
+function copyOf({ settings, folder: from }: Project, to: string): Record<string, unknown> {
+  const moved = (given: unknown): unknown => {
+    if (Array.isArray(given)) return given.map(moved);
+    if (typeof given !== 'string' || /^(?:~|file:)/.test(given) || path.isAbsolute(given)) return given;
+    return path.relative(to, path.resolve(from, given)).replaceAll(path.sep, '/');
+  };
+  const kept = Object.entries(settings).filter(([name]) => !NOT_COPIED.includes(name));
+  return Object.fromEntries(kept.map(([name, value]) => [name, PATHS.includes(name) ? moved(value) : value]));
+}
