@@ -6,12 +6,13 @@ import { hkdf } from '@noble/hashes/hkdf.js';
 import { hmac } from '@noble/hashes/hmac.js';
 import { scrypt } from '@noble/hashes/scrypt.js';
 import { sha256, sha512 } from '@noble/hashes/sha2.js';
-import { concat, fromUtf8 } from '../bytes';
+import { concat, fromUtf8, toBase64 } from '../bytes';
 import { openChaChaPortably } from './ciphers';
 import { type Primitives, TAG_BYTES } from './primitives';
 
 export const noblePrimitives: Primitives = {
   sha256: (data) => sha256(data),
+  fingerprint: (data) => toBase64(sha256(typeof data === 'string' ? fromUtf8(data) : data)),
   sha512: (data) => sha512(data),
   hmacSha256: (key, data) => hmac(sha256, key, data),
   hkdf: (secret, salt, info) => hkdf(sha256, secret, salt, fromUtf8(info), 32),

@@ -10,6 +10,7 @@ const PKCS8_PREFIX = '302e020100300506032b656e04220420';
 
 export const nodePrimitives: Primitives = {
   sha256: (data) => crypto.hash('sha256', data, 'buffer'),
+  fingerprint: (data) => crypto.hash('sha256', data, 'base64'),
   sha512: (data) => crypto.hash('sha512', data, 'buffer'),
   hmacSha256: (key, data) => crypto.createHmac('sha256', key).update(data).digest(),
   hkdf: (secret, salt, info) => new Uint8Array(crypto.hkdfSync('sha256', secret, salt, info, 32)),

@@ -1,6 +1,8 @@
 /** The cryptography that reading needs. `node.ts` and `noble.ts` each provide all of it. */
 export interface Primitives {
   sha256(data: Uint8Array): Uint8Array;
+  /** SHA-256 in base64. For many short texts, this makes far less garbage than `sha256` does. */
+  fingerprint(data: string | Uint8Array): string;
   sha512(data: Uint8Array): Uint8Array;
   hmacSha256(key: Uint8Array, data: Uint8Array): Uint8Array;
   /** 32 bytes of HKDF-SHA-256. */

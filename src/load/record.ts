@@ -3,7 +3,6 @@
  * It holds no value. For each variable it has a tag made from the name, and a short salted hash of the value.
  */
 
-import { fromUtf8, toBase64 } from '../bytes';
 import type { Machine, Variables } from '../platform/machine';
 import { nameOfSource, type Source } from '../sources/source';
 import type { Inheritance, Plan } from './apply';
@@ -126,7 +125,7 @@ function writeRecord({ named, loads }: LoadRecord, variables: Variables): void {
 export function describeLoad(sources: Source[], { settings, machine }: Context): RecordedLoad {
   const { environment, locations, source, prefix = '', select, quoting, format, expand } = settings;
   const files = sources.map((one) => {
-    const digest = one.namedStore ? '' : hashOf(one.content.bytes, machine).slice(0, 16);
+    const digest = one.namedStore ? '' : machine.crypto.fingerprint(one.content.bytes).slice(0, 16);
     // Two given sources have one label, and are no versions of each other.
     return { name: source === undefined ? nameOfSource(one) : digest, digest, set: '', kept: '' };
   });
@@ -136,7 +135,7 @@ export function describeLoad(sources: Source[], { settings, machine }: Context):
     pathVariable: machine.variables.DOTSOPS_PATH,
     prefix,
     reading: JSON.stringify([select, quoting ?? 'standard', format]),
-    references: expand && hashOf(fromUtf8(JSON.stringify([expand, settings.public, prefix])), machine).slice(0, 8),
+    references: expand && machine.crypto.fingerprint(JSON.stringify([expand, settings.public, prefix])).slice(0, 8),
     folder: settings.folders?.[0]?.path,
     files,
   };
@@ -161,7 +160,7 @@ function addEntries(
 }
 
 export function entryOf(folded: string, value: string, { files }: RecordedLoad, machine: Machine): string {
-  const hash = hashOf(fromUtf8(`${files[0]?.digest} ${folded}=${value}`), machine);
+  const hash = machine.crypto.fingerprint(`${files[0]?.digest} ${folded}=${value}`);
   return tagOf(folded) + hash.slice(0, ENTRY_LENGTH - TAG_LENGTH);
 }
 
@@ -178,8 +177,4 @@ export function tagOf(folded: string): string {
   }
   const tag = sum.toString(36).padStart(TAG_LENGTH, '0');
   return isFragile ? FRAGILE + tag.slice(1) : tag;
-}
-
-function hashOf(bytes: Uint8Array, { crypto }: Machine): string {
-  return toBase64(crypto.sha256(bytes));
 }

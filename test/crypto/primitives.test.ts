@@ -16,6 +16,8 @@ describe.each([
   test('hashes "abc" as FIPS 180 says', () => {
     expect(toHex(crypto.sha256(Buffer.from('abc')))).toMatch(/^ba7816bf8f01cfea.*f20015ad$/);
     expect(toHex(crypto.sha512(Buffer.from('abc')))).toMatch(/^ddaf35a193617aba.*a54ca49f$/);
+    for (const data of ['abc', Buffer.from('abc')])
+      expect(crypto.fingerprint(data)).toBe('ungWv48Bz+pBQUDeXa4iI7ADYaOWF3qctBD/YfIAFa0=');
   });
 
   test('gives the HMAC of RFC 4231 and the HKDF of RFC 5869', () => {
