@@ -8,8 +8,10 @@ import { initCommand } from './commands/init';
 import { checkCommand, explainCommand, typesCommand } from './commands/inspect';
 import { keygenCommand } from './commands/keygen';
 import { migrateCommand } from './commands/migrate';
+import { acceptCommand, proposeCommand } from './commands/proposals';
 import { sealCommand, unsealCommand } from './commands/seal';
 import { exportCommand, getCommand, listCommand, setCommand, unsetCommand } from './commands/variables';
+import { whoamiCommand } from './commands/whoami';
 import type { Section } from './help';
 import { sopsEdit } from './sops/edit';
 import { sopsDecrypt, sopsEncrypt, sopsFilestatus } from './sops/encrypt';
@@ -36,7 +38,17 @@ export const SECTIONS: Section[] = [
   { title: 'Giving secrets to programs', commands: [runCommand, installCommand, generateCommand] },
   {
     title: 'Teams and CI',
-    commands: [accessCommand, checkCommand, typesCommand, explainCommand, diffCommand, mergeCommand],
+    commands: [
+      accessCommand,
+      whoamiCommand,
+      proposeCommand,
+      acceptCommand,
+      checkCommand,
+      typesCommand,
+      explainCommand,
+      diffCommand,
+      mergeCommand,
+    ],
   },
   {
     title: 'As in sops',

@@ -2,6 +2,7 @@
 import path from 'node:path';
 import { DotsopsError } from '../errors';
 import { keyId } from '../keys/kinds';
+import { keyFor, type NameOf, namesFrom, naming as namingOf } from '../keys/names';
 import type { Naming } from '../load/documents';
 import type { Layer } from '../load/names';
 import { nameSource, openSource } from '../load/pipeline';
@@ -12,12 +13,16 @@ import { type EncryptedFile, labelOf } from '../repository/scan';
 import { type Scope, survey } from '../repository/survey';
 import { CONFIG_NAME, governance, ruleFor } from '../rules/config';
 import type { CreationRule } from '../rules/creation-rule';
+import { checkProposalSize, claimIn, isProposal } from '../rules/proposal';
+import type { SopsFile } from '../sops/file';
 import { isNamedAsSecrets, parseDiscoveryName } from '../sources/discovery';
 import type { Query } from '../sources/find';
 import { nameOfSource, type Secrets, type Source } from '../sources/source';
 import { done, type Task } from '../task';
 import { type CheckedFile, environmentsWithoutFile, missingNames, startFindings } from './across-files';
+import { closedTo, environmentsOf } from './environments';
 import { missingMac, plaintextValues, quotingFindings, recipientDrift } from './one-file';
+import { closedGeneralFiles, takenFromGeneral, unevenReaders, waiting } from './readers';
 import { layerWithoutKey, sourcesByEnvironment } from './without-key';
 
 export interface Report {
@@ -27,13 +32,26 @@ export interface Report {
   verified: number;
 }
 
-export function* check(scope: Scope, context: Context): Task<Report> {
+/** `reader` is a recipient or a name that must be able to start each package. */
+export function* check(scope: Scope, context: Context, reader?: string): Task<Report> {
   const { locations = [], allowPlaintext } = context.settings;
   const listed = allowPlaintext
     ? []
     : locations.flatMap(({ path: file, namedStore }) => (file && !namedStore ? [file] : []));
   const { findings, encrypted, readConfig } = survey(scope, context.machine, listed);
-  const checker = new Checker(context, governance(context, {}, readConfig), findings);
+  const names = yield* namesFrom(context.machine.cwd(), context.machine);
+  const nameOf = namingOf(names);
+  if (reader !== undefined) {
+    const { environment } = context.settings;
+    const key = keyFor(reader, names);
+    const environments = yield* environmentsOf(
+      encrypted.map((file) => file.path),
+      context,
+      environment,
+    );
+    for (const finding of closedTo(key, environment, environments, nameOf)) findings.push(finding);
+  }
+  const checker = new Checker(context, governance(context, {}, readConfig), findings, nameOf);
   const starts = yield* startsAmong(encrypted, scope.environment, context);
   const ofProject = new Set(
     starts
@@ -43,6 +61,7 @@ export function* check(scope: Scope, context: Context): Task<Report> {
   const checked = new Map<string, CheckedFile>();
   for (const file of encrypted) checked.set(file.path, yield* checker.file(file, ofProject.has(file.path)));
   if (scope.files.length === 0) for (const start of starts) checker.together(start, checked);
+  if (scope.files.length === 0) for (const finding of unevenReaders(encrypted, nameOf)) findings.push(finding);
   // One broken .sops.yaml is met once for each file.
   const distinct = new Map(findings.map((finding) => [JSON.stringify(finding), finding]));
   return {
@@ -120,6 +139,7 @@ class Checker {
     private readonly context: Context,
     private readonly governing: ReturnType<typeof governance>,
     private readonly findings: Finding[],
+    private readonly nameOf: NameOf,
   ) {
     this.plain = { quoting: context.settings.quoting, platform: context.settings.platform };
   }
@@ -147,16 +167,31 @@ class Checker {
   /** Says whether the file could pass its MAC. */
   private withoutKey({ sops, label, path: file }: EncryptedFile): boolean {
     if (!sops) return true;
+    const judged = isProposal(file) ? this.targetOf(sops, file, label) : file;
+    if (judged === undefined) return false;
     let rule: CreationRule | undefined;
     try {
-      rule = ruleFor(this.governing(file), file);
+      rule = ruleFor(this.governing(judged), judged);
     } catch (error) {
       const config = (error instanceof DotsopsError && error.path) || CONFIG_NAME;
       this.findings.push({ ...findingOf(config, error, 'config'), file: labelOf(config, this.context.machine) });
     }
-    const faults = [...missingMac(sops, label), ...plaintextValues(sops, label, rule)];
-    for (const finding of [...faults, ...recipientDrift(sops, label, rule)]) this.findings.push(finding);
+    const faults = [...missingMac(sops, label), ...plaintextValues(sops, label, judged === file ? rule : undefined)];
+    for (const finding of [...faults, ...recipientDrift(sops, label, rule, this.nameOf)]) this.findings.push(finding);
     return faults.length === 0;
+  }
+
+  /** From the content under review, which may be staged. Undefined for a proposal that names none. */
+  private targetOf(sops: SopsFile, file: string, label: string): string | undefined {
+    try {
+      checkProposalSize(sops.text.length, file);
+      const claim = claimIn(sops.documents, file);
+      this.findings.push(waiting(claim, label, this.context.machine));
+      return claim.target;
+    } catch (error) {
+      this.findings.push(findingOf(label, error, 'proposal'));
+      return undefined;
+    }
   }
 
   /** Undefined without a key. An age file that nothing loads is not opened, since it may ask for a passphrase. */
@@ -201,6 +236,8 @@ class Checker {
     const named = new Map(results.flatMap(([name, files]) => (name === undefined ? [] : [[name, files] as const])));
     const required = (isProject && settings.required) || [];
     const found = [
+      ...closedGeneralFiles(named, this.nameOf),
+      ...takenFromGeneral(named),
       ...missingNames(named, isProject ? settings : this.plain),
       ...(isProject ? environmentsWithoutFile(named, this.context) : []),
       ...(isComplete ? results.flatMap(([name, files]) => startFindings(files, required, name, this.context)) : []),

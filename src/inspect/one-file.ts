@@ -3,6 +3,7 @@ import { asShellWord, DotsopsError, shown } from '../errors';
 import { type Quoting, typedName } from '../formats/dotenv/typed';
 import { DEFAULT_SECTION } from '../formats/ini/sections';
 import { describeKey } from '../keys/kinds';
+import { describeReader, type NameOf } from '../keys/names';
 import { isSameAccess, keysNotIn } from '../keys/recipients';
 import type { Naming } from '../load/documents';
 import { type Names, namesOf, variableName } from '../load/names';
@@ -52,7 +53,12 @@ export function missingMac({ metadata }: SopsFile, file: string): Finding[] {
   return [{ file, line: 1, severity: 'error', problem: 'mac', message: 'its MAC is missing', remedy }];
 }
 
-export function recipientDrift({ metadata, text }: SopsFile, file: string, rule: CreationRule | undefined): Finding[] {
+export function recipientDrift(
+  { metadata, text }: SopsFile,
+  file: string,
+  rule: CreationRule | undefined,
+  nameOf: NameOf,
+): Finding[] {
   if (!rule || rule.groups.length === 0 || isSameAccess(metadata, wantedAccess(rule, metadata))) return [];
   const [held, wanted] = [metadata.groups.flat(), rule.groups.flat()];
   const update = `dotsops updatekeys ${asShellWord(file)}`;
@@ -74,14 +80,14 @@ export function recipientDrift({ metadata, text }: SopsFile, file: string, rule:
     ...keysNotIn(held, wanted).map((key) =>
       finding(
         key,
-        `it lists ${shown(describeKey(key))}, which its rule in .sops.yaml does not`,
+        `it lists ${describeReader(key, nameOf)}, which its rule in .sops.yaml does not`,
         'If that recipient belongs, run dotsops access add with it. If not, run dotsops access remove with it.',
       ),
     ),
     ...keysNotIn(wanted, held).map((key) =>
       finding(
         undefined,
-        `it is not encrypted for ${shown(describeKey(key))}, which its rule in .sops.yaml lists`,
+        `it is not encrypted for ${describeReader(key, nameOf)}, which its rule in .sops.yaml lists`,
         `Run: ${update}`,
       ),
     ),

@@ -7,6 +7,7 @@ import { combineShares } from '../sops/shamir';
 import type { DataKey } from '../sops/value';
 import type { Task } from '../task';
 import { type Keyring, keySearch } from './keyring';
+import { type NameOf, namingFor } from './names';
 import { type Miss, type Search, suitsIdentities, type WrappedKey, wrappedKeyOf } from './wrapped-key';
 
 /** The key that a SOPS file's values are encrypted under. */
@@ -58,7 +59,9 @@ function* unwrapGroups(
       }
     }
   }
-  throw search.damage ?? noKeyError({ origin, groups, threshold, opened: secrets.size, search });
+  if (search.damage) throw search.damage;
+  const nameOf = origin.path === undefined ? undefined : yield* namingFor(origin.path, keyring.runtime.machine);
+  throw noKeyError({ origin, groups, threshold, opened: secrets.size, search, nameOf });
 }
 
 interface FailedSearch {
@@ -67,12 +70,16 @@ interface FailedSearch {
   threshold: number;
   opened: number;
   search: Search;
+  nameOf: NameOf | undefined;
 }
 
 const MOST_LISTED = 12;
 
-function noKeyError({ origin, groups, threshold, opened, search }: FailedSearch): DotsopsError {
-  const recipients = groups.flat().map(describeWrapped);
+function noKeyError({ origin, groups, threshold, opened, search, nameOf }: FailedSearch): DotsopsError {
+  const recipients = groups.flat().map((key) => {
+    const name = nameOf?.(key);
+    return describeWrapped(key) + (name === undefined ? '' : ` (${shown(name)})`);
+  });
   if (recipients.length > MOST_LISTED)
     recipients.splice(MOST_LISTED, Infinity, `and ${recipients.length - MOST_LISTED} more`);
   const misses = [...search.misses].map(([place, miss]) => ({ place, ...miss() }));

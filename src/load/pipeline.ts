@@ -16,6 +16,7 @@ import { expandAsAStart, findAgain, type Reuse, succeed } from './again';
 import { applyChanges, checkRequired, type Plan, planChanges, READ_BY_NODE, reportChanges, resultOf } from './apply';
 import { ambiguityWarning, missingBranch, type Naming, nodeAt, resolvedDocuments, selectDocument } from './documents';
 import { mergeDocuments } from './duplicates';
+import { withGrant } from './grant';
 import { foldName, type KeyPath, type Layer, nameValues, stackLayers, type Variable } from './names';
 import type { ConfigResult } from './options';
 import { asPm2Worker } from './pm2';
@@ -133,6 +134,7 @@ export function* openWith<Parsed, Key, Result>(
     const secrets = store.decrypt(parsed, key, source, context.machine.crypto); // 4. decrypt and verify
     return { parsed, key, secrets };
   } catch (error) {
+    if (error instanceof DotsopsError && error.code === 'NO_KEY') throw yield* withGrant(error, context);
     throw blame(source, error);
   }
 }

@@ -17,6 +17,10 @@ export type Problem =
   | 'schema'
   | 'local-file'
   | 'missing-name'
+  | 'shared-name'
+  | 'readers'
+  | 'no-access'
+  | 'proposal'
   | 'quoting';
 
 /** It never holds a value. */

@@ -82,6 +82,14 @@ export function scanAll(
     const scanned = scan(file, machine, expected.has(file.path));
     if (scanned.encrypted || scanned.findings.length > 0) results.push({ ...scanned, path: file.path });
   }
+  return withoutExempt(results, repository, staged);
+}
+
+export function withoutExempt<File extends { path: string }>(
+  results: File[],
+  repository: Repository,
+  staged = false,
+): File[] {
   const inside = results.filter((result) => repository.isCheckout && isWithin(result.path, repository.root));
   if (inside.length === 0) return results;
   const input = inside.map((result) => `${path.relative(repository.root, result.path)}\0`).join('');

@@ -11,6 +11,7 @@ import { keysNotIn } from '../keys/recipients';
 import type { MasterKey } from '../sops/metadata';
 import { parseConfig } from './config';
 import { parseCreationRule } from './creation-rule';
+import { hasSameRules, withAliases } from './name-edit';
 import { aliasesIn, isKey, parse, RuleEdit, readable } from './rule-edit';
 
 export interface RuleChange {
@@ -40,7 +41,7 @@ export function changeRules(original: string, file: string, change: RuleChange):
     const index = change.rules.find(
       (position) => hasKey(rules[position]?.fields ?? {}, change.key) !== (change.action === 'add'),
     );
-    if (index === undefined) return withoutDefinitions(text, change);
+    if (index === undefined) return withoutDefinitions(text, file, change);
     const edit = new RuleEdit(text, change.key);
     const edited = change.action === 'add' ? edit.add(index) : edit.remove(index);
     const next = edited !== undefined && others(edited) === expected ? edited : edit.unshare();
@@ -73,8 +74,10 @@ export function patternFor(file: string, paths: string[]): string {
 export function insertRule(text: string, file: string, index: number, fields: Record<string, unknown>): string {
   const list = parse(text).get('creation_rules', true);
   const rule = { path_regex: fields.path_regex, ...fields };
-  if (isSeq(list))
-    return list.flow && !list.items[index] ? appendItem(text, list, rule) : insertItem(text, list, index, rule);
+  if (isSeq(list)) {
+    const isLastInFlow = list.flow && !list.items[index];
+    return withAliases(isLastInFlow ? appendItem(text, list, rule) : insertItem(text, list, index, rule), index);
+  }
   throw new DotsopsError('WRITE_FAILED', {
     problem: `${printable(file)} has creation_rules as an alias`,
     remedy: 'Add a rule for these files by hand.',
@@ -94,7 +97,10 @@ function lessKey(fields: Record<string, unknown>, key: MasterKey): unknown {
 }
 
 /** Drops `- &alice age1…` from a list of people outside the rules, once nothing refers to it. */
-function withoutDefinitions(text: string, { action, key }: RuleChange): string {
+function withoutDefinitions(text: string, file: string, { action, key }: RuleChange): string {
+  // A text with commas holds the key itself, and the anchor is still its name.
+  if (action !== 'remove' || parseConfig(text, file).rules.some(({ fields }) => readable(() => hasKey(fields, key))))
+    return text;
   const document = parse(text);
   const used = new Set(aliasesIn(document).map((alias) => alias.source));
   let result = text;
@@ -102,15 +108,19 @@ function withoutDefinitions(text: string, { action, key }: RuleChange): string {
     Pair: (_, pair) => (isScalar(pair.key) && pair.key.value === 'creation_rules' ? visit.SKIP : undefined),
     Scalar(_, scalar, ancestors) {
       const [parent, grandparent] = [ancestors.at(-1), ancestors.at(-2)];
-      if (action !== 'remove' || !scalar.anchor || used.has(scalar.anchor) || !isKey(scalar.value, key))
-        return undefined;
+      if (!scalar.anchor || used.has(scalar.anchor) || !isKey(scalar.value, key)) return undefined;
       const pair = isMap(grandparent) ? grandparent.items.find((item) => item === parent) : undefined;
-      if (isSeq(parent)) result = removeChild(text, parent, scalar);
+      const root = document.contents;
+      const isLastName = isSeq(parent) && parent.items.length === 1 && isMap(root) && !root.flow && !parent.flow;
+      const list = isLastName ? root.items.find((item) => item === grandparent) : undefined;
+      if (list && isMap(root)) result = removeChild(text, root, list);
+      else if (isSeq(parent)) result = removeChild(text, parent, scalar);
       else if (pair && isMap(grandparent)) result = removeChild(text, grandparent, pair);
       return visit.BREAK;
     },
   });
-  const rulesIn = (version: string): string | undefined =>
-    JSON.stringify(readable(() => parseConfig(version, '').rules));
-  return rulesIn(result) === rulesIn(text) ? result : text;
+  // One key may have several names.
+  return result !== text && hasSameRules(result, text)
+    ? withoutDefinitions(result, file, { action, key, rules: [] })
+    : text;
 }

@@ -14,6 +14,7 @@ import { compileRegex, type Matcher } from '../sops/coverage';
 import { runSync } from '../task';
 import { dropToString, fieldOf, isRecord, toData } from '../tree/data';
 import { badConfig, type CreationRule, parseCreationRule } from './creation-rule';
+import { claimOnDisk, isProposal } from './proposal';
 import { describeUnknown, slipsAtTop, unknownInRule } from './unknown-fields';
 
 export const CONFIG_NAME = '.sops.yaml';
@@ -48,7 +49,8 @@ export function governance(
   const named = namedConfig(runtime.machine, config);
   if (named) return () => remarkedOn(named, runtime);
   const configs = new Map<string, SopsConfig | undefined>();
-  return (file) => {
+  return (given) => {
+    const file = isProposal(given) ? claimOnDisk(given).target : given;
     for (const folder of ancestry(path.dirname(path.resolve(file)))) {
       if (!configs.has(folder)) configs.set(folder, remarkedOn(configIn(folder, read), runtime));
       if (ruleFor(configs.get(folder), file)) return configs.get(folder);
@@ -148,6 +150,11 @@ export function ruleFor(
   extras?: RecipientExtras,
 ): CreationRule | undefined {
   if (!config) return undefined;
+  if (isProposal(file)) {
+    // It is for its target's readers, and what it encrypts is fixed.
+    const rule = ruleFor(config, claimOnDisk(file).target, extras);
+    return rule && { ...rule, coverage: undefined, macOnlyEncrypted: false };
+  }
   const name = nameFrom(path.dirname(config.path), path.resolve(file));
   // A rule that was written with slashes holds on Windows too.
   const spellings = [name, name.replaceAll(path.sep, '/')];

@@ -75,6 +75,7 @@ test.each(SITUATIONS)('no command lets a secret out of %s', (_, file, content, e
     ['diff', file],
     ['check', '--json'],
     ['access', 'list'],
+    ['whoami'],
     ['seal', file],
     ['unseal', '-o', '/dev/null', file],
   ];

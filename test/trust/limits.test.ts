@@ -33,12 +33,16 @@ function expectRefusal({ status, crash, said }: ReturnType<typeof capped>, reaso
 
 test('every command that reads a whole file is tried here', () => {
   const streamed = ['keygen', 'seal', 'unseal'];
-  expect(new Set([...Object.keys(linesFor('')), ...streamed])).toEqual(new Set(COMMANDS.map(({ name }) => name)));
+  // These take no file. The tests of proposals try one that is too large.
+  const fileless = ['whoami', 'accept'];
+  expect(new Set([...Object.keys(linesFor('')), ...streamed, ...fileless])).toEqual(
+    new Set(COMMANDS.map(({ name }) => name)),
+  );
 });
 
 describe('a file past a limit', () => {
   /** They don't open an age file, and so never meet its passphrase. */
-  const blindToAge: CommandName[] = ['check', 'encrypt', 'filestatus', 'access'];
+  const blindToAge: CommandName[] = ['check', 'encrypt', 'filestatus', 'access', 'propose'];
 
   test.each([
     ['4 GiB', 'secrets.env', huge, LARGE, []],

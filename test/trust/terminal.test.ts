@@ -54,6 +54,7 @@ test.each<[string, string, string | Uint8Array, object?]>([
     ['diff', file],
     ['check', '--json'],
     ['access', 'list'],
+    ['whoami'],
     ['access', 'remove', NEWCOMER.recipient],
     ['unseal', file],
   ];

@@ -1,30 +1,34 @@
 /** `dotsops access`. */
-import { printable, shown } from '../../errors';
-import { describeKey, parseAnyRecipient } from '../../keys/kinds';
+import { printable, shellLine, shown } from '../../errors';
+import { describeKey } from '../../keys/kinds';
+import { describeReader, keyFor, namesFrom, naming } from '../../keys/names';
 import { replaceFiles, retrying, whileUnchanged } from '../../platform/replace';
 import { findConfig } from '../../rules/config';
-import { accessLines, findGoverned } from '../../team/access/governed';
+import { runAsync } from '../../task';
 import { type AccessPlan, planAccess } from '../../team/access/plan';
 import type { AccessRequest } from '../../team/access/plan-rules';
 import { usageError } from '../arguments';
 import { command } from '../command';
 import { contextFor, FILE_FLAGS } from '../context';
 import { print, say } from '../output';
+import { accessListing } from './access-list';
 
 export const accessCommand = command({
   name: 'access',
-  usage: 'list|add|remove [RECIPIENT]',
+  usage: 'list|add|remove [RECIPIENT|NAME]',
   summary: 'Shows or changes who can read the secrets, in .sops.yaml and every file at once',
   details:
     'If any file cannot be opened, nothing is changed. With several rules, add needs -f, --env or --all.\n' +
     "remove also replaces the data keys, and lists the secrets to change, since git's history still opens for that key.",
-  examples: ['dotsops access list', 'dotsops access add age1… --env staging', 'dotsops access remove age1…'],
+  examples: ['dotsops access list', 'dotsops access add age1… --name ci --env staging', 'dotsops access remove ci'],
   // An SSH key that was pasted without quotes is several words.
   words: [1, Infinity],
   flags: {
     file: { ...FILE_FLAGS.file, help: 'Only this file; may be repeated' },
     env: { ...FILE_FLAGS.env, help: "Only this environment's own files, those made later too" },
     general: { help: 'The general files, which every environment loads; goes with --env' },
+    name: { value: 'NAME', help: 'With add: keep this name for the recipient in .sops.yaml' },
+    json: { help: 'With list: print JSON' },
     all: { help: 'Add to every rule' },
     'dry-run': { help: 'Say what would change, and change nothing' },
   },
@@ -35,38 +39,61 @@ export const accessCommand = command({
       throw usageError('give only one of -f, --env and --all', 'access');
     if (recipient.length > 1 && !recipient[0]?.startsWith('ssh-'))
       throw usageError('give one recipient at a time', 'access');
-    const key = recipient.length > 0 ? parseAnyRecipient(recipient.join(' ')) : undefined;
+    if (flags.name !== undefined && action !== 'add') throw usageError('--name goes with add', 'access');
+    if (flags.json && action !== 'list') throw usageError('--json goes with list', 'access');
     const context = await contextFor({ file: [], env: flags.env });
+    const names = await runAsync(namesFrom(context.machine.cwd(), context.machine));
+    const key = recipient.length > 0 ? keyFor(recipient.join(' '), names) : undefined;
     const selection = { files: flags.file, environment: flags.env, general: flags.general };
     if (action === 'list') {
-      const lines = accessLines(findGoverned(context), selection, key);
+      const lines = await accessListing({ ...selection, only: key, json: flags.json }, names, context);
       return lines.length > 0 ? printLines(lines) : say('There are no such rules or encrypted files here.');
     }
     if (!key) throw usageError(`${action} needs a recipient, such as age1…`, 'access');
-    const request: AccessRequest = { ...selection, action, key, all: flags.all, dryRun: flags['dry-run'] };
+    const { name, all } = flags;
+    const request: AccessRequest = { ...selection, action, key, name, all, dryRun: flags['dry-run'] };
+    const who = describeReader(key, (one) => name ?? naming(names)(one));
     const plan = await retrying(async () => {
       const planned = await whileUnchanged(findConfig(context)?.path, () => planAccess(request, context));
-      printLines(intentions(planned, request));
+      printLines(intentions(planned, request, who));
       if (!flags['dry-run']) await replaceFiles(planned.replacements);
       return planned;
     });
-    const done =
-      flags['dry-run'] || plan.replacements.length === 0
-        ? 'Nothing was changed.'
-        : 'Done. Commit these changes together.';
-    printLines([...(action === 'remove' ? secretsToChange(plan) : []), ...plan.notes, done]);
+    const isChanged = !flags['dry-run'] && plan.replacements.length > 0;
+    printLines([
+      ...(action === 'remove' ? secretsToChange(plan) : []),
+      ...plan.notes,
+      ...plan.unreached,
+      ...(isChanged ? closing(plan, request) : ['Nothing was changed.']),
+    ]);
   },
 });
 
-function intentions({ rules, files, replacements }: AccessPlan, { action, key }: AccessRequest): string[] {
-  const who = shown(describeKey(key));
-  if (replacements.length === 0) return [`${who} has this access already.`];
+function intentions(
+  { rules, files, replacements }: AccessPlan,
+  { action, name }: AccessRequest,
+  who: string,
+): string[] {
+  if (action === 'add' && rules.length + files.length === 0)
+    return [
+      `${who} has this access already.`,
+      ...(name && replacements.length > 0 ? ['Keeping that name in .sops.yaml.'] : []),
+    ];
   const outcome = (count: number): string =>
     action === 'add' ? `${count} secret${count === 1 ? '' : 's'}` : 'new data key';
   return [
     action === 'add' ? `Granting ${who} access to:` : `Removing ${who} from:`,
     ...rules.map((rule) => `  ${rule}`),
     ...files.map(({ label, secrets }) => `  ${label} (${outcome(secrets.length)})`),
+  ];
+}
+
+function closing({ unreached }: AccessPlan, { key }: AccessRequest): string[] {
+  if (unreached.length === 0) return ['Done. Commit these changes together.'];
+  const again = shellLine(['dotsops', 'access', 'remove', describeKey(key)]);
+  return [
+    'Commit these changes together, but the removal is not complete.',
+    `Check out or go to each of those files, and there run: ${again}`,
   ];
 }
 

@@ -131,7 +131,7 @@ export function describe(event: InitEvent): string[] {
     case 'no access':
       return [
         `None of your keys opens ${event.files.map((file) => file.label).join(', ')}.`,
-        `Ask someone with access to run: ${shellLine(['dotsops', 'access', 'add', event.recipient])}`,
+        `Ask someone with access to run: ${shellLine(['dotsops', 'access', 'add', event.recipient, ...event.grant])}`,
       ];
   }
 }

@@ -34,17 +34,20 @@ export const checkCommand = command({
     'Its status is 1 for plaintext that should be encrypted, recipients that differ from .sops.yaml, conflict markers\n' +
     'and private keys. With a key it also checks MACs, required names, and values that depend on quoting.\n' +
     'To exempt a file, give its path the attribute -dotsops-check in .gitattributes.',
-  examples: ['dotsops check', 'dotsops check --staged', 'dotsops check --json secrets.env'],
+  examples: ['dotsops check', 'dotsops check --staged', 'dotsops check --env production --as server'],
   words: [0, Infinity],
   flags: {
     json: { help: 'Print the findings as JSON' },
     staged: { help: "Read the files from git's index" },
     file: { ...FILE_FLAGS.file, help: 'The same as giving FILE' },
     env: { ...FILE_FLAGS.env, help: 'Leave out the files of other environments' },
+    as: { value: 'RECIPIENT', help: 'Fail unless this recipient or name can open every file of the environment' },
   },
   async run({ flags, words }) {
     const scope = { files: [...flags.file, ...words], staged: flags.staged, environment: flags.env };
-    const report = await runAsync(check(scope, await contextFor({ file: [], env: flags.env })));
+    if (flags.as !== undefined && (scope.staged || scope.files.length > 0))
+      throw usageError('--as is about all that a deploy loads, so it takes no FILE and no --staged', 'check');
+    const report = await runAsync(check(scope, await contextFor({ file: [], env: flags.env }), flags.as));
     printStyled(
       flags.json
         ? `${JSON.stringify(report, undefined, 2)}\n`

@@ -1,14 +1,11 @@
 /** `rotate` and `updatekeys`, as sops has them. */
 
-import readline from 'node:readline';
-import tty from 'node:tty';
 import { applyKeys, type KeyPlan, planKeys, type Rotated, rotateContent } from '../../edit/keys/rotate';
-import { asShellWord, DotsopsError, printable } from '../../errors';
+import { asShellWord, printable } from '../../errors';
 import { keysNotIn, listed } from '../../keys/recipients';
-import { askTerminal } from '../../platform/terminal';
-import { runAsync } from '../../task';
 import { command, type Flag } from '../command';
 import { print, say, sayFailure } from '../output';
+import { type Asker, isAgreed, newAsker } from '../question';
 import {
   COMMON_FLAGS,
   type CommonFlags,
@@ -118,37 +115,4 @@ function planLines({ current, wanted }: KeyPlan): string[] {
   if (current.threshold !== wanted.threshold)
     lines.push(`Groups needed: ${wanted.threshold}, was ${current.threshold}`);
   return lines;
-}
-
-interface Asker {
-  /** Undefined at the end of the input. */
-  ask(prompt: string): Promise<string | undefined>;
-  close(): void;
-}
-
-/** At a terminal, reading stdin would swallow a passphrase that is asked for next. */
-function newAsker(): Asker {
-  if (tty.isatty(0)) return { ask: (prompt) => runAsync(askTerminal(prompt, { hidden: false })), close() {} };
-  const input = readline.createInterface({ input: process.stdin, terminal: false });
-  const lines = input[Symbol.asyncIterator]();
-  return {
-    async ask(prompt) {
-      print(prompt);
-      return (await lines.next()).value;
-    },
-    close: () => input.close(),
-  };
-}
-
-async function isAgreed({ ask }: Asker): Promise<boolean> {
-  for (;;) {
-    const answer = await ask('Is this okay? (y/n): ');
-    if (answer === undefined) {
-      throw new DotsopsError('INVALID_OPTION', {
-        problem: 'there was no answer, so nothing changed',
-        remedy: 'To agree beforehand, add -y.',
-      });
-    }
-    if (/^(?:y|yes|n|no)$/i.test(answer.trim())) return /y/i.test(answer);
-  }
 }

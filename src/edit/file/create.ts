@@ -22,6 +22,7 @@ import { SOPS_VERSION } from '../../version';
 import { ageRecipientsIn } from '../keys/age-recipients';
 import { newDataKey } from '../keys/rekey';
 import { storedValue } from '../variables/dotenv-lines';
+import { warnIfClosed } from './closed';
 import { hasMarkers } from './markers';
 import type { OpenAgeFile, OpenSopsFile } from './open';
 import { formatOfPlaintext, parsePlaintext, warnOfDoubts, wholeDocuments } from './plaintext';
@@ -35,9 +36,13 @@ export interface CreateOptions extends ConfigChoice {
   threshold?: number | undefined;
   coverage?: Coverage | undefined;
   macOnlyEncrypted?: boolean | undefined;
+  /** The MAC covers clear values too, whatever the rule says. */
+  hasFullMac?: boolean | undefined;
   indent?: number | undefined;
   /** For the KMS keys in `.sops.yaml`. */
   kms?: RecipientExtras | undefined;
+  /** The caller tells the user if they can't open it. */
+  mayBeClosed?: boolean | undefined;
 }
 
 export async function newFile(file: string, context: Context, options: CreateOptions = {}): Promise<OpenSopsFile> {
@@ -53,13 +58,15 @@ export async function newFile(file: string, context: Context, options: CreateOpt
       // Both are filled in when the file is rendered.
       lastmodified: '1970-01-01T00:00:00Z',
       mac: '',
-      ...((options.macOnlyEncrypted || stored?.macOnlyEncrypted) && { mac_only_encrypted: true }),
+      ...((options.macOnlyEncrypted || stored?.macOnlyEncrypted) &&
+        !options.hasFullMac && { mac_only_encrypted: true }),
       [coverage.name]: coverage.pattern,
       version: SOPS_VERSION,
     });
     const key = newDataKey(context);
     const wrapped = await runAsync(wrapDataKey(key.bytes, groups, threshold, context));
     const metadata = parseMetadata(withKeys(fields, wrapped, threshold));
+    if (!options.mayBeClosed) await runAsync(warnIfClosed(metadata, origin, context));
     const indent = options.indent ?? config?.indents[format];
     return { kind: 'sops', ...emptyFile(origin, format), metadata, key, before: [], text: '', indent };
   } catch (error) {

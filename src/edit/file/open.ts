@@ -10,6 +10,7 @@ import type { Context } from '../../load/settings';
 import { thisMachine } from '../../platform/machine';
 import { noSuchFile, originOf } from '../../platform/paths';
 import type { ConfigChoice } from '../../rules/config';
+import { isProposal, verifyProposal } from '../../rules/proposal';
 import { pathIn, walk } from '../../sops/coverage';
 import { decryptFile } from '../../sops/decrypt';
 import { type SopsFile, wholeValueOf } from '../../sops/file';
@@ -119,6 +120,8 @@ function* openSops(source: Source, context: Context, options: OpenOptions): Task
     options.ignoreMac ? decryptWithoutMac(file, key) : decryptFile(file, key, { comments: true });
   const { parsed, key, secrets: before } = yield* openWith({ ...sopsStore, decrypt }, source, context);
   const { format, metadata } = parsed;
+  // Its target chooses its rule, so that is verified before anything is written for that rule's recipients.
+  if (origin.path !== undefined && isProposal(origin.path)) verifyProposal(before, metadata, origin.path);
   const documents = format === 'dotenv' && isQuotedBySops(text) ? before.map(requoted) : before;
   return {
     kind: 'sops',

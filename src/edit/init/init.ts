@@ -6,6 +6,7 @@ import { fromUtf8 } from '../../bytes';
 import { blame, DotsopsError, fileArgument, type Origin } from '../../errors';
 import { unwrapDataKey } from '../../keys/data-key';
 import { parseRecipient } from '../../keys/kinds';
+import { grantFor } from '../../load/grant';
 import type { Context } from '../../load/settings';
 import { thisMachine } from '../../platform/machine';
 import { originOf } from '../../platform/paths';
@@ -52,7 +53,7 @@ export type InitEvent =
   /** Only plaintext dotenv has `references`. */
   | ({ kind: 'import'; references: References | undefined } & ImportReport)
   | ({ kind: 'settings' } & SettingsChange)
-  | { kind: 'no access'; files: Origin[]; recipient: string };
+  | { kind: 'no access'; files: Origin[]; recipient: string; grant: string[] };
 
 interface Run {
   context: Context;
@@ -108,13 +109,16 @@ export async function initialise(given: Context, options: InitOptions, tell: Run
         events.push({ kind: 'import', references, ...report });
         return documents;
       },
-      { create: { groups } },
+      { create: { groups, mayBeClosed: true } },
     );
     events.forEach(tell);
   }
   const paths = [missing, ...sources.map((source) => source.path)].filter((file) => file !== undefined);
   const closed = await closedAmong(await sopsFilesAmong(paths), context);
-  if (closed.length > 0) tell({ kind: 'no access', files: closed, recipient: await own() });
+  if (closed[0]?.path !== undefined) {
+    const grant = await runAsync(grantFor(closed[0].path, context));
+    tell({ kind: 'no access', files: closed, recipient: await own(), grant });
+  }
   if (imported && missing === undefined)
     tell({ kind: 'import', references, ...(await importInto(sources, imported, context)) });
   const change = await addSettings(beside, additions);
@@ -133,7 +137,7 @@ async function addConfig({ folder, missing, sources }: Stock, options: InitOptio
 }
 
 /** The files that none of the user's keys opens. */
-async function closedAmong(files: ExistingFile[], context: Context): Promise<Origin[]> {
+export async function closedAmong(files: ExistingFile[], context: Context): Promise<Origin[]> {
   const closed: Origin[] = [];
   for (const { path: file, metadata } of files) {
     const origin = originOf(file, thisMachine());

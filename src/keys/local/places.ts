@@ -92,7 +92,7 @@ function* tryPlace(
   return secret;
 }
 
-function* keysIn(place: KeyPlace, keychain: Keychain): Task<FoundKey[]> {
+export function* keysIn(place: KeyPlace, keychain: Keychain): Task<FoundKey[]> {
   if (place.keys) return place.keys;
   const content = yield* place.read();
   place.keys = typeof content === 'string' ? [unusable(content)] : readKeys(place.name, content, keychain);

@@ -2,16 +2,17 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { blame, DotsopsError, printable, shown } from '../../errors';
-import { describeKey } from '../../keys/kinds';
+import { describeReader, type NameOf } from '../../keys/names';
 import { type Access, keysNotIn } from '../../keys/recipients';
 import type { Context } from '../../load/settings';
-import { filesOnDisk, ignoredFiles, repositoryAround } from '../../repository/files';
+import { filesOnDisk, ignoredFiles, type Repository, readRegularFile, repositoryAround } from '../../repository/files';
 import type { Finding } from '../../repository/finding';
-import type { EncryptedFile } from '../../repository/scan';
+import { type EncryptedFile, scan } from '../../repository/scan';
 import { scanAll } from '../../repository/survey';
 import { describeRule, environmentPattern, findConfig, governance, ruleFor, type SopsConfig } from '../../rules/config';
 import { type CreationRule, parseCreationRule } from '../../rules/creation-rule';
 import { isFileOf } from '../../rules/environment-rule';
+import { isProposal, proposalsIn } from '../../rules/proposal';
 import type { MasterKey } from '../../sops/metadata';
 
 export interface GovernedFile {
@@ -28,9 +29,12 @@ export interface GovernedFile {
 
 export interface Governed {
   config: SopsConfig | undefined;
+  repository: Repository;
   files: GovernedFile[];
+  /** They have no `rule`, since only a key can verify the target that chooses it. */
+  proposals: GovernedFile[];
   /** The environments that the project's settings list. */
-  declared: string[];
+  declared: readonly string[];
 }
 
 export interface Selection {
@@ -50,10 +54,17 @@ export function findGoverned(context: Context): Governed {
   const scanned = [filesOnDisk(repository, () => true), ignoredFiles(repository)].flatMap((files) =>
     scanAll(files, repository, false, machine),
   );
-  const files = scanned.flatMap(({ path: file, encrypted, findings }): GovernedFile[] => {
+  // These are taken even from a folder that git ignores.
+  const waiting = (config ? proposalsIn(path.dirname(config.path)) : []).map((file) => {
+    const bytes = readRegularFile(file) ?? '';
+    return { ...scan({ path: file, standing: 'outside git', bytes }, machine), path: file };
+  });
+  const distinct = new Map([...waiting, ...scanned].map((file) => [file.path, file]));
+  const files = [...distinct.values()].flatMap(({ path: file, encrypted, findings }): GovernedFile[] => {
     const damage = findings.find(({ problem }) => ['conflict', 'damaged', 'unreadable'].includes(problem));
     const label = encrypted?.label ?? damage?.file;
     if (label === undefined) return [];
+    if (isProposal(file)) return [{ path: file, label, encrypted, damage, rule: undefined, isForeign: false }];
     const found = governing(file);
     const rule = found?.path === config?.path ? ruleFor(found, file) : undefined;
     const isBelow = (name = ''): boolean => name.startsWith(path.join(path.dirname(config?.path ?? ''), path.sep));
@@ -62,7 +73,13 @@ export function findGoverned(context: Context): Governed {
     ];
   });
   files.sort((left, right) => (left.path < right.path ? -1 : 1));
-  return { config, files, declared: [] };
+  return {
+    config,
+    repository,
+    files: files.filter((file) => !isProposal(file.path)),
+    proposals: files.filter((file) => isProposal(file.path)),
+    declared: context.settings.environments ?? [],
+  };
 }
 
 /** The files that `-f`, `--env` or `--general` names; undefined where none is given. */
@@ -114,7 +131,12 @@ function namedFile(files: GovernedFile[], given: string): GovernedFile {
 }
 
 /** With `only`, just the rules and files that name that recipient. */
-export function accessLines(governed: Governed, selection: Selection, only: MasterKey | undefined): string[] {
+export function accessLines(
+  governed: Governed,
+  selection: Selection,
+  only: MasterKey | undefined,
+  nameOf: NameOf,
+): string[] {
   const { config, files } = governed;
   const names = (access: Access | undefined): boolean =>
     !only || keysNotIn([only], access?.groups.flat() ?? []).length === 0;
@@ -133,32 +155,36 @@ export function accessLines(governed: Governed, selection: Selection, only: Mast
     if (own.length === 0 && (selected || !names(rule))) continue;
     blocks.push([
       `${describeRule(config, index)}:`,
-      ...readerLines(rule),
-      ...own.flatMap((file) => fileLines(file, rule)),
+      ...readerLines(rule, nameOf),
+      ...own.flatMap((file) => fileLines(file, rule, nameOf)),
     ]);
   }
   for (const { label, encrypted } of listed.filter((file) => !file.rule)) {
     blocks.push([
       `${label}, which no rule here governs:`,
-      ...(encrypted?.sops ? readerLines(encrypted.sops.metadata) : ['  its recipients are not known']),
+      ...(encrypted?.sops ? readerLines(encrypted.sops.metadata, nameOf) : ['  its recipients are not known']),
     ]);
   }
   return blocks.flat();
 }
 
-function readerLines({ groups, threshold }: Access): string[] {
+function readerLines({ groups, threshold }: Access, nameOf: NameOf): string[] {
   const readers = groups.flatMap((group, index) =>
-    group.map((key) => `  ${groups.length > 1 ? `group ${index + 1}` : 'reader'}  ${describeKey(key)}`),
+    group.map(
+      (key) => `  ${groups.length > 1 ? `group ${index + 1}` : 'reader'}  ${describeReader(key, nameOf, printable)}`,
+    ),
   );
   return groups.length > 1 ? [...readers, `  needs ${threshold} of these ${groups.length} groups`] : readers;
 }
 
-function fileLines({ label, encrypted, damage }: GovernedFile, rule: Access): string[] {
+function fileLines({ label, encrypted, damage }: GovernedFile, rule: Access, nameOf: NameOf): string[] {
   const wanted = rule.groups.flat();
   const held = encrypted?.sops?.metadata.groups.flat() ?? wanted;
   return [
     `  file    ${label}${damage ? ` (${damage.message})` : ''}`,
-    ...keysNotIn(held, wanted).map((key) => `            also lists ${describeKey(key)}`),
-    ...keysNotIn(wanted, held).map((key) => `            is not encrypted for ${describeKey(key)}`),
+    ...keysNotIn(held, wanted).map((key) => `            also lists ${describeReader(key, nameOf, printable)}`),
+    ...keysNotIn(wanted, held).map(
+      (key) => `            is not encrypted for ${describeReader(key, nameOf, printable)}`,
+    ),
   ];
 }

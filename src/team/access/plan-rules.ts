@@ -8,12 +8,15 @@ import { changeRules, splitRule } from '../../rules/change-rules';
 import { describeRule, parseConfig, type SopsConfig } from '../../rules/config';
 import { parseCreationRule } from '../../rules/creation-rule';
 import { reachesLaterFiles, rulesReaching, withEnvironmentRule } from '../../rules/environment-rule';
+import { withAliases, withName } from '../../rules/name-edit';
 import type { MasterKey } from '../../sops/metadata';
 import type { GovernedFile, Selection } from './governed';
 
 export interface AccessRequest extends Selection {
   action: 'add' | 'remove';
   key: MasterKey;
+  /** To keep in `.sops.yaml` for a recipient who is added. */
+  name: string | undefined;
   all: boolean;
   dryRun: boolean;
 }
@@ -74,7 +77,9 @@ export async function planRules(
   const rules = separated.positions
     .filter((index) => positions.includes(index) || isNew(index))
     .map((index) => `${isNew(index) ? 'the new ' : ''}${describeRule(next, index)} in ${origin.label}`);
-  const text = changeRules(separated.text, config.path, { ...request, rules: positions });
+  let text = changeRules(separated.text, config.path, { ...request, rules: positions });
+  if (request.name !== undefined) text = withName(text, config.path, request.name, request.key);
+  for (const index of request.action === 'add' ? positions : []) text = withAliases(text, index, request.key);
   if (text === original) return { replacements: [], rules: [] };
   const written = fromUtf8(saved.includes('\r\n') ? text.replaceAll('\n', '\r\n') : text);
   return { replacements: [{ path: config.path, bytes: written, expected: bytes }], rules };

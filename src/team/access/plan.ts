@@ -18,6 +18,8 @@ import { ageFileOf, isAgeFile } from '../../sources/stores/sops-and-age';
 import { entriesOf } from '../../tree/tree';
 import { dotenvInside } from '../merge/contents';
 import { findGoverned, type GovernedFile, generalFiles, selectedEnvironments, selectedFiles } from './governed';
+import { outOfReach } from './out-of-reach';
+import { planProposals } from './plan-proposals';
 import { type AccessRequest, changed, has, planRules } from './plan-rules';
 
 export interface AccessPlan {
@@ -28,19 +30,21 @@ export interface AccessPlan {
   files: { label: string; secrets: string[] }[];
   /** What is left as it is, though the user may not expect that. */
   notes: string[];
+  /** What a removal could not change, though the key may open it. */
+  unreached: string[];
 }
 
 export async function planAccess(request: AccessRequest, context: Context): Promise<AccessPlan> {
   const { machine } = context;
   const governed = findGoverned(context);
-  const { config, files } = governed;
+  const { config, files, proposals, repository } = governed;
+  const paths = [...files, ...proposals].map((file) => file.path);
   if (!config)
     throw new DotsopsError('FILE_NOT_FOUND', {
       problem: 'there is no .sops.yaml here or above',
       remedy: 'Make one with: dotsops init',
     });
-  if (!request.dryRun && finishInterrupted([config.path, ...files.map((file) => file.path)], context))
-    return planAccess(request, context);
+  if (!request.dryRun && finishInterrupted([config.path, ...paths], context)) return planAccess(request, context);
   if (config.rules.length === 0) {
     throw new DotsopsError('INVALID_OPTION', {
       problem: `${labelOf(config.path, machine)} has no creation_rules`,
@@ -60,16 +64,20 @@ export async function planAccess(request: AccessRequest, context: Context): Prom
   }
   if (request.action === 'add' && !selected && !request.all && config.rules.length > 1) throw whichRule(config, files);
   const notes = notesOn(files, selected, request);
-  const plan: AccessPlan = {
-    ...(await planRules(config, { files, selected, environments }, request)),
-    files: [],
-    notes,
-  };
+  const reach = { files, selected, environments };
+  const unreached = request.action === 'remove' ? outOfReach(request.key, paths, repository, machine) : [];
+  const plan: AccessPlan = { ...(await planRules(config, reach, request)), files: [], notes, unreached };
   for (const file of selected ?? files) if (file.rule) await planFile(plan, file, file.rule, request, context);
+  const waiting = await planProposals(proposals, config, reach, request, context);
+  for (const { replacement, ...file } of waiting.changes) {
+    plan.replacements.push(replacement);
+    plan.files.push(file);
+  }
+  notes.push(...waiting.notes);
   if (plan.replacements.length > 0 || request.action === 'add') return plan;
   throw new DotsopsError('INVALID_OPTION', {
     problem: `${shown(describeKey(request.key))} is in none of these rules and files`,
-    details: plan.notes,
+    details: [...notes, ...unreached],
     remedy: 'Check the spelling against: dotsops access list',
   });
 }

@@ -8,9 +8,11 @@ import type { Context } from '../../load/settings';
 import { tryGit } from '../../platform/git';
 import type { ConfigChoice } from '../../rules/config';
 import { type Content, contentOf } from '../../sources/source';
+import type { Mapping } from '../../tree/tree';
 import { laidBare, loadFault, mergeContents, type OpenSides } from './contents';
 import { openBase, openSide } from './driver';
-import { asSopsSides, sideWithKeys, withNewKeys } from './keys';
+import { asSopsSides, sideWithKeys, withNewKeys, withoutReaders } from './keys';
+import { removedReaders } from './removed';
 import { aroundDifferences, mapThree, markerLine, sidesOf, type Three } from './sides';
 
 export interface OpenConflict {
@@ -29,7 +31,7 @@ export async function openConflict(
   try {
     const sides = await openSides(content, context);
     const [ours, theirs] = [mergeContents(sides, 'ours').documents, mergeContents(sides, 'theirs').documents];
-    const keyed = await withMergedKeys(sides, context, choice);
+    const keyed = await withMergedKeys(sides, [...ours, ...theirs], context, choice);
     const bare =
       keyed.kind === 'sops' ? [ours, theirs].flatMap((merged) => laidBare(merged, keyed.metadata.coverage, sides)) : [];
     for (const name of new Set(bare))
@@ -89,10 +91,18 @@ function versionsOf({ text, origin }: Content): Three<Uint8Array> {
   return ours && theirs ? { base: staged(1) ?? new Uint8Array(), ours, theirs } : mapThree(texts, fromUtf8);
 }
 
-async function withMergedKeys(sides: OpenSides, context: Context, choice: ConfigChoice): Promise<OpenFile> {
+async function withMergedKeys(
+  sides: OpenSides,
+  merged: Mapping[],
+  context: Context,
+  choice: ConfigChoice,
+): Promise<OpenFile> {
   const sopsSides = asSopsSides(sides);
   if (!sopsSides) return sides.ours;
-  return sideWithKeys(sopsSides) ?? withNewKeys(sopsSides, context, choice);
+  const keyed = sideWithKeys(sopsSides);
+  if (!keyed) return withNewKeys(sopsSides, context, choice);
+  const removed = removedReaders(merged, keyed, keyed === sopsSides.ours ? sopsSides.theirs : sopsSides.ours);
+  return removed.length > 0 ? withoutReaders(keyed, removed, context, choice) : keyed;
 }
 
 function marked(ours: Uint8Array, theirs: Uint8Array): Uint8Array {

@@ -16,6 +16,7 @@ import { type Content, contentOf } from '../../sources/source';
 import { storeOf } from '../../sources/stores';
 import { type Ancestor, laidBare, loadFault, mergeContents, type OpenSides } from './contents';
 import { asSopsSides, sideWithKeys } from './keys';
+import { removedReaders } from './removed';
 import { aroundFiles, mapThree, markerLine, sidesOf, type Three } from './sides';
 import { Fingerprints } from './trees';
 
@@ -122,7 +123,11 @@ async function mergeSides(sides: OpenSides, context: Context): Promise<{ bytes?:
   const sopsSides = asSopsSides(sides);
   const keyed = sopsSides && sideWithKeys(sopsSides);
   const fault = conflicts.length === 0 ? loadFault(documents, sides, context) : undefined;
+  const removed = keyed
+    ? removedReaders(documents, keyed, keyed === sopsSides.ours ? sopsSides.theirs : sopsSides.ours)
+    : [];
   const reasons = [
+    ...listed(removed, '').map((reader) => `one side had removed ${reader}, who could read its new values`),
     ...(fault ? [`the merged file would not load: ${fault.problem}`, ...(fault.details ?? [])] : []),
     ...conflicts.map((name) => `both sides changed ${shown(name)}`),
     ...(keyed ? [] : ['both sides changed the data key, the recipients or what is encrypted']),

@@ -1,14 +1,14 @@
 /** Decides whose data key, recipients and rule a merged file takes. */
 
 import type { OpenFile, OpenSopsFile } from '../../edit/file/open';
-import { checkRecipients, rekeyed } from '../../edit/keys/rekey';
+import { changedAccess, checkRecipients, rekeyed } from '../../edit/keys/rekey';
 import { DotsopsError } from '../../errors';
 import { type Access, isSameAccess, keysNotIn, listed, withoutRepeats } from '../../keys/recipients';
 import type { Context } from '../../load/settings';
 import { type ConfigChoice, findConfig, ruleFor } from '../../rules/config';
 import { COVERAGE_NAMES } from '../../sops/coverage';
 import { sorted } from '../../sops/encrypt';
-import { parseMetadata } from '../../sops/metadata';
+import { type MasterKey, parseMetadata } from '../../sops/metadata';
 import type { OpenSides } from './contents';
 
 type SopsSides = OpenSides<OpenSopsFile>;
@@ -45,6 +45,25 @@ export async function withNewKeys(sides: SopsSides, context: Context, choice: Co
   context.warn(`both sides changed the keys of ${ours.origin.label}, so it gets a new data key, for\n${readers}`);
   const covered = base && coverageOf(base) === coverageOf(ours) ? withCoverageOf(theirs, ours) : ours;
   return rekeyed(covered, access, context, { newDataKey: true });
+}
+
+/** A data key that these readers, whom one side had removed, never had. */
+export function withoutReaders(
+  file: OpenSopsFile,
+  removed: MasterKey[],
+  context: Context,
+  choice: ConfigChoice,
+): Promise<OpenFile> {
+  const path = file.origin.path ?? file.origin.label;
+  const rule = ruleFor(findConfig(context, choice, path), path);
+  const stillListed = keysNotIn(removed, keysNotIn(removed, file.metadata.groups.flat()));
+  const access = changedAccess(file.metadata, { add: [], remove: stillListed });
+  if (rule?.groups.length) checkRecipients(access, rule.groups.flat());
+  const readers = listed(removed).join('\n');
+  context.warn(
+    `${file.origin.label} gets a new data key, and not for those whom one side had removed:\n${readers}\nIf .sops.yaml still lists them here, run dotsops access remove with each.`,
+  );
+  return rekeyed(file, access, context, { newDataKey: true });
 }
 
 function withCoverageOf({ metadata }: OpenSopsFile, file: OpenSopsFile): OpenSopsFile {

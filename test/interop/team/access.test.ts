@@ -121,6 +121,9 @@ test('the last key, an unknown one, a private one and a dry run change nothing',
 test('list shows each rule with its readers and files, with no key', async () => {
   const repo = await repository(FILES, twoRules);
   expect(repo.cli(['access', 'list'], NO_KEY).stdout.split('\n')).toEqual([
+    'name  development  production  recipient',
+    `-     yes          yes         ${repo.alice.recipient}`,
+    '',
     'rule 1 (path_regex production):',
     `  reader  ${repo.alice.recipient}`,
     '  file    secrets.production.yaml',

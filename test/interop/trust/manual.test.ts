@@ -35,10 +35,14 @@ const BLOCKS = PAGES.flatMap((page) => {
 });
 
 const canRun = (code: string) => !CANNOT_RUN.some(([pattern]) => pattern.test(code));
-const RUNNABLE = BLOCKS.map((block) => ({
-  ...block,
-  code: block.isShell ? block.code.split('\n').filter(canRun).join('\n') : canRun(block.code) ? block.code : '',
-})).filter(({ code }) => code.trim() !== '');
+/** The team page tells one story, in blocks that start with who types them. */
+const actorOf = (code: string) => /^# (Alice|Bob|CI|The server)\n/.exec(code)?.[1];
+const RUNNABLE = BLOCKS.filter(({ code }) => !actorOf(code))
+  .map((block) => ({
+    ...block,
+    code: block.isShell ? block.code.split('\n').filter(canRun).join('\n') : canRun(block.code) ? block.code : '',
+  }))
+  .filter(({ code }) => code.trim() !== '');
 
 const BOB = await ageKey();
 const VALUES = 'TOKEN=t\nPORT=8080\nDATABASE_URL=postgres://db/app\n';
@@ -84,7 +88,6 @@ const NEEDS: [mention: RegExp, script: string][] = [
   ],
   [/backup\.tar/, 'tar cf backup.tar app.js'],
   [/app\/secrets\.json/, `mkdir -p ../run/app; echo '{"TOKEN":"t"}' > ../run/app/secrets.json`],
-  [/access remove/, `dotsops access add ${BOB.recipient}`],
   [
     /\bgit |--staged/,
     `git init -q; git config user.name a; git config user.email a@example.com
@@ -144,6 +147,30 @@ test.each(RUNNABLE)('the example at $place runs', ({ isShell, code }) => {
   box.write('example.js', isShell ? '' : asModule(filledIn(code)));
   box.write('main.js', isShell ? '' : CALL_EXPORTS);
   shell(box, isShell ? filledIn(code) : 'NEXT_RUNTIME=nodejs node main.js');
+});
+
+test("the team page's story runs in order, and each person ends with the access that it says", () => {
+  const box = projectFor('dotsops run --env production; git commit');
+  const variablesOf = (actor: string) => ({
+    ...(actor !== 'Alice' && { SOPS_AGE_KEY: undefined }),
+    HOME: box.at(`../homes/${actor.replace('The ', '').toLowerCase()}`),
+  });
+  const as = (actor: string, script: string, input = '') =>
+    box.run('bash', ['-eo', 'pipefail', '-c', script], { input, env: variablesOf(actor) });
+  const said: string[] = [];
+  for (const { code, place } of BLOCKS) {
+    const actor = actorOf(code);
+    if (!actor) continue;
+    const script = code.replace(/age1(\w+)…/g, (_, who) => as(who, 'dotsops whoami').stdout.trim());
+    const { status, stdout, stderr } = as(actor, script, actor === 'Bob' ? 'sk_live\n' : 'y\n');
+    expect(status, `${place}: ${stdout}${stderr}`).toBe(0);
+    said.push(stdout + stderr);
+  }
+  expect(said[0]).toMatch(/dotsops access add age1\w+ --env development --general\n/);
+  expect(said.join('')).toContain('You are bob.\nYou can open: development\n');
+  expect(said.join('')).toContain('  rule 2 (development files) in .sops.yaml\n  rule 3 (general files)');
+  expect(as('The server', 'dotsops get STRIPE_KEY --env production').stdout).toBe('sk_live\n');
+  expect(as('Bob', 'dotsops list').stderr).toContain('NO_KEY');
 });
 
 test('most examples run, and each reason for leaving one out is still needed', () => {

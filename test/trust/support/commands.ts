@@ -34,6 +34,7 @@ export const linesFor = (file: string) => ({
   rotate: ['rotate', '-i', file],
   updatekeys: ['updatekeys', '-y', file],
   access: ['access', 'add', NEWCOMER.recipient, '-f', file],
+  propose: ['propose', 'A', 'proposed', '-f', file],
   set: ['set', 'A', 'changed', '-f', file],
   unset: ['unset', 'A', '-f', file],
   merge: ['merge', file, file, file, file],
