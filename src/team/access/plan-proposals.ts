@@ -8,12 +8,12 @@ import type { Context } from '../../load/settings';
 import type { Replacement } from '../../platform/replace';
 import { ruleFor, type SopsConfig } from '../../rules/config';
 import { isFileOf } from '../../rules/environment-rule';
-import { claimOnDisk, homeOf, refusedProposal } from '../../rules/proposal';
+import { type Claim, claimOnDisk, homeOf, refusedProposal } from '../../rules/proposal';
 import type { GovernedFile } from './governed';
 import { type AccessRequest, changed, has, type Reach } from './plan-rules';
 
 export interface ProposalsPlan {
-  changes: { replacement: Replacement; label: string; secrets: string[] }[];
+  changes: { replacement: Replacement; label: string; claim: Claim }[];
   notes: string[];
 }
 
@@ -43,7 +43,7 @@ export async function planProposals(
       const opened = await openContent(await readExisting(file), context);
       const next = await rekeyed(opened, changed(rule, request), context, { newDataKey: true });
       const bytes = await renderFile(next, opened.documents, context);
-      plan.changes.push({ replacement: { path: file, bytes, expected: opened.original }, label, secrets: [name] });
+      plan.changes.push({ replacement: { path: file, bytes, expected: opened.original }, label, claim: { name, target } });
     } catch (error) {
       const { code, path: concerned, problem } = expected(error);
       if (isRemoval) throw refusedProposal(code, concerned === file ? problem : headlineOf(expected(error)), file);

@@ -12,15 +12,13 @@ import type { Replacement } from '../../platform/replace';
 import { labelOf } from '../../repository/scan';
 import { describeRule, type SopsConfig } from '../../rules/config';
 import type { CreationRule } from '../../rules/creation-rule';
-import { secretPaths } from '../../sops/outline';
 import type { Content } from '../../sources/source';
 import { ageFileOf, isAgeFile } from '../../sources/stores/sops-and-age';
-import { entriesOf } from '../../tree/tree';
-import { dotenvInside } from '../merge/contents';
 import { findGoverned, type GovernedFile, generalFiles, selectedEnvironments, selectedFiles } from './governed';
 import { outOfReach } from './out-of-reach';
 import { planProposals } from './plan-proposals';
 import { type AccessRequest, changed, has, planRules } from './plan-rules';
+import { isPublicIn, loadersAmong, secretNames } from './secret-names';
 
 export interface AccessPlan {
   replacements: Replacement[];
@@ -67,11 +65,12 @@ export async function planAccess(request: AccessRequest, context: Context): Prom
   const reach = { files, selected, environments };
   const unreached = request.action === 'remove' ? outOfReach(request.key, paths, repository, machine) : [];
   const plan: AccessPlan = { ...(await planRules(config, reach, request)), files: [], notes, unreached };
-  for (const file of selected ?? files) if (file.rule) await planFile(plan, file, file.rule, request, context);
+  const loaders = await loadersAmong(files.map((file) => file.path), context);
+  for (const file of selected ?? files) if (file.rule) await planFile(plan, file, file.rule, request, loaders(file.path), context);
   const waiting = await planProposals(proposals, config, reach, request, context);
-  for (const { replacement, ...file } of waiting.changes) {
+  for (const { replacement, label, claim } of waiting.changes) {
     plan.replacements.push(replacement);
-    plan.files.push(file);
+    plan.files.push({ label, secrets: isPublicIn(claim.name, loaders(claim.target)) ? [] : [claim.name] });
   }
   notes.push(...waiting.notes);
   if (plan.replacements.length > 0 || request.action === 'add') return plan;
@@ -87,6 +86,7 @@ async function planFile(
   governed: GovernedFile,
   rule: CreationRule,
   request: AccessRequest,
+  loaders: Context[],
   context: Context,
 ): Promise<void> {
   const { action, key } = request;
@@ -111,7 +111,7 @@ async function planFile(
       bytes: await renderFile(next, file.documents, context),
       expected: file.original,
     });
-    plan.files.push({ label: governed.label, secrets: secretNames(file) });
+    plan.files.push({ label: governed.label, secrets: secretNames(file, loaders) });
   } catch (error) {
     throw blame(file.origin, error);
   }
@@ -168,8 +168,3 @@ function whichRule(config: SopsConfig, files: GovernedFile[]): DotsopsError {
   });
 }
 
-function secretNames(file: OpenFile): string[] {
-  if (file.format !== 'binary') return secretPaths(file.documents);
-  const inside = dotenvInside(file);
-  return inside ? entriesOf(inside).map(({ key }) => key.trim()) : ['its whole content'];
-}

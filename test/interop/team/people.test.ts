@@ -160,3 +160,28 @@ test('accept says who committed a proposal, and check warns until then', async (
   expect(succeeded(repo.cli(['accept', '-y'])).stderr).toContain('committed by Test <test@example.com>');
   expect(repo.sops('decrypt', 'secrets.production.env')).toBe('A=production\nB=b\n');
 });
+
+test('remove does not list public names or values in clear for changing', async () => {
+  const repo = await repository(
+    { 'secrets.env': 'TOKEN=t\nVITE_URL=u\nFEATURE_X=1\nPORT_unencrypted=1\n', 'api/secrets.yaml': 'app:\n  url: u\n  key: k\n' },
+    ({ alice, bob }) => rulesFor(alice, bob),
+  );
+  repo.write('package.json', '{ "dotsops": { "public": ["FEATURE_*"] } }');
+  repo.write('api/package.json', '{ "dotsops": { "public": ["APP_URL"] } }');
+  expect(ok(repo, 'access', 'remove', repo.bob.recipient)).toContain(
+    'secrets:\n  api/secrets.yaml\n    app/key\n  secrets.env\n    TOKEN\nDone',
+  );
+});
+
+test("a package that extends the root counts in accept's expand names, in a grant and in check", async () => {
+  const repo = await repository({ 'secrets.env': 'URL=u\n', 'api/secrets.production.env': 'B=1\n' });
+  repo.write('api/package.json', '{ "dotsops": { "extends": "..", "expand": ["URL"] } }');
+  succeeded(repo.cli(['propose', 'URL', 'https://example.com/$B'], NO_KEY));
+  expect(repo.cli(['accept', '-y']).stderr).toContain('URL is in "expand"');
+  ok(repo, 'accept', '-y', '--force');
+  ok(repo, 'access', 'add', repo.bob.recipient, '--env', 'production');
+  expect(findings(repo).filter(({ problem }) => problem === 'readers')).toMatchObject([{ file: 'secrets.env' }]);
+  const start = () => repo.cli(['run', '--env', 'production', '--', 'true'], { ...as(repo.bob), cwd: 'api' });
+  ok(repo, ...split(/dotsops (access add .*)/.exec(start().stderr)?.[1] ?? ''));
+  succeeded(start());
+});
