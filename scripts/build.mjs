@@ -50,7 +50,7 @@ const CHUNKS = {
     'src/keys/local/age.ts',
   ],
   services: ['src/keys/kinds.ts', 'src/vault/'],
-  names: ['src/keys/names.ts'],
+  'no-key': ['src/keys/names.ts', 'src/load/grant.ts'],
   'rule-editing': ['src/rules/name-edit.ts', 'src/rules/rule-edit.ts', 'src/rules/change-rules.ts'],
   editing: ['src/edit/', 'src/rules/', 'src/keys/recipients.ts'],
   index: ['src/entries/index.ts'],

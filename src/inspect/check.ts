@@ -1,6 +1,6 @@
 /** Checks a repository: every file for what must not be in it, then each encrypted file, then each folder of them. */
 import path from 'node:path';
-import { DotsopsError } from '../errors';
+import { DotsopsError, expected } from '../errors';
 import { keyId } from '../keys/kinds';
 import { keyFor, type NameOf, namesFrom, naming as namingOf } from '../keys/names';
 import type { Naming } from '../load/documents';
@@ -9,6 +9,7 @@ import { nameSource, openSource } from '../load/pipeline';
 import type { Context } from '../load/settings';
 import type { Files } from '../platform/machine';
 import { type Finding, findingOf } from '../repository/finding';
+import { contextIn, packageFolders } from '../repository/packages';
 import { type EncryptedFile, labelOf } from '../repository/scan';
 import { type Scope, survey } from '../repository/survey';
 import { CONFIG_NAME, governance, ruleFor } from '../rules/config';
@@ -104,12 +105,25 @@ function* startsAmong(encrypted: EncryptedFile[], only: string | undefined, cont
     { environments: project, isProject: true, isComplete: !locations || loaded.length === settings.locations?.length },
   ];
   const projectFolders = new Set(loaded.filter(isNamedAsSecrets).map((file) => path.dirname(file)));
-  for (const folder of new Set(discoverable.map((file) => path.dirname(file.path)))) {
-    if (!locations && projectFolders.has(folder)) continue;
-    const environments = yield* find({ environment: settings.environment, needsEnvironmentFile: false }, files, folder);
+  for (const folder of packageFolders(discoverable.map((file) => file.path), context)) {
+    const folders = folder === machine.cwd() ? undefined : yield* extendedFrom(folder, context);
+    const hasFiles = discoverable.some((file) => path.dirname(file.path) === folder);
+    if (!folders && (!hasFiles || (!locations && projectFolders.has(folder)))) continue;
+    const query = { environment: settings.environment, needsEnvironmentFile: false, folders };
+    const environments = yield* find(query, files, folder);
     starts.push({ environments, isProject: false, isComplete: !projectFolders.has(folder) });
   }
   return starts;
+}
+
+/** Undefined for a package that extends none. One whose settings are wrong is told so when it starts. */
+function* extendedFrom(folder: string, context: Context): Task<Query['folders']> {
+  try {
+    return (yield* contextIn(folder, context)).settings.folders;
+  } catch (error) {
+    expected(error);
+    return undefined;
+  }
 }
 
 /** A disk that holds just these files. */

@@ -22,8 +22,7 @@ export function unevenReaders(encrypted: EncryptedFile[], nameOf: NameOf): Findi
   const firsts = new Map<string, EncryptedFile>();
   return encrypted.flatMap((file): Finding[] => {
     const environment = environmentOf(file.path);
-    if (environment === undefined || !file.sops || !isNamedAsSecrets(file.path) || isLocalName(file.path))
-      return [];
+    if (environment === undefined || !file.sops || !isNamedAsSecrets(file.path) || isLocalName(file.path)) return [];
     const first = firsts.get(environment) ?? file;
     firsts.set(environment, first);
     const [own, usual] = [readersOf(file), readersOf(first)];

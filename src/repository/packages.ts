@@ -1,8 +1,8 @@
 /** The folders of a checkout in which an app may start, each with the settings that it would have there. */
 import path from 'node:path';
+import { expected } from '../errors';
 import { begin } from '../load/resolve';
 import type { Context } from '../load/settings';
-import { expected } from '../errors';
 import { environmentOf, isNamedAsSecrets } from '../sources/discovery';
 import { findSources } from '../sources/find';
 import type { Task } from '../task';

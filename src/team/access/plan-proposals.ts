@@ -43,7 +43,11 @@ export async function planProposals(
       const opened = await openContent(await readExisting(file), context);
       const next = await rekeyed(opened, changed(rule, request), context, { newDataKey: true });
       const bytes = await renderFile(next, opened.documents, context);
-      plan.changes.push({ replacement: { path: file, bytes, expected: opened.original }, label, claim: { name, target } });
+      plan.changes.push({
+        replacement: { path: file, bytes, expected: opened.original },
+        label,
+        claim: { name, target },
+      });
     } catch (error) {
       const { code, path: concerned, problem } = expected(error);
       if (isRemoval) throw refusedProposal(code, concerned === file ? problem : headlineOf(expected(error)), file);

@@ -65,8 +65,12 @@ export async function planAccess(request: AccessRequest, context: Context): Prom
   const reach = { files, selected, environments };
   const unreached = request.action === 'remove' ? outOfReach(request.key, paths, repository, machine) : [];
   const plan: AccessPlan = { ...(await planRules(config, reach, request)), files: [], notes, unreached };
-  const loaders = await loadersAmong(files.map((file) => file.path), context);
-  for (const file of selected ?? files) if (file.rule) await planFile(plan, file, file.rule, request, loaders(file.path), context);
+  const loaders = await loadersAmong(
+    files.map((file) => file.path),
+    context,
+  );
+  for (const file of selected ?? files)
+    if (file.rule) await planFile(plan, file, file.rule, request, loaders(file.path), context);
   const waiting = await planProposals(proposals, config, reach, request, context);
   for (const { replacement, label, claim } of waiting.changes) {
     plan.replacements.push(replacement);
@@ -167,4 +171,3 @@ function whichRule(config: SopsConfig, files: GovernedFile[]): DotsopsError {
     path: config.path,
   });
 }
-

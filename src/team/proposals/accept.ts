@@ -66,7 +66,12 @@ export async function planAcceptance(
       throw refusedProposal('INVALID_VALUE', `its target, ${labelOf(claim.target, context.machine)}, ${problem}`, file);
     byTarget.set(claim.target, [...(byTarget.get(claim.target) ?? []), { ...proposal, claim }]);
   }
-  const packages = await runAsync(loadersOf(governed.files.map((file) => file.path), context));
+  const packages = await runAsync(
+    loadersOf(
+      governed.files.map((file) => file.path),
+      context,
+    ),
+  );
   const plan: AcceptPlan = { acceptances: [], replacements: [] };
   for (const [target, proposals] of byTarget) {
     const loaders = packages.get(target) ?? [];
@@ -93,7 +98,9 @@ function refuseRivals(proposals: Claimed[], { machine }: Context): void {
 }
 
 function refuseSteering({ claim: { name }, label, path: file }: Claimed, loaders: Context[]): void {
-  const isTemplate = loaders.some(({ settings: { expand = [], platform } }) => expand.some((listed) => foldName(listed, platform) === foldName(name, platform)));
+  const isTemplate = loaders.some(({ settings: { expand = [], platform } }) =>
+    expand.some((listed) => foldName(listed, platform) === foldName(name, platform)),
+  );
   if (!isTemplate && !steersProcess(name)) return;
   throw new DotsopsError('INVALID_VALUE', {
     subject: label,

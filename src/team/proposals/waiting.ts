@@ -60,7 +60,8 @@ export function chosenAmong(waiting: Waiting[], words: string[]): Waiting[] {
 /** Why a proposal beside the `.sops.yaml` in `home` may not be for this file. It completes a sentence about the file. */
 export function targetProblem(target: string, home: string, { files }: Governed, context: Context): string | undefined {
   if (!fs.existsSync(target)) return 'is gone';
-  if (isLocalName(target) || !files.some((file) => file.path === target)) return "is not one of the project's secrets files";
+  if (isLocalName(target) || !files.some((file) => file.path === target))
+    return "is not one of the project's secrets files";
   const config = governance(context)(target);
   const isGoverned = config && fs.realpathSync(path.dirname(config.path)) === fs.realpathSync(home);
   return isGoverned && target.startsWith(path.join(home, path.sep))

@@ -163,7 +163,10 @@ test('accept says who committed a proposal, and check warns until then', async (
 
 test('remove does not list public names or values in clear for changing', async () => {
   const repo = await repository(
-    { 'secrets.env': 'TOKEN=t\nVITE_URL=u\nFEATURE_X=1\nPORT_unencrypted=1\n', 'api/secrets.yaml': 'app:\n  url: u\n  key: k\n' },
+    {
+      'secrets.env': 'TOKEN=t\nVITE_URL=u\nFEATURE_X=1\nPORT_unencrypted=1\n',
+      'api/secrets.yaml': 'app:\n  url: u\n  key: k\n',
+    },
     ({ alice, bob }) => rulesFor(alice, bob),
   );
   repo.write('package.json', '{ "dotsops": { "public": ["FEATURE_*"] } }');

@@ -168,7 +168,7 @@ test("the team page's story runs in order, and each person ends with the access 
   }
   expect(said[0]).toMatch(/dotsops access add age1\w+ --env development --general\n/);
   expect(said.join('')).toContain('You are bob.\nYou can open: development\n');
-  expect(said.join('')).toContain('  rule 2 (development files) in .sops.yaml\n  rule 3 (general files)');
+  expect(said.join('')).toContain('  rule 1 (development files) in .sops.yaml\n  rule 2 (general files)');
   expect(as('The server', 'dotsops get STRIPE_KEY --env production').stdout).toBe('sk_live\n');
   expect(as('Bob', 'dotsops list').stderr).toContain('NO_KEY');
 });
