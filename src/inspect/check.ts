@@ -105,7 +105,10 @@ function* startsAmong(encrypted: EncryptedFile[], only: string | undefined, cont
     { environments: project, isProject: true, isComplete: !locations || loaded.length === settings.locations?.length },
   ];
   const projectFolders = new Set(loaded.filter(isNamedAsSecrets).map((file) => path.dirname(file)));
-  for (const folder of packageFolders(discoverable.map((file) => file.path), context)) {
+  for (const folder of packageFolders(
+    discoverable.map((file) => file.path),
+    context,
+  )) {
     const folders = folder === machine.cwd() ? undefined : yield* extendedFrom(folder, context);
     const hasFiles = discoverable.some((file) => path.dirname(file.path) === folder);
     if (!folders && (!hasFiles || (!locations && projectFolders.has(folder)))) continue;
