@@ -10,6 +10,9 @@ import { environmentsIn, relativeLabel } from '../../sources/extended';
 import type { Source } from '../../sources/source';
 import type { Task } from '../../task';
 
+/** The command that a message is to suggest. */
+export type Verb = 'set' | 'unset' | 'propose';
+
 export function isOwn({ extension }: Source): boolean {
   return extension === undefined;
 }
@@ -22,7 +25,7 @@ export function fileLike(model: Source | undefined, home: string): string {
 
 /** A change to an extended file reaches every app, so the user must choose it. `sources` are all that may be changed. */
 export function sharedName(
-  verb: 'set' | 'unset',
+  verb: Verb,
   name: string,
   holder: Source,
   sources: Source[],
@@ -35,8 +38,8 @@ export function sharedName(
   return new DotsopsError('INVALID_OPTION', {
     problem: `${shown(name)} comes from ${holder.label}, which this project extends`,
     details: [
-      `To ${verb === 'set' ? 'change' : 'remove'} it for every app: ${line(verb, holder.address)}`,
-      `To override it for this one: ${line('set', own)}`,
+      `To ${verb === 'unset' ? 'remove' : 'change'} it for every app: ${line(verb, holder.address)}`,
+      `To override it for this one: ${line(verb === 'unset' ? 'set' : verb, own)}`,
     ],
     remedy: 'Nothing was changed. Choose one with -f.',
     path: holder.path,

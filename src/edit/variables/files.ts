@@ -8,7 +8,7 @@ import { noSuchFile, originOf } from '../../platform/paths';
 import { findSources } from '../../sources/find';
 import { areTied, type Location, type Source, tiedWithFirst } from '../../sources/source';
 import { runAsync } from '../../task';
-import { fileLike, isOwn, isUnmadeOverride, sharedName } from './extended';
+import { fileLike, isOwn, isUnmadeOverride, sharedName, type Verb } from './extended';
 
 /** The files that may be changed, the winner first. */
 export async function changeableSources(context: Context, optional = false): Promise<Source[]> {
@@ -59,17 +59,22 @@ function gives({ variables, source }: Layer, name: string, layers: Layer[]): boo
 }
 
 /** Where the variable stands, or else the highest-ranking file. */
-export async function sourcesToSet(name: string, sources: Source[], context: Context): Promise<Source[]> {
+export async function sourcesToSet(
+  name: string,
+  sources: Source[],
+  context: Context,
+  verb: Verb = 'set',
+): Promise<Source[]> {
   // One file needs no choosing, and is then decrypted only once.
   if (sources.length === 1 && sources.every(isOwn)) return sources;
   const { winners } = await holdersOf(name, sources, context);
-  refuseShared('set', name, winners, sources, context);
+  refuseShared(verb, name, winners, sources, context);
   return winners.length > 0 ? winners : [highestOf(sources, `the new ${shown(name)}`)];
 }
 
 /** `winners` give the name now. */
 export function refuseShared(
-  verb: 'set' | 'unset',
+  verb: Verb,
   name: string,
   [holder]: Source[],
   sources: Source[],

@@ -4,7 +4,7 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { newFile } from '../../edit/file/create';
 import { renderFile } from '../../edit/file/render';
-import { changeableSources, sourcesToSet, writablePath } from '../../edit/variables/files';
+import { sourcesToChange, sourcesToSet, writablePath } from '../../edit/variables/files';
 import { checkVariable } from '../../edit/variables/names';
 import { DotsopsError, shown, systemCode } from '../../errors';
 import type { Context } from '../../load/settings';
@@ -81,12 +81,12 @@ export async function proposer(name: string, context: Context): Promise<(value: 
 
 /** The file that `set` would change, as far as the names in clear tell. */
 async function targetOf(name: string, context: Context): Promise<Source> {
-  const sources = await changeableSources(context);
+  const sources = await sourcesToChange(context);
   const outlined = sources.map((source) => ({
     ...source,
     store: { ...NO_ENCRYPTION, parse: () => done(outline(source)) },
   }));
-  const chosen = sources.length === 0 ? [] : await sourcesToSet(name, outlined, context);
+  const chosen = sources.length === 0 ? [] : await sourcesToSet(name, outlined, context, 'propose');
   const [first, second] = sources.filter((source) => chosen.some((one) => one.path === source.path));
   if (first && !second) return first;
   throw new DotsopsError(first ? 'INVALID_OPTION' : 'FILE_NOT_FOUND', {

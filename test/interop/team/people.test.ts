@@ -179,6 +179,8 @@ test('remove does not list public names or values in clear for changing', async 
 test("a package that extends the root counts in accept's expand names, in a grant and in check", async () => {
   const repo = await repository({ 'secrets.env': 'URL=u\n', 'api/secrets.production.env': 'B=1\n' });
   repo.write('api/package.json', '{ "dotsops": { "extends": "..", "expand": ["URL"] } }');
+  const inPackage = repo.cli(['propose', 'URL', 'x'], { ...NO_KEY, cwd: 'api' });
+  expect(inPackage.stderr).toContain('for every app: dotsops propose -f ../secrets.env URL');
   succeeded(repo.cli(['propose', 'URL', 'https://example.com/$B'], NO_KEY));
   expect(repo.cli(['accept', '-y']).stderr).toContain('URL is in "expand"');
   ok(repo, 'accept', '-y', '--force');
