@@ -122,9 +122,12 @@ function survivesNode(typed: string, value: string): boolean {
   return !value.includes(typed.charAt(0));
 }
 
-/** The names whose dotenv line only the dotenv package reads back. */
+/** The names that no dotenv line gives back to `node --env-file`. */
 export function misreadByNode(pairs: Pair[]): string[] {
-  return pairs.flatMap(([name, value]) => (survivesNode(dotenvSpelling(value) ?? '', value) ? [] : [name]));
+  return pairs.flatMap(([name, value]) => {
+    const typed = dotenvSpelling(value);
+    return typed !== undefined && survivesNode(typed, value) ? [] : [name];
+  });
 }
 
 /** Whether the value comes back whatever follows it: a quote left open would run on into later lines. */

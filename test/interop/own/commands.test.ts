@@ -4,7 +4,7 @@ import { once } from 'node:events';
 import fc from 'fast-check';
 import { quote } from 'shlex';
 import { expect, test, vi } from 'vitest';
-import { exportVariables } from '../../../src/deliver/export';
+import { exportVariables, misreadByNode } from '../../../src/deliver/export';
 import { AWKWARD_VALUES, awkwardText, numbered } from '../../support/awkward';
 import { CLI } from '../../support/cli';
 import { DEMO_RECIPIENT, project } from '../../support/demo-project';
@@ -25,6 +25,24 @@ test.each(['sh', 'bash'])('%s reads exported values back as text', (shell) => {
   const script = 'eval "$(cat exported)"; "$0" -p "JSON.stringify(process.env)"';
   expect(JSON.parse(peer(app, shell, ['-c', script, process.execPath]).stdout)).toMatchObject(variables);
 });
+
+test.each([process.execPath, 'node22', 'node24'])(
+  '%s --env-file reads back each value that export does not warn of',
+  (node) => {
+    const usual = [
+      '{\n  "id": "a b"\n}',
+      `{\n  "it's": "a\\nb"\n}`,
+      ...AWKWARD_VALUES.filter((value) => !value.includes('\r')),
+    ];
+    expect(misreadByNode(Object.entries(numbered(usual)))).toEqual([]);
+    const all = Object.entries(numbered([...usual, ...fc.sample(awkwardText, { numRuns: 500, seed: 1 })]));
+    const misread = new Set(misreadByNode(all));
+    const pairs = all.filter(([name]) => !misread.has(name));
+    const app = project({ exported: exportVariables(pairs, 'dotenv') });
+    const { stdout } = peer(app, node, ['--env-file=exported', '-p', 'JSON.stringify(process.env)']);
+    expect(JSON.parse(stdout)).toMatchObject(Object.fromEntries(pairs));
+  },
+);
 
 test('sops opens what init made, and a round through sops keeps what set stored', () => {
   const app = project();

@@ -17,6 +17,15 @@ function findings(repo: Repository, args: string[] = [], options: Parameters<Rep
 }
 
 describe('with no key', () => {
+  test('a file that was encrypted in HEAD must still be, whatever its name', async () => {
+    const repo = await repository({ ...ENV, 'deploy/k8s.yaml': 'a: a-secret\n' });
+    repo.sops('decrypt', '-i', 'deploy/k8s.yaml');
+    const found = ['deploy/k8s.yaml:1 error plaintext-file'];
+    expect([findings(repo), findings(repo, ['--staged'])]).toEqual([found, []]);
+    repo.git('add', '-A');
+    expect(findings(repo, ['--staged'])).toEqual(found);
+  });
+
   test('a sound repository passes, with its templates, ignored files and documents', async () => {
     const repo = await repository({ ...ENV, 'deploy/k8s.yaml': 'a: b\n', 'tls.key': 'whole' });
     repo.write('.gitignore', '.env\n');
