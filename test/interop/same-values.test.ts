@@ -59,6 +59,8 @@ test.each([
   [{ encrypted_comment_regex: 'mark' }, 'hosts:\n  - k: a\n  # mark\n\npassword: x\n'],
   [{ unencrypted_comment_regex: 'mark' }, 'list:\n  - k: v\n    # note\n  # mark\nnext: x\n'],
   [{ unencrypted_comment_regex: 'mark' }, 'list:\n- a\n# mark\n\nnext: x\n'],
+  [{ unencrypted_comment_regex: 'mark' }, 'a:\n  b: x\n  # note\n\n  # mark\nnext: x\n'],
+  [{}, 'a:\n  b: [x]\n  #\nnext: x\n'],
   [{}, 'hosts:\n  # primary\n  #\n  - a\n  - b\n'],
   ...['Letter', 'lowercase_letter', '^Letter', 'greek', 'ASCII', 'digit', 'Punct'].map((name): [object, string] => [
     { encrypted_regex: `^\\p{${name}}$` },

@@ -61,14 +61,18 @@ function spell(roots: Node[], endsLine: boolean): string {
   const block = (children: Node[], kind: string, margin: string, inList: boolean, dash = false) => {
     for (const [index, node] of children.entries()) {
       const isOnDash = dash && index === 0;
-      if (!isOnDash) comment(node.notes, margin, inList || kind === 'list');
+      // It does the same below an anchor.
+      const isBelowAnchor = /&a\d+$/.test(lines.at(-1) ?? '');
+      if (!isOnDash) comment(node.notes, margin, inList || kind === 'list' || isBelowAnchor);
       const start = `${isOnDash ? `${margin.slice(2)}- ` : margin}${kind === 'map' ? `k${index}:` : '-'}`;
       if (node.kind === 'alias') {
         lines.push(`${start} ${anchors.length > 0 ? `*${anchors.at(-1)}` : 'none'}`);
         continue;
       }
       const sharesLine = kind === 'list' && node.kind !== 'scalar';
-      const name = node.anchor && !sharesLine ? `a${named++}` : undefined;
+      // Go counts a comment above such an item as part of it, so its aliases would get the marker too.
+      const isFlowItem = kind === 'list' && node.kind === 'scalar' && /^[[{]/.test(node.typed);
+      const name = node.anchor && !sharesLine && !isFlowItem ? `a${named++}` : undefined;
       const head = name ? `${start} &${name}` : start;
       if (node.kind === 'scalar') {
         const typed = node.typed.replace(/\n(?=.)/g, `\n${margin}  `);

@@ -2,6 +2,7 @@
 import fs from 'node:fs';
 import { blame, DotsopsError, fileArgument, type Origin } from '../../errors';
 import { parseAsDotenvPackage } from '../../formats/dotenv/package';
+import { syntaxError } from '../../formats/faults';
 import { formatOfName, startsAsJson } from '../../formats/formats';
 import { parseAsIniPackage } from '../../formats/ini/package';
 import { asWritten } from '../../formats/yaml/scalars';
@@ -12,6 +13,7 @@ import { layersOf, nameSources, type Opened, openSources } from '../../load/pipe
 import type { Context } from '../../load/settings';
 import { READ_TOO_EARLY_NOTE } from '../../load/too-late';
 import { COVERAGE_KINDS } from '../../sops/coverage';
+import { leavesOf } from '../../sops/outline';
 import { findSources } from '../../sources/find';
 import type { Secrets, Source } from '../../sources/source';
 import { parseLocation, plaintextStore, sourceOf } from '../../sources/stores';
@@ -164,12 +166,26 @@ function withSpellingKept({ source, secrets }: Opened): Opened & { changed: Doub
   if (secrets.kind !== 'whole' || format === 'dotenv') return { source, secrets, changed: [] };
   try {
     const text = plaintextIn(secrets.bytes);
+    if (format === 'ini') checkIniLines(text);
     if (format === 'ini') return { source, secrets, changed: iniDoubts(text, (ini) => [parseAsIniPackage(ini)]) };
     const { documents, doubts } = readNested(text, format, asWritten);
     const kept: Secrets = { kind: 'documents', format, documents, asTyped: false, isAllEncrypted: false };
-    return { source, secrets: kept, changed: doubts };
+    const nulls = leavesOf(documents).flatMap(({ node, path }) => (node.kind === 'null' ? [path.join('/')] : []));
+    return { source, secrets: kept, changed: [...doubts, ...doubt('These are null, and give no variable', nulls)] };
   } catch (error) {
     throw blame(source, error);
+  }
+}
+
+/** The ini package takes all of `password: x` or `[db] ; note` for a name, and names are stored in clear. */
+function checkIniLines(text: string): void {
+  for (const [index, line] of text.split(/\r\n?|\n/).entries()) {
+    if (/^\s*(?:[#;]|$)|^\[[^\]]*\]\s*$/.test(line)) continue;
+    const [name = ''] = line.trim().split('=');
+    if (name.startsWith('['))
+      throw syntaxError('INI', index + 1, 'a section must stand alone at the start of its line');
+    if (line.includes('=') ? /:\s/.test(name.trimEnd()) : name.includes(':'))
+      throw syntaxError('INI', index + 1, 'put "=" after the name, not ":"');
   }
 }
 

@@ -161,7 +161,7 @@ export class CommentQueue {
 /**
  * Of the comments between a block at `column` and what follows it, those that Go gives to what is above them.
  * The first run goes to the innermost block, unless it is indented less and ends in a blank line. Later runs go to the
- * mapping at their column, and never to a list. A last run that is in line with what follows belongs to that.
+ * mapping at their column, one to each, and never to a list. A last run that is in line with what follows belongs to that.
  */
 function feetAmong(
   comments: FoundComment[],
@@ -172,6 +172,7 @@ function feetAmong(
   const [first] = comments;
   let mayEndInBlank = first !== undefined && !/\n\s*\n/.test(text.slice(first.follows, first.offset));
   let run: FoundComment[] = [];
+  const columns = new Set<number>();
   for (const found of comments) {
     run.push(found);
     const start = run[0] ?? found;
@@ -183,7 +184,9 @@ function feetAmong(
     mayEndInBlank &&= lines.length <= 2;
     if (!endsInBlank && (next >= column || next === start.column)) continue;
     const isInnermost = start === first && !(endsInBlank && start.column < column);
-    for (const member of run) (isInnermost ? feet.innermost : feet.byColumn).push(member);
+    if (!columns.has(start.column))
+      for (const member of run) (isInnermost ? feet.innermost : feet.byColumn).push(member);
+    columns.add(start.column);
     run = [];
   }
   return feet;

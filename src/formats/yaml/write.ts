@@ -48,7 +48,9 @@ class YamlWriter {
     }
     this.comments(waiting, column);
     // Without a blank line Go may give a closing comment to another level, where it wouldn't decrypt.
-    if (column > 0 && node.kind === 'map' && waiting.at(-1)?.text.startsWith('ENC[')) this.lines.push('');
+    // A bare "#" that it gives to a list comes back as an item.
+    const mustStay = waiting.at(-1)?.text.startsWith('ENC[') || waiting.some(({ text }) => text === '');
+    if (column > 0 && node.kind === 'map' && mustStay) this.lines.push('');
   }
 
   private entry({ key, value }: Entry, column: number, comments: Comment[]): void {

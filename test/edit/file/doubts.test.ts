@@ -37,12 +37,22 @@ test.each([
   ['a.yaml', 'PIN: 012345\nv: [1.10]\nday: 2024-01-15\n', { PIN: '012345', V_0: '1.10', day: '2024-01-15' }, /Took 3/],
   ['a.json', '{"v": 1.10, "n": 1e3}', { v: '1.10', n: '1e3' }, /Took 2/],
   ['a.yaml', 'key: !Ref Other\n', { key: 'Other' }, /YAML tag.*\n {2}key\n/],
+  ['a.yaml', 'a: x\nb:\n', { a: 'x' }, /null.*\n {2}b\n/],
   ['a.ini', '[db]\npass = pa#ss\nuser = u\n', { DB_PASS: 'pa', DB_USER: 'u' }, /"#" or ";".*\n {2}db\/pass\n/],
   ['.env', 'A=pa\\$s\n', { A: 'pa\\$s' }, /dotenv-expand.*\n {2}A\n/],
 ])('an import of %s %j keeps the text or names the value', (name, text, values, message) => {
   const app = project({ [name]: text });
   expect(app.ok(['init', '--import', name]).stderr).toMatch(message);
   expect(app.loaded()).toEqual(values);
+});
+
+test.each([
+  ['a = 1\npassword: hunter2\n', /line 2 .*"=" after the name/],
+  ['[db] ; note\npassword = hunter2\n', /line 1 .*section must stand alone/],
+])('an import refuses the INI %j, in which a whole line would become a name', (text, message) => {
+  const stderr = project({ 'a.ini': text }).refused(['init', '--import', 'a.ini']);
+  expect(stderr).toMatch(message);
+  expect(stderr).not.toContain('hunter2');
 });
 
 test("an import refuses dotenvx's ciphertext", () => {
