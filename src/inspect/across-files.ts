@@ -1,12 +1,13 @@
 /** The checks that compare the files that are loaded together, or in one another's place. */
 
 import { shown } from '../errors';
-import { planChanges, unmetRequirements } from '../load/apply';
+import { type Plan, planChanges, unmetRequirements } from '../load/apply';
 import type { Naming } from '../load/documents';
 import { type Layer, stackLayers } from '../load/names';
 import type { Context } from '../load/settings';
 import { type Finding, findingOf } from '../repository/finding';
 import { type EncryptedFile, labelOf } from '../repository/scan';
+import type { Secrets } from '../sources/source';
 import { linesOfNames } from './one-file';
 
 export interface CheckedFile {
@@ -15,6 +16,8 @@ export interface CheckedFile {
   layer: Layer | undefined;
   /** The layer has real values, not stand-ins. */
   isVerified: boolean;
+  /** What it holds, if it is loaded and a key verified it. */
+  secrets?: Secrets | undefined;
 }
 
 const MOST_LISTED = 5;
@@ -60,19 +63,29 @@ export function startFindings(
   if (!winner || !files.every(({ isVerified, layer }) => isVerified && layer)) return [];
   try {
     const winners = stackLayers(files.flatMap(({ layer }) => layer ?? []));
-    return unmetRequirements(required, planChanges(winners, context.machine.variables, context.settings)).map(
-      ({ name, state }) => ({
-        file: winner.file.label,
-        line: linesOfNames(winner.file, context.settings)(name),
-        severity: 'error',
-        problem: 'required',
-        message: `the required ${shown(name)} is ${state}${environment ? ` in ${environment}` : ''}`,
-        remedy: 'Set it in this file with dotsops set, or in the environment of this check if the host provides it.',
-      }),
-    );
+    const plan = planChanges(winners, context.machine.variables, context.settings);
+    return requiredFindings(winner.file, required, plan, environment, context.settings);
   } catch (error) {
     return [findingOf(winner.file.label, error)];
   }
+}
+
+/** `file` is the highest-ranking one. */
+export function requiredFindings(
+  file: EncryptedFile,
+  required: string[],
+  plan: Plan,
+  environment: string | undefined,
+  naming: Naming,
+): Finding[] {
+  return unmetRequirements(required, plan).map(({ name, state }) => ({
+    file: file.label,
+    line: linesOfNames(file, naming)(name),
+    severity: 'error',
+    problem: 'required',
+    message: `the required ${shown(name)} is ${state}${environment ? ` in ${environment}` : ''}`,
+    remedy: 'Set it in this file with dotsops set, or in the environment of this check if the host provides it.',
+  }));
 }
 
 /** The project's listed environments that would not start, since they have no file. */

@@ -11,7 +11,7 @@ import type { Files } from '../platform/machine';
 import { type Finding, findingOf } from '../repository/finding';
 import { contextIn, packageFolders } from '../repository/packages';
 import { type EncryptedFile, labelOf } from '../repository/scan';
-import { type Scope, survey } from '../repository/survey';
+import { survey } from '../repository/survey';
 import { CONFIG_NAME, governance, ruleFor } from '../rules/config';
 import type { CreationRule } from '../rules/creation-rule';
 import { checkProposalSize, claimIn, isProposal } from '../rules/proposal';
@@ -22,7 +22,9 @@ import { nameOfSource, type Secrets, type Source } from '../sources/source';
 import { done, type Task } from '../task';
 import { type CheckedFile, environmentsWithoutFile, missingNames, startFindings } from './across-files';
 import { closedTo, environmentsOf } from './environments';
+import { withLocalFiles } from './local-files';
 import { missingMac, plaintextValues, quotingFindings, recipientDrift } from './one-file';
+import { extendedOutside, hasProjectSettings, projectStarts, type StartScope } from './project-starts';
 import { closedGeneralFiles, takenFromGeneral, unevenReaders, waiting } from './readers';
 import { layerWithoutKey, sourcesByEnvironment } from './without-key';
 
@@ -34,12 +36,18 @@ export interface Report {
 }
 
 /** `reader` is a recipient or a name that must be able to start each package. */
-export function* check(scope: Scope, context: Context, reader?: string): Task<Report> {
+export function* check(scope: StartScope, context: Context, reader?: string): Task<Report> {
   const { locations = [], allowPlaintext } = context.settings;
   const listed = allowPlaintext
     ? []
     : locations.flatMap(({ path: file, namedStore }) => (file && !namedStore ? [file] : []));
   const { findings, encrypted, readConfig } = survey(scope, context.machine, listed);
+  const outside = scope.files.length > 0 || scope.staged ? [] : yield* extendedOutside(context);
+  if (outside.length > 0) {
+    const more = survey({ ...scope, files: outside }, context.machine);
+    findings.push(...more.findings);
+    encrypted.push(...more.encrypted);
+  }
   const names = yield* namesFrom(context.machine.cwd(), context.machine);
   const nameOf = namingOf(names);
   if (reader !== undefined) {
@@ -63,8 +71,11 @@ export function* check(scope: Scope, context: Context, reader?: string): Task<Re
   for (const file of encrypted) checked.set(file.path, yield* checker.file(file, ofProject.has(file.path)));
   if (scope.files.length === 0) for (const start of starts) checker.together(start, checked);
   if (scope.files.length === 0) for (const finding of unevenReaders(encrypted, nameOf)) findings.push(finding);
+  if (scope.files.length === 0)
+    for (const finding of yield* projectStarts(checked, scope, context)) findings.push(finding);
   // One broken .sops.yaml is met once for each file.
-  const distinct = new Map(findings.map((finding) => [JSON.stringify(finding), finding]));
+  const all = yield* withLocalFiles(findings, scope, context);
+  const distinct = new Map(all.map((finding) => [JSON.stringify(finding), finding]));
   return {
     findings: [...distinct.values()].sort(
       (left, right) => left.file.localeCompare(right.file, 'en') || left.line - right.line,
@@ -173,6 +184,7 @@ class Checker {
         file,
         layer: wantsNames ? this.names(file, secrets, naming) : undefined,
         isVerified: secrets !== undefined,
+        secrets: isLoaded ? secrets : undefined,
       };
     } catch (error) {
       // A file that is never loaded may well have keys that make no variables.
@@ -257,7 +269,9 @@ class Checker {
       ...takenFromGeneral(named),
       ...missingNames(named, isProject ? settings : this.plain),
       ...(isProject ? environmentsWithoutFile(named, this.context) : []),
-      ...(isComplete ? results.flatMap(([name, files]) => startFindings(files, required, name, this.context)) : []),
+      ...(isComplete && !(isProject && hasProjectSettings(settings))
+        ? results.flatMap(([name, files]) => startFindings(files, required, name, this.context))
+        : []),
     ];
     for (const finding of found) this.findings.push(finding);
   }

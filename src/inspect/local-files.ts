@@ -2,9 +2,11 @@
 import path from 'node:path';
 import { asShellWord, expected } from '../errors';
 import { type Context, findProject } from '../load/settings';
+import { ancestry } from '../platform/paths';
 import { filesInIndex, filesOnDisk, repositoryAround } from '../repository/files';
 import type { Finding } from '../repository/finding';
 import { labelOf } from '../repository/scan';
+import type { Scope } from '../repository/survey';
 import { isLocalName, localFolders, localNames } from '../sources/local';
 import type { Source } from '../sources/source';
 import type { Task } from '../task';
@@ -34,13 +36,24 @@ export function* localFilesLeftOut(sources: Source[], { settings, machine }: Con
   return lines;
 }
 
+/** The findings, with one for each local file that git holds or would add, in place of the advice to encrypt it. */
+export function* withLocalFiles(findings: Finding[], scope: Scope, context: Context): Task<Finding[]> {
+  const local = yield* localFilesInGit(scope, context);
+  const isReplaced = ({ file, problem }: Finding): boolean =>
+    problem === 'plaintext-file' && local.some((finding) => finding.file === file);
+  return [...findings.filter((finding) => !isReplaced(finding)), ...local];
+}
+
 /** Without `local`, an encrypted `.env.local` is the file of an environment of that name, and belongs in git. */
-export function* localFilesInGit(staged: boolean, context: Context): Task<Finding[]> {
+function* localFilesInGit({ files, staged }: Scope, context: Context): Task<Finding[]> {
   const { machine } = context;
   const repository = repositoryAround(machine.cwd());
   const findings: Finding[] = [];
   if (!repository.isCheckout) return findings;
-  for (const { path: file, standing } of (staged ? filesInIndex : filesOnDisk)(repository, isLocalName)) {
+  const isInScope = (file: string): boolean =>
+    files.length === 0 || files.some((given) => ancestry(file).includes(path.resolve(given)));
+  const isWanted = (file: string): boolean => isLocalName(file) && isInScope(file);
+  for (const { path: file, standing } of (staged ? filesInIndex : filesOnDisk)(repository, isWanted)) {
     if (!(yield* isUnderLocal(path.dirname(file), context))) continue;
     const label = labelOf(file, machine);
     const isTracked = standing === 'tracked';

@@ -32,7 +32,7 @@ export const checkCommand = command({
   summary: 'Finds leaks and faults in a repository, for CI and pre-commit; needs no key',
   details:
     'Its status is 1 for plaintext that should be encrypted, recipients that differ from .sops.yaml, conflict markers\n' +
-    'and private keys. With a key it also checks MACs, required names, and values that depend on quoting.\n' +
+    'and private keys. With a key it also checks MACs, required names, references, the schema and quoting.\n' +
     'To exempt a file, give its path the attribute -dotsops-check in .gitattributes.',
   examples: ['dotsops check', 'dotsops check --staged', 'dotsops check --env production --as server'],
   words: [0, Infinity],
@@ -42,9 +42,15 @@ export const checkCommand = command({
     file: { ...FILE_FLAGS.file, help: 'The same as giving FILE' },
     env: { ...FILE_FLAGS.env, help: 'Leave out the files of other environments' },
     as: { value: 'RECIPIENT', help: 'Fail unless this recipient or name can open every file of the environment' },
+    ...SCHEMA_FLAG,
   },
   async run({ flags, words }) {
-    const scope = { files: [...flags.file, ...words], staged: flags.staged, environment: flags.env };
+    const scope = {
+      files: [...flags.file, ...words],
+      staged: flags.staged,
+      environment: flags.env,
+      withoutSchema: flags['no-schema'],
+    };
     if (flags.as !== undefined && (scope.staged || scope.files.length > 0))
       throw usageError('--as is about all that a deploy loads, so it takes no FILE and no --staged', 'check');
     const report = await runAsync(check(scope, await contextFor({ file: [], env: flags.env }), flags.as));

@@ -125,3 +125,70 @@ test("explain applies the schema unless told not to, and types declares its name
   expect(box.ok('explain --no-schema')).toContain('A start would succeed');
   expect(box.ok('types').match(/\w+\??(?=: string)/g)).toEqual(['A', 'MODE?', 'PORT']);
 });
+
+describe('check', () => {
+  const NO_KEY = { env: { SOPS_AGE_KEY: undefined } };
+
+  test("with no git, takes in the extended folder's files and the local ones", async () => {
+    const box = await project(
+      { ...ROOT_FILES, [`${APP}/secrets.production.env`]: 'SHARED=app\n' },
+      { extends: '../..', local: true, required: ['SHARED', 'LIVE'] },
+      APP,
+    );
+    expect(box.refused('check')).toContain('the required LIVE is not set in development');
+    box.write(`${APP}/.env.local`, 'LIVE=mine\n');
+    expect(box.findings('check')).toEqual(['../../secrets.production.env warning missing-name']);
+  });
+
+  test('from the root, tries each package with its own settings', async () => {
+    const box = await project(
+      {
+        'secrets.env': 'URL=//$NAME\n',
+        'secrets.staging.env': 'A=1\n',
+        [`${APP}/secrets.env`]: 'NAME=api\nA=1\nTEXT=$NAME\nPASSWORD=pa$word\n',
+        'apps/web/secrets.production.env': 'A=1\n',
+      },
+      { expand: ['URL'] },
+    );
+    for (const app of [APP, 'apps/web']) box.settings({ extends: '../..' }, app);
+    box.settings({ extends: '../gone' }, 'apps/lost');
+    expect(
+      [...new Set(box.findings('check'))].filter((line) => / (?:reference|config)$/.test(`${line}`)).sort(),
+    ).toEqual([
+      'apps/api/secrets.env warning reference',
+      'apps/lost/package.json error config',
+      'apps/web/package.json warning config',
+      'secrets.env error reference',
+      'secrets.env warning reference',
+    ]);
+  });
+
+  test('warns of a reference in a project with no settings', async () => {
+    const box = await project({ 'secrets.env': 'HOST=h\nURL=//${HOST}\n' }, {});
+    expect(box.ok('check')).toContain('secrets.env:2: warning: URL seems to refer to another variable');
+  });
+
+  test('runs the schema module only with a key, and never with --no-schema', async () => {
+    const box = await project({ 'secrets.env': 'A=1\n' }, { schema: 'env.cjs' });
+    box.write('env.cjs', 'require("fs").writeFileSync("ran", ""); throw new Error("broken")');
+    box.ok('check', NO_KEY);
+    box.ok('check --no-schema');
+    expect(fs.existsSync(box.at('ran'))).toBe(false);
+    expect(box.findings('check')).toEqual(['env.cjs error schema']);
+  });
+
+  test('fails if git tracks a local file, encrypted or not', async () => {
+    const box = await project({ 'secrets.env': 'A=1\n', '.env.test.local': 'A=2\n' }, { local: true });
+    box.write('.env.local', 'A=3\n');
+    box.run('git', ['init', '-q']);
+    expect(box.findings('check', NO_KEY)).toEqual([
+      '.env.local warning local-file',
+      '.env.test.local warning local-file',
+    ]);
+    box.run('git', ['add', '.']);
+    expect(box.findings('check --staged', NO_KEY)).toEqual([
+      '.env.local error local-file',
+      '.env.test.local error local-file',
+    ]);
+  });
+});
