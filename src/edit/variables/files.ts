@@ -114,6 +114,13 @@ export async function sourcesToChange(context: Context, mayBeNone = false): Prom
 export function highestOf(sources: Source[], what: string): Source {
   const tied = tiedWithFirst(sources.filter(isOwn));
   if (tied.length === 1 && tied[0]) return tied[0];
+  if (tied.length === 0 && sources.length > 0) {
+    throw new DotsopsError('FILE_NOT_FOUND', {
+      problem: `${what} would go in the project's own file, and it has none`,
+      remedy: 'Make one beside its package.json with:',
+      command: ['dotsops', 'init', '-f', fileLike(sources[0], '')],
+    });
+  }
   const labels = tied.map(({ label }) => label).join(' or ');
   throw new DotsopsError('INVALID_OPTION', {
     problem: `${what} could go in ${labels || 'no file'}`,

@@ -40,6 +40,8 @@ describe('a write under extends', () => {
     expect(commands).toEqual(['set -f ../../secrets.env SHARED', 'set -f secrets.env SHARED']);
     expect(box.refused('unset SHARED')).toContain('dotsops unset -f ../../secrets.env SHARED');
     expect(box.refused('set LIVE x --env production')).toContain('dotsops set -f secrets.production.env LIVE');
+    expect(box.refused('propose SHARED x')).toContain('dotsops propose -f ../../secrets.env SHARED');
+    expect(box.refused('propose NEW x')).toContain('dotsops init -f secrets.env');
     expect(fs.readdirSync(box.at(APP))).toEqual(['package.json']);
     for (const [index, command] of commands.entries()) box.ok(command, { input: `new${index}` });
     expect([box.start().values, box.start({}, APP).values]).toEqual([{ SHARED: 'new0' }, { SHARED: 'new1' }]);
