@@ -133,6 +133,8 @@ test('a change of access reaches the proposals for its files, and a retargeted o
   expect(app.cli(['updatekeys', '-y', retargeted]).stderr).toContain('MAC_MISMATCH');
   expect(app.read(retargeted)).not.toContain(bob.recipient);
   expect(files.map(opens)).toEqual([true, false]);
+  app.ok(['access', 'add', bob.recipient, '-f', files[1]]);
+  expect([files[1], PRODUCTION].map(opens)).toEqual([true, true]);
   app.ok(['access', 'remove', bob.recipient]);
   expect(files.map(opens)).toEqual([false, false]);
 });

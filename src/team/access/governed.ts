@@ -12,7 +12,7 @@ import { scanAll } from '../../repository/survey';
 import { describeRule, environmentPattern, findConfig, governance, ruleFor, type SopsConfig } from '../../rules/config';
 import { type CreationRule, parseCreationRule } from '../../rules/creation-rule';
 import { isFileOf } from '../../rules/environment-rule';
-import { isProposal, proposalsIn } from '../../rules/proposal';
+import { claimOnDisk, isProposal, proposalsIn } from '../../rules/proposal';
 import type { MasterKey } from '../../sops/metadata';
 
 export interface GovernedFile {
@@ -115,7 +115,9 @@ export function generalFiles(files: GovernedFile[]): GovernedFile[] {
 
 function namedFile(files: GovernedFile[], given: string): GovernedFile {
   const real = fs.existsSync(given) ? fs.realpathSync(given) : undefined;
-  const found = files.find((file) => file.path === real);
+  // A proposal has the readers of its target.
+  const meant = real !== undefined && isProposal(real) ? claimOnDisk(real).target : real;
+  const found = files.find((file) => file.path === meant);
   if (found) return found;
   throw real
     ? new DotsopsError('NOT_ENCRYPTED', {
