@@ -3,12 +3,14 @@ import path from 'node:path';
 import { encryptedFilesIn, planReferences, type References, withLiteralDollars } from '../edit/init/references';
 import { planSettings, type SettingsChange } from '../edit/init/settings';
 import { ensureOwnKey } from '../edit/keys/own-key';
+import { hiddenFolderNote } from '../edit/variables/extended';
 import { DotsopsError, printable, shown } from '../errors';
 import type { Context } from '../load/settings';
 import { nearestClause } from '../nearest';
 import { replaceFiles } from '../platform/replace';
 import type { Repository } from '../repository/files';
 import { environmentOf } from '../sources/discovery';
+import { runAsync } from '../task';
 import { Draft } from './draft';
 import { draftMove, type Move, type Moved, movesOf, type Sharing } from './moves';
 import { contentOf, type DotenvPackage, findPackages } from './packages';
@@ -26,6 +28,8 @@ export interface PackageReport extends DotenvPackage {
   references: References;
   settings: SettingsChange | undefined;
   proofs: Proof[];
+  /** What to say if the package's first files hide those of a folder above it. */
+  aboutFolderAbove: string[];
 }
 
 export interface Migration {
@@ -104,8 +108,10 @@ async function draftPackage(
   for (const move of moves) {
     moved.push(await draftMove({ ...move, content: withLiteralDollars(move.content, references) }, draft));
   }
+  const existing = await encryptedFilesIn(folder);
+  const aboutFolderAbove = existing.length > 0 ? [] : await runAsync(hiddenFolderNote(folder, draft.machine));
   // An environment that has an encrypted file already must keep starting.
-  const stored = (await encryptedFilesIn(folder)).flatMap(({ address }) => environmentOf(address) ?? []);
+  const stored = existing.flatMap(({ address }) => environmentOf(address) ?? []);
   const settings = await planSettings(folder, {
     environments: [...environmentsOf(found), ...stored],
     ...(files.some(({ kind }) => kind === 'local') && { local: true }),
@@ -113,7 +119,7 @@ async function draftPackage(
     public: references.public,
   });
   if (settings?.replacement) draft.put(settings.replacement);
-  return { ...found, moved, references, settings, proofs: [] };
+  return { ...found, moved, references, settings, proofs: [], aboutFolderAbove };
 }
 
 function environmentsOf({ files }: DotenvPackage): string[] {

@@ -146,6 +146,21 @@ test('a package keeps the settings that it had from above, and a folder with no 
   expect(app.read('package.json')).toBe(root);
 });
 
+test("a package whose first files hide the root's is told how to keep them, and no extends is set", () => {
+  const app = checkout({ 'api/package.json': '{}', 'api/.env': 'B=2\n', 'api/.env.production': 'B=3\n' });
+  app.encrypt('secrets.env', 'A=1\n');
+  expect(app.migrate()).toMatch(/no longer found.*\n.*"extends": "\.\."/);
+  expect(app.valuesIn('development', 'api')).toEqual({ B: '2' });
+});
+
+test('someone with no key to production is told that it was not proved, and adds nothing to it', async () => {
+  const app = checkout({ '.env': 'A=1\n', 'secrets.production.env': 'A=2\n' });
+  app.ok(['encrypt', '--age', (await ageKey()).recipient, '-i', 'secrets.production.env']);
+  expect(app.migrate()).toMatch(/production +secrets.production.env +not proved/);
+  app.write('.env.production', 'B=3\n');
+  expect(app.refused(['migrate'])).toContain('NO_KEY');
+});
+
 describe('the layouts that frameworks document', () => {
   const gave = (app: ReturnType<typeof checkout>, ...names: string[]) =>
     byDotenvExpand(Object.assign({}, ...names.map((name) => parse(app.read(name)))));

@@ -2,7 +2,7 @@
 import path from 'node:path';
 import { fileArgument, headlineOf, printable, shellLine } from '../../errors';
 import type { Migration, PackageReport } from '../../migrate/migrate';
-import type { DotenvPackage, Plaintext } from '../../migrate/packages';
+import type { Plaintext } from '../../migrate/packages';
 import type { Difference, Proof } from '../../migrate/proof';
 import { localNames } from '../../sources/local';
 import { explainedBy, linesOf, type Note, readingNotes, referenceNotes, storingNotes } from './import-notes';
@@ -39,23 +39,21 @@ function outcomeOf({ failure, agreeing, total }: Proof): string {
 export function decisionsOf({ found, packages }: Migration): string[] {
   return found.flatMap((one) => {
     const report = packages.find(({ folder }) => folder === one.folder);
-    const lines = [...(report ? packageLines(report, packages) : []), ...one.files.flatMap(leftLines)];
+    const lines = [...(report ? packageLines(report) : []), ...one.files.flatMap(leftLines)];
     const isOnly = found.length === 1 && one.folder === process.cwd();
     if (lines.length === 0 || isOnly) return lines;
     return [`In ${printable(path.relative('', one.folder)) || 'this folder'}`, ...lines.map((line) => `  ${line}`)];
   });
 }
 
-function packageLines(report: PackageReport, packages: DotenvPackage[]): string[] {
-  const { proofs, moved, references, files, folder } = report;
+function packageLines(report: PackageReport): string[] {
+  const { proofs, moved, references, files } = report;
   const explained = explainedBy(references);
   const reading = files.flatMap(({ kind, content, path: file }) =>
     kind === 'usual' && content
       ? readingNotes(content, explained).map(([note, names]): Note => [`${path.basename(file)}: ${note}`, names])
       : [],
   );
-  const isBelowAnother = packages.some((other) => folder.startsWith(other.folder + path.sep));
-  const isExtending = proofs.some((proof) => proof.files.some((file) => path.dirname(file) !== folder));
   return [
     ...(report.settings && !report.settings.replacement
       ? ['The table holds only once the settings that are printed above are in place.']
@@ -66,9 +64,7 @@ function packageLines(report: PackageReport, packages: DotenvPackage[]): string[
       ...storingNotes(one),
       ...linesOf([['The general file already has these names of .env, so production loads them too', one.inGeneral]]),
     ]),
-    ...(isBelowAnother && !isExtending
-      ? ['The files of the folders above are not loaded here. To load them too, name the folder in "extends".']
-      : []),
+    ...report.aboutFolderAbove,
   ];
 }
 

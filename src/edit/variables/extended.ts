@@ -58,20 +58,26 @@ export function* firstFileNote(file: string, machine: Machine): Task<string[]> {
   if (!isNamedAsSecrets(file)) return [];
   const folder = path.dirname(path.resolve(machine.cwd(), file));
   try {
-    const parents = yield* parentsInCheckout(folder, machine);
-    if (parents.length === 0 || (yield* environmentsIn([folder], machine)).length !== 1) return [];
-    const { settings = {} } = (yield* findProject({ ...machine, cwd: () => folder })) ?? {};
-    for (const parent of settings.extends || settings.path ? [] : parents) {
-      if ((yield* environmentsIn([parent], machine)).length === 0) continue;
-      const relative = path.relative(folder, parent).replaceAll(path.sep, '/');
-      return [
-        `This folder now has a file of its own, so the files in ${shown(parent)} are no longer found from it.`,
-        `To keep loading all of their secrets, put this in its package.json: "dotsops": { "extends": "${relative}" }`,
-      ];
-    }
+    if ((yield* environmentsIn([folder], machine)).length === 1) return yield* hiddenFolderNote(folder, machine);
   } catch (error) {
     // The file was made. Whatever is wrong with its neighbours, a start will say.
     expected(error);
+  }
+  return [];
+}
+
+/** The same for a folder that is known to have had no file before. */
+export function* hiddenFolderNote(folder: string, machine: Machine): Task<string[]> {
+  const parents = yield* parentsInCheckout(folder, machine);
+  if (parents.length === 0) return [];
+  const { settings = {} } = (yield* findProject({ ...machine, cwd: () => folder })) ?? {};
+  for (const parent of settings.extends || settings.path ? [] : parents) {
+    if ((yield* environmentsIn([parent], machine)).length === 0) continue;
+    const relative = path.relative(folder, parent).replaceAll(path.sep, '/');
+    return [
+      `This folder now has a file of its own, so the files in ${shown(parent)} are no longer found from it.`,
+      `To keep loading all of their secrets, put this in its package.json: "dotsops": { "extends": "${relative}" }`,
+    ];
   }
   return [];
 }
