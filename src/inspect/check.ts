@@ -16,7 +16,7 @@ import { CONFIG_NAME, governance, ruleFor } from '../rules/config';
 import type { CreationRule } from '../rules/creation-rule';
 import { checkProposalSize, claimIn, isProposal } from '../rules/proposal';
 import type { SopsFile } from '../sops/file';
-import { isNamedAsSecrets, parseDiscoveryName } from '../sources/discovery';
+import { environmentFileBeside, isNamedAsSecrets, parseDiscoveryName } from '../sources/discovery';
 import type { Query } from '../sources/find';
 import { nameOfSource, type Secrets, type Source } from '../sources/source';
 import { done, type Task } from '../task';
@@ -36,8 +36,9 @@ export interface Report {
 }
 
 /** `reader` is a recipient or a name that must be able to start each package. */
-export function* check(scope: StartScope, context: Context, reader?: string): Task<Report> {
-  const { locations = [], allowPlaintext } = context.settings;
+export function* check(given: StartScope, context: Context, reader?: string): Task<Report> {
+  const { locations = [], allowPlaintext, environments: known } = context.settings;
+  const scope = { ...given, borrowed: known && given.environment === 'test' ? 'development' : undefined };
   const listed = allowPlaintext
     ? []
     : locations.flatMap(({ path: file, namedStore }) => (file && !namedStore ? [file] : []));
@@ -69,7 +70,12 @@ export function* check(scope: StartScope, context: Context, reader?: string): Ta
   );
   const checked = new Map<string, CheckedFile>();
   for (const file of encrypted) checked.set(file.path, yield* checker.file(file, ofProject.has(file.path)));
-  if (scope.files.length === 0) for (const start of starts) checker.together(start, checked);
+  for (const start of scope.files.length === 0 ? starts : []) {
+    const files = [...start.environments.values()].flat().map(nameOfSource);
+    // --env leaves development's files out of view, though they are there.
+    const hidden = scope.environment && (yield* environmentFileBeside(files, 'development', context.machine));
+    checker.together(start, checked, Boolean(hidden));
+  }
   if (scope.files.length === 0) for (const finding of unevenReaders(encrypted, nameOf)) findings.push(finding);
   if (scope.files.length === 0)
     for (const finding of yield* projectStarts(checked, scope, context)) findings.push(finding);
@@ -120,23 +126,24 @@ function* startsAmong(encrypted: EncryptedFile[], only: string | undefined, cont
     discoverable.map((file) => file.path),
     context,
   )) {
-    const folders = folder === machine.cwd() ? undefined : yield* extendedFrom(folder, context);
+    const { folders, environments: known } = folder === machine.cwd() ? {} : yield* extendedFrom(folder, context);
     const hasFiles = discoverable.some((file) => path.dirname(file.path) === folder);
     if (!folders && (!hasFiles || (!locations && projectFolders.has(folder)))) continue;
-    const query = { environment: settings.environment, needsEnvironmentFile: false, folders };
+    const query = { environment: settings.environment, needsEnvironmentFile: false, folders, environments: known };
     const environments = yield* find(query, files, folder);
     starts.push({ environments, isProject: false, isComplete: !projectFolders.has(folder) });
   }
   return starts;
 }
 
-/** Undefined for a package that extends none. One whose settings are wrong is told so when it starts. */
-function* extendedFrom(folder: string, context: Context): Task<Query['folders']> {
+/** Nothing for a package that extends none. One whose settings are wrong is told so when it starts. */
+function* extendedFrom(folder: string, context: Context): Task<Pick<Query, 'folders' | 'environments'>> {
   try {
-    return (yield* contextIn(folder, context)).settings.folders;
+    const { settings } = yield* contextIn(folder, context);
+    return settings.folders ? settings : {};
   } catch (error) {
     expected(error);
-    return undefined;
+    return {};
   }
 }
 
@@ -244,7 +251,11 @@ class Checker {
     return layer;
   }
 
-  together({ environments, isProject, isComplete }: Start, checked: Map<string, CheckedFile>): void {
+  together(
+    { environments, isProject, isComplete }: Start,
+    checked: Map<string, CheckedFile>,
+    hidesDevelopment: boolean,
+  ): void {
     const { settings } = this.context;
     const resultOf = (source: Source): CheckedFile[] => {
       const result = checked.get(nameOfSource(source));
@@ -266,7 +277,7 @@ class Checker {
     const required = (isProject && settings.required) || [];
     const found = [
       ...closedGeneralFiles(named, this.nameOf),
-      ...takenFromGeneral(named),
+      ...(hidesDevelopment ? [] : takenFromGeneral(named)),
       ...missingNames(named, isProject ? settings : this.plain),
       ...(isProject ? environmentsWithoutFile(named, this.context) : []),
       ...(isComplete && !(isProject && hasProjectSettings(settings))

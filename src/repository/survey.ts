@@ -27,6 +27,8 @@ export interface Scope {
   staged: boolean;
   /** Leaves out the files of other environments. */
   environment: string | undefined;
+  /** Another environment whose files it loads, and which stay. */
+  borrowed?: string | undefined;
 }
 
 export interface Survey {
@@ -45,7 +47,7 @@ export function survey(scope: Scope, machine: Machine, listed: string[] = []): S
   const results = scanAll(filesIn(scope, repository), repository, scope.staged, machine, expected).filter(
     ({ path: file }) => {
       const environment = environmentOf(file);
-      return !scope.environment || !environment || environment === scope.environment;
+      return !scope.environment || !environment || environment === scope.environment || environment === scope.borrowed;
     },
   );
   const isConfig = (file: string): boolean => path.basename(file) === CONFIG_NAME;

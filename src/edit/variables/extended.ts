@@ -53,12 +53,21 @@ export function* isUnmadeOverride(file: string, machine: Machine): Task<boolean>
   return project?.folder === path.dirname(file) && project.settings.extends !== undefined;
 }
 
-/** What to tell whoever has just made this file, if discovery now stops at it and used to find a folder above. */
+const NEEDS_EACH_ENVIRONMENT = [
+  'This folder now has a file for one environment. Others, such as production, no longer start by name without theirs.',
+  'Make each with: dotsops init --env NAME',
+];
+
+/** What to tell whoever has just made this file, if it changes which other files a start finds or needs. */
 export function* firstFileNote(file: string, machine: Machine): Task<string[]> {
   if (!isNamedAsSecrets(file)) return [];
   const folder = path.dirname(path.resolve(machine.cwd(), file));
   try {
-    if ((yield* environmentsIn([folder], machine)).length === 1) return yield* hiddenFolderNote(folder, machine);
+    const present = yield* environmentsIn([folder], machine);
+    const { settings = {} } = (yield* findProject({ ...machine, cwd: () => folder })) ?? {};
+    if (settings.extends)
+      return environmentOf(file) && present.filter(Boolean).length === 1 ? NEEDS_EACH_ENVIRONMENT : [];
+    if (present.length === 1) return yield* hiddenFolderNote(folder, machine);
   } catch (error) {
     // The file was made. Whatever is wrong with its neighbours, a start will say.
     expected(error);

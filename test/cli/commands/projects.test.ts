@@ -50,7 +50,7 @@ describe('a write under extends', () => {
   test("of a new name, or an import, makes the app's own file beside its package.json", async () => {
     const box = await project(ROOT_FILES, { extends: '../..' }, APP);
     box.write(`${APP}/src/index.js`, '');
-    box.ok('set SHARED live --env production', { cwd: `${APP}/src` });
+    expect(box.ok('set SHARED live --env production', { cwd: `${APP}/src` })).toContain('no longer start by name');
     box.ok('set NEW own', { cwd: `${APP}/src` });
     expect(box.held(`${APP}/secrets.production.env`)).toEqual({ SHARED: 'live' });
     expect(box.held(`${APP}/secrets.env`)).toEqual({ NEW: 'own' });
@@ -162,6 +162,19 @@ describe('check', () => {
       'apps/web/package.json warning config',
       'secrets.env error reference',
       'secrets.env warning reference',
+    ]);
+  });
+
+  test("knows that test borrows development's files, from the root and under --env", async () => {
+    const box = await project(
+      { 'secrets.env': 'G=1\n', 'secrets.test.env': 'T=1\n', [`${APP}/secrets.development.env`]: 'A=1\n' },
+      { extends: '../..', required: ['A', 'B'] },
+      APP,
+    );
+    box.settings({ environments: ['development', 'test'] });
+    expect(box.refused('check', { cwd: '.' })).not.toContain('A is missing');
+    expect(box.findings('check --env test').filter((line: string) => !line.endsWith('missing-name'))).toEqual([
+      'secrets.development.env error required',
     ]);
   });
 
