@@ -1,24 +1,23 @@
 /** Runs another program in our place: it gets our signals, and we end with its status. */
 import type { ChildProcess, SpawnOptions } from 'node:child_process';
 import childProcess from 'node:child_process';
-import fs from 'node:fs';
 import os from 'node:os';
-import tty from 'node:tty';
 import { DotsopsError, type Failure, shown, systemCode } from '../errors';
+import { furtherDescriptors } from './descriptors';
 import type { Variables } from './machine';
+import { forwardSignals } from './signals';
 
 /** A program and its arguments, which no shell sees, or one line for the system's shell. */
 export type CommandLine = readonly string[] | { shell: string };
 
 export type ProgramOptions = Pick<SpawnOptions, 'env' | 'cwd' | 'stdio' | 'uid' | 'gid'>;
 
-const FORWARDED: NodeJS.Signals[] =
-  process.platform === 'win32'
-    ? ['SIGINT', 'SIGTERM', 'SIGHUP', 'SIGBREAK']
-    : ['SIGINT', 'SIGTERM', 'SIGHUP', 'SIGQUIT', 'SIGUSR1', 'SIGUSR2', 'SIGALRM', 'SIGWINCH'];
-
-/** A terminal sends these to the program itself. A second Ctrl-C would mean "stop at once" to many. */
-const FROM_TERMINAL: NodeJS.Signals[] = ['SIGINT', 'SIGQUIT', 'SIGBREAK', 'SIGWINCH'];
+/** The words that a shell acts on itself, and so can't `exec`. */
+const SHELL_WORDS = new Set(
+  `. : alias bg break builtin case cd command continue declare echo eval exec exit export false fg for getopts hash if
+  jobs kill let local printf pwd read readonly return set shift source test time times trap true type ulimit umask
+  unalias unset until wait while`.split(/\s+/),
+);
 
 /** Each status is what a shell would give. */
 const START_FAILURES: Record<string, Failure> = {
@@ -34,53 +33,52 @@ const START_FAILURES: Record<string, Failure> = {
 /** Gives the program's status, or 128+n if a signal ended it. Rejects if it never ran. */
 export function runProgram(command: CommandLine, options: ProgramOptions = {}): Promise<number> {
   return new Promise((resolve, reject) => {
-    let child: ChildProcess | undefined;
-    // Listening starts first, so that no signal ends us between the program's start and our wait.
-    const stopForwarding = forwardSignals((signal) => child?.kill(signal));
-    const fail = (error: unknown): void => {
-      stopForwarding();
-      reject(startFailure(command, error));
-    };
+    let child: ChildProcess;
+    const forwarding = forwardSignals();
+    const fail = (error: unknown): Promise<void> => forwarding.stop().then(() => reject(startFailure(command, error)));
+    const prepared = prepare(command, options.env ?? process.env);
     try {
-      child = start(command, { stdio: 'inherit', ...options });
+      child = start(prepared, options);
     } catch (error) {
-      return fail(error);
+      return void fail(error);
     }
+    forwarding.to(child, 'shell' in prepared ? prepared.shell : undefined);
     // Once it has a pid, an error is a signal that couldn't be sent, and the program still runs.
-    child.on('error', (error) => child?.pid === undefined && fail(error));
-    child.on('exit', (status, signal) => {
-      stopForwarding();
+    child.on('error', (error) => child.pid === undefined && fail(error));
+    child.on('exit', async (status, signal) => {
+      await forwarding.stop();
+      if (signal === 'SIGINT' && forwarding.wasInterrupted) endByInterrupt();
       resolve(status ?? 128 + (signal ? os.constants.signals[signal] : 0));
     });
   });
 }
 
-function start(command: CommandLine, options: SpawnOptions): ChildProcess {
+/** A shell stops its script after Ctrl-C only if the command died by SIGINT. Our tidying up comes first. */
+function endByInterrupt(): void {
+  if (process.platform !== 'win32') process.once('exit', () => process.kill(process.pid, 'SIGINT'));
+}
+
+function prepare(command: CommandLine, env: NodeJS.ProcessEnv): CommandLine {
+  if (process.platform === 'win32') return command;
+  // A program takes systemd's sockets only if LISTEN_PID is its own, which a shell can know beforehand.
+  const claim = env.LISTEN_PID === String(process.pid) ? 'LISTEN_PID=$$; ' : '';
+  if ('shell' in command) return { shell: `${claim}${isOneProgram(command.shell) ? 'exec ' : ''}${command.shell}` };
+  return claim ? ['/bin/sh', '-c', `${claim}exec "$@"`, 'sh', ...command] : command;
+}
+
+/** Such a line can take the shell's place, so that its signals and its status are its own. */
+function isOneProgram(line: string): boolean {
+  const first = /^ *([\w./][\w./+-]*)(?: |$)/.exec(line)?.[1];
+  if (first === undefined || SHELL_WORDS.has(first) || /`|\$[({]/.test(line.replace(/\$\{\w+\}/g, ''))) return false;
+  return !/[;&|()#\n]/.test(line.replace(/'[^']*'|"(?:[^"\\]|\\.)*"|\\.|[<>]&/gs, ''));
+}
+
+function start(command: CommandLine, { stdio = 'inherit', ...given }: ProgramOptions): ChildProcess {
+  const standard = Array.isArray(stdio) ? stdio : [stdio, stdio, stdio];
+  const options: SpawnOptions = { ...given, stdio: [...standard, ...furtherDescriptors()] };
   if ('shell' in command) return childProcess.spawn(command.shell, { ...options, shell: true });
   const [program = '', ...args] = command;
   return childProcess.spawn(program, args, options);
-}
-
-function forwardSignals(send: (signal: NodeJS.Signals) => void): () => void {
-  const forward = (signal: NodeJS.Signals): void => {
-    if (!FROM_TERMINAL.includes(signal) || !isInForeground()) send(signal);
-  };
-  for (const signal of FORWARDED) process.on(signal, forward);
-  return () => {
-    for (const signal of FORWARDED) process.off(signal, forward);
-  };
-}
-
-/** Whether a terminal's keys reach our process group. */
-function isInForeground(): boolean {
-  if (![0, 1, 2].some((descriptor) => tty.isatty(descriptor))) return false;
-  try {
-    const stat = fs.readFileSync('/proc/self/stat', 'utf8');
-    const [, , group, , , foregroundGroup] = stat.slice(stat.lastIndexOf(')') + 2).split(' ');
-    return group === foregroundGroup;
-  } catch {
-    return true;
-  }
 }
 
 function startFailure(command: CommandLine, error: unknown): DotsopsError {

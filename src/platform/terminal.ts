@@ -1,8 +1,9 @@
 /** Asks the person at the terminal. It never touches stdin or stdout, which belong to the app. */
 import fs from 'node:fs';
-import tty from 'node:tty';
-import { DotsopsError, printable } from '../errors';
+import util from 'node:util';
+import { DotsopsError, printable, systemCode } from '../errors';
 import { perform, type Task } from '../task';
+import { openTerminal, type Turn, takeTurn } from './terminal-turn';
 
 const [INTERRUPT, END_OF_INPUT, ERASE_LINE, ERASE_WORD] = ['\x03', '\x04', '\x15', '\x17'];
 const ERASE = ['\x7f', '\b'];
@@ -23,23 +24,31 @@ export function tellTerminal(text: string): boolean {
   return true;
 }
 
+export interface Question {
+  hidden: boolean;
+  /** Runs once a line is typed, before echo is back. */
+  afterLine?: (() => Task<void>) | undefined;
+}
+
 /** One typed line. Undefined if there is no terminal, or the person ends the input. */
-export function* askTerminal(prompt: string, { hidden }: { hidden: boolean }): Task<string | undefined> {
-  const input = openTerminal('input');
+export function* askTerminal(prompt: string, { hidden, afterLine }: Question): Task<string | undefined> {
+  // A read that blocks would keep process.exit() waiting.
+  const input = openTerminal('input', fs.constants.O_NONBLOCK);
   if (input === undefined) return undefined;
-  let restore: (() => void) | undefined;
+  let turn: Turn | undefined;
   let line: string | undefined;
   try {
     // Before the prompt shows, so that nothing typed in answer to it is echoed.
-    restore = hidden ? stopEcho() : undefined;
-    if (hidden && !restore) return undefined;
+    turn = yield* takeTurn(hidden);
+    if (!turn) return undefined;
     tellTerminal(prompt);
-    line = yield* readLine(input);
+    line = yield* readLine(input, turn);
+    if (afterLine && line !== INTERRUPT) yield* afterLine();
+    if (hidden) tellTerminal('\n');
   } finally {
-    restore?.();
+    turn?.end();
     fs.closeSync(input);
   }
-  if (hidden) tellTerminal('\n');
   if (line !== INTERRUPT) return line;
   // With echo off, Ctrl-C comes as a character and no signal.
   process.kill(process.pid, 'SIGINT');
@@ -47,8 +56,8 @@ export function* askTerminal(prompt: string, { hidden }: { hidden: boolean }): T
 }
 
 /** A line that will be stored or encrypted with. Nobody sees it, so it is refused where it may not be what was meant. */
-export function* askNewSecret(prompt: string): Task<string | undefined> {
-  const line = yield* askTerminal(prompt, { hidden: true });
+export function* askNewSecret(prompt: string, afterLine?: Question['afterLine']): Task<string | undefined> {
+  const line = yield* askTerminal(prompt, { hidden: true, afterLine });
   if (line?.includes('\uFFFD')) {
     throw new DotsopsError('INVALID_VALUE', {
       problem: 'what was typed is not UTF-8 text, so nothing was changed',
@@ -67,35 +76,11 @@ export function withoutPasteMarks(text: string): string {
   return text.replaceAll('\x1b[200~', '').replaceAll('\x1b[201~', '');
 }
 
-function openTerminal(side: 'input' | 'output'): number | undefined {
-  const onWindows = side === 'input' ? '\\\\.\\CONIN$' : '\\\\.\\CONOUT$';
-  try {
-    return fs.openSync(process.platform === 'win32' ? onWindows : '/dev/tty', 'r+');
-  } catch {
-    return undefined;
-  }
-}
-
-/** Gives the way back, or undefined if echo can't be stopped. */
-function stopEcho(): (() => void) | undefined {
-  // A descriptor of its own, since a stream makes reads from it non-blocking.
-  const descriptor = openTerminal('input');
-  if (descriptor === undefined) return undefined;
-  try {
-    const stream = new tty.ReadStream(descriptor).on('error', () => {});
-    if (stream.setRawMode(true).isRaw) return () => void stream.setRawMode(false).destroy();
-    stream.destroy();
-  } catch {
-    fs.closeSync(descriptor);
-  }
-  return undefined;
-}
-
 /** Reads a byte at a time, so that what is typed ahead is left for the next question. */
-function* readLine(input: number): Task<string | undefined> {
+function* readLine(input: number, turn: Turn): Task<string | undefined> {
   const bytes: number[] = [];
   for (;;) {
-    const byte = yield* readByte(input);
+    const byte = yield* readByte(input, turn);
     const key = byte === undefined ? END_OF_INPUT : String.fromCharCode(byte);
     if (key === '\r' || key === '\n') return Buffer.from(bytes).toString();
     if (key === INTERRUPT) return INTERRUPT;
@@ -123,16 +108,19 @@ function eraseCharacter(bytes: number[]): void {
   );
 }
 
-/** Undefined once the terminal has gone. */
-function* readByte(input: number): Task<number | undefined> {
+/** Undefined once the terminal has gone, or the turn has ended. */
+function* readByte(input: number, turn: Turn): Task<number | undefined> {
   const buffer = Buffer.alloc(1);
-  try {
-    const count = yield* perform({
-      sync: () => fs.readSync(input, buffer, 0, 1, null),
-      async: () => new Promise<number>((resolve) => fs.read(input, buffer, 0, 1, null, (_, read) => resolve(read))),
-    });
-    return count === 1 ? buffer[0] : undefined;
-  } catch {
-    return undefined;
-  }
+  do {
+    try {
+      const count = yield* perform({
+        sync: () => fs.readSync(input, buffer, 0, 1, null),
+        async: async () => (await util.promisify(fs.read)(input, buffer, 0, 1, null)).bytesRead,
+      });
+      return count === 1 ? buffer[0] : undefined;
+    } catch (error) {
+      if (systemCode(error) !== 'EAGAIN') return undefined;
+    }
+  } while (yield* turn.idle());
+  return undefined;
 }

@@ -7,7 +7,7 @@ import { DotsopsError, shellLine, shown } from '../../errors';
 import { givenPassphrase } from '../../keys/local/passphrases';
 import type { Context } from '../../load/settings';
 import { askNewSecret, withoutPasteMarks } from '../../platform/terminal';
-import { runAsync } from '../../task';
+import { perform, runAsync, type Task } from '../../task';
 import { say } from '../output';
 import { readStdin } from '../sops/transfer';
 
@@ -21,28 +21,26 @@ async function askValue(name: string): Promise<string> {
   const refusal = (problem: string, remedy: string): DotsopsError =>
     new DotsopsError('INVALID_VALUE', { problem: `${problem}, so nothing was changed`, remedy });
   // Echo stays off until the rest of a paste is taken too: it would be shown, and then run by the shell.
-  process.stdin.setRawMode(true);
-  try {
-    let rest = '';
-    const value = await runAsync(askNewSecret(`Value for ${shown(name)} (not shown): `)).finally(async () => {
-      rest = await restOfPaste();
-    });
-    if (withoutPasteMarks(rest).trim() !== '') {
-      throw refusal(
-        'several lines were pasted',
-        `Give such a value on stdin: ${shellLine(['dotsops', 'set', name])} < FILE`,
-      );
-    }
-    // A stray Enter must not blank a secret.
-    if (!value) throw refusal('no value was typed', `For an empty one: ${shellLine(['dotsops', 'set', name])} ''`);
-    return value;
-  } finally {
-    process.stdin.setRawMode(false).destroy();
+  let rest = '';
+  const takeRest = async (): Promise<void> => {
+    rest = await restOfPaste();
+  };
+  const afterLine = (): Task<void> => perform({ sync: () => {}, async: takeRest });
+  const value = await runAsync(askNewSecret(`Value for ${shown(name)} (not shown): `, afterLine));
+  if (withoutPasteMarks(rest).trim() !== '') {
+    throw refusal(
+      'several lines were pasted',
+      `Give such a value on stdin: ${shellLine(['dotsops', 'set', name])} < FILE`,
+    );
   }
+  // A stray Enter must not blank a secret.
+  if (!value) throw refusal('no value was typed', `For an empty one: ${shellLine(['dotsops', 'set', name])} ''`);
+  return value;
 }
 
 async function restOfPaste(): Promise<string> {
   let rest = '';
+  process.stdin.setRawMode(true);
   process.stdin.on('data', (piece) => {
     rest += piece;
   });
@@ -52,6 +50,7 @@ async function restOfPaste(): Promise<string> {
     // Timers come before input in the event loop, so a busy machine must not be taken for a pause.
     await timers.setImmediate();
   }
+  process.stdin.setRawMode(false).destroy();
   return rest;
 }
 
