@@ -27,8 +27,16 @@ export type ErrorReason =
   | 'mac'
   /** `FILE_NOT_FOUND`: a file that was named by its path. */
   | 'named-file'
-  /** `FILE_NOT_FOUND`: the `.sops.yaml` that was named. */
+  /** The fault is in `.sops.yaml`: the one that was named is not there, or it doesn't parse. */
   | 'config'
+  /** `INVALID_OPTION`: there is no `.sops.yaml`, or it has no rules. */
+  | 'no-rules'
+  /** `INVALID_OPTION`: no rule matches the file. */
+  | 'no-rule'
+  /** `INVALID_OPTION`: the file's rule, or one of its key groups, names no key. */
+  | 'no-recipient'
+  /** An encrypted comment would match `unencrypted_comment_regex`. */
+  | 'comment-matches'
   /** `WRITE_FAILED`: another writer changed the file first. */
   | 'changed-meanwhile';
 

@@ -10,15 +10,7 @@ type Token =
   | { kind: 'end'; index: number };
 
 /** Flags of sops that we leave out. They are refused by name, never ignored. */
-const LEFT_OUT = new Set([
-  'keyservice',
-  'enable-local-keyservice',
-  'hckms',
-  'add-hckms',
-  'rm-hckms',
-  'check-for-updates',
-  'show-master-keys',
-]);
+const LEFT_OUT = new Set(['keyservice', 'hckms', 'add-hckms', 'rm-hckms', 'check-for-updates', 'show-master-keys']);
 
 const PRIVATE_KEY = /AGE-SECRET-KEY-[\w-]{20}|PRIVATE KEY-----/i;
 
@@ -31,7 +23,7 @@ export function looksLikeName(word: string): boolean {
   return /^[a-z][a-z-]{0,30}$/i.test(word);
 }
 
-export function tokensOf(args: string[], flags: Flags): Token[] {
+export function tokensOf(args: string[], flags: Flags, isAsInSops = false): Token[] {
   const options = Object.fromEntries(
     Object.entries(flags).map(([name, { value, short }]) => [
       name,
@@ -39,7 +31,7 @@ export function tokensOf(args: string[], flags: Flags): Token[] {
     ]),
   );
   // A negative number is a value. parseArgs is shown a stand-in, and the real text is taken by its index.
-  const masked = args.map((arg) => (/^-\d/.test(arg) ? '0' : arg));
+  const masked = args.map((arg) => (/^-\d/.test(arg) ? '0' : isAsInSops && isLong(arg, flags) ? `-${arg}` : arg));
   const { tokens } = util.parseArgs({ args: masked, options, strict: false, tokens: true });
   return tokens.map((token): Token => {
     const { index } = token;
@@ -50,12 +42,18 @@ export function tokensOf(args: string[], flags: Flags): Token[] {
   });
 }
 
+/** Go's programs take `-age` for `--age`. */
+function isLong(arg: string, flags: Flags): boolean {
+  const name = /^-([a-z][a-z-]+)(?:=|$)/.exec(arg)?.[1] ?? '';
+  return Object.hasOwn(flags, name) || LEFT_OUT.has(name) || name === 'help' || name === 'version';
+}
+
 /** Undefined if help was asked for. */
 export function parseCall(args: string[], command: Command): Call<Record<string, unknown>> | undefined {
   const [least, most] = command.words;
   const call: Call<Record<string, unknown>> = { flags: defaultsOf(command.flags), words: [], program: [] };
   const given = new Set<string>();
-  for (const token of tokensOf(args, command.flags)) {
+  for (const token of tokensOf(args, command.flags, command.isAsInSops)) {
     const startsProgram = token.kind === 'end' || (token.kind === 'word' && call.words.length === most);
     if (command.runsProgram && startsProgram) {
       call.program = args.slice(token.kind === 'end' ? token.index + 1 : token.index);
@@ -110,10 +108,10 @@ function refuseDamagedText({ flags, words }: Call<Record<string, unknown>>, comm
 }
 
 function defaultsOf(flags: Flags): Record<string, unknown> {
-  const defaultOf = ({ multiple, value, variable }: Flag): unknown => {
+  const defaultOf = ({ multiple, value, variable, isOn }: Flag): unknown => {
     const text = (variable && process.env[variable]) || undefined;
     if (multiple) return text ? [text] : [];
-    return value ? text : /^(?:1|true)$/i.test(text ?? '');
+    return value ? text : /^(?:1|true)$/i.test(text ?? String(isOn));
   };
   return Object.fromEntries(Object.entries(flags).map(([name, flag]) => [name, defaultOf(flag)]));
 }

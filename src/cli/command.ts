@@ -12,6 +12,8 @@ export interface Flag {
   variable?: string;
   /** Its value may be a secret. */
   isSecret?: boolean;
+  /** A switch that is on until `--name=false`. */
+  isOn?: boolean;
   /** Accepted for the sake of scripts, but left out of the help. */
   hidden?: boolean;
 }
@@ -54,6 +56,8 @@ interface Description {
   takesValue?: boolean;
   /** It takes its file as a word, where others take `-f`. */
   takesFile?: boolean;
+  /** Its long flags may have one dash, and its errors carry the phrases of sops. */
+  isAsInSops?: boolean;
   /** Where two commands share a name: whether these words are meant for this one. The other gets the rest. */
   claims?(words: string[]): boolean;
   /** The exit status for a failure, where it isn't 1. */

@@ -63,7 +63,7 @@ export const SECTIONS: Section[] = [
       sopsFilestatus,
       sopsExecEnv,
       sopsExecFile,
-    ],
+    ].map((command) => ({ ...command, isAsInSops: true })),
   },
 ];
 

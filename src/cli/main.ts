@@ -9,7 +9,9 @@ import type { Command } from './command';
 import { COMMANDS, SECTIONS } from './commands';
 import { helpFor, overview } from './help';
 import { printStyled, sayFailure } from './output';
+import { withPhrase } from './sops/phrases';
 import { SHORT_FORMS } from './sops/short-forms';
+import { noFile } from './sops/transfer';
 
 /** Commands of sops that we leave out. They are refused by name, never taken for a file. */
 const LEFT_OUT = ['publish', 'keyservice', 'groups', 'completion'];
@@ -33,13 +35,14 @@ export async function main(args: string[], startedAs: string): Promise<number> {
     const { name, rest, asks } = split(args);
     if (asks === 'version') return printed(versionText(startedAs));
     if (name === 'help') return printed(helpText(rest[0]));
+    if (args.length === 0 && isSops(startedAs)) throw noFile();
     if (args.length === 0 || asks === 'help') return printed(helpText(undefined));
     command = name === undefined ? SHORT_FORMS : choose(name, rest);
     const call = parseCall(rest, command);
     if (!call) return printed(name === undefined ? helpFor(command) : helpText(name));
     return (await command.run(call)) ?? 0;
   } catch (error) {
-    sayFailure(error);
+    sayFailure(command?.isAsInSops ? withPhrase(error) : error);
     return (error instanceof DotsopsError ? error.status : undefined) ?? command?.statusOf?.(error) ?? 1;
   }
 }
@@ -54,7 +57,7 @@ interface Split {
 /** The command is the first word, since sops allows flags such as --config before it. */
 function split(args: string[]): Split {
   let hasFlags = false;
-  for (const token of tokensOf(args, SHORT_FORMS.flags)) {
+  for (const token of tokensOf(args, SHORT_FORMS.flags, true)) {
     if (token.kind === 'end') break;
     if (token.kind === 'flag') {
       if (token.typed === '--version' || token.typed === '-v') return { rest: [], asks: 'version' };
@@ -89,8 +92,8 @@ function named(name: string): [Command, ...Command[]] {
 function choose(name: string, args: string[]): Command {
   const candidates = named(name);
   const usual = candidates.find((candidate) => !candidate.claims) ?? candidates[0];
-  const isClaimedBy = ({ flags, claims }: Command): boolean => {
-    const tokens = tokensOf(args, { ...usual.flags, ...flags });
+  const isClaimedBy = ({ flags, claims, isAsInSops }: Command): boolean => {
+    const tokens = tokensOf(args, { ...usual.flags, ...flags }, isAsInSops);
     // A flag that only the usual command has settles it.
     const isUsualOnly = (flag: string): boolean => flag in usual.flags && !(flag in flags);
     if (tokens.some((token) => token.kind === 'flag' && isUsualOnly(token.name))) return false;
@@ -103,9 +106,13 @@ function helpText(name: string | undefined): string {
   return name === undefined ? overview(SECTIONS) : named(name).map(helpFor).join('\n');
 }
 
-/** Editor plug-ins read the version of what they take for sops. */
+function isSops(startedAs: string): boolean {
+  return path.parse(startedAs).name === 'sops';
+}
+
+/** Clients take a number after "sops " for the version of sops, so ours has a v. */
 function versionText(startedAs: string): string {
-  return path.parse(startedAs).name === 'sops' ? `sops ${SOPS_VERSION} (dotsops ${VERSION})\n` : `dotsops ${VERSION}\n`;
+  return isSops(startedAs) ? `sops ${SOPS_VERSION} (dotsops v${VERSION})\n` : `dotsops ${VERSION}\n`;
 }
 
 function printed(text: string): number {

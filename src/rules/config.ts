@@ -2,7 +2,7 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { savedText } from '../bytes';
-import { blame, DotsopsError, printable } from '../errors';
+import { amended, blame, DotsopsError, type ErrorReason, expected, printable } from '../errors';
 import type { Format } from '../formats/formats';
 import { parseYaml } from '../formats/yaml/read';
 import { asWritten } from '../formats/yaml/scalars';
@@ -139,7 +139,7 @@ export function parseConfig(text: string, file: string): SopsConfig {
       unknown,
     };
   } catch (error) {
-    throw blame({ label: printable(file), path: file }, error);
+    throw blame({ label: printable(file), path: file }, amended(expected(error), { reason: 'config' }));
   }
 }
 
@@ -168,6 +168,11 @@ export function ruleFor(
     }
   }
   return undefined;
+}
+
+/** Why `.sops.yaml` gives a file no recipients. */
+export function lackOfKeys(config: SopsConfig | undefined, hasRule: boolean): ErrorReason {
+  return hasRule ? 'no-recipient' : config?.rules.length ? 'no-rule' : 'no-rules';
 }
 
 /** Absolute if the file is outside the folder. A link on the way to either must not give the file another rule. */

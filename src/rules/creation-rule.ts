@@ -1,5 +1,5 @@
 /** One of the `creation_rules` in `.sops.yaml`, as a typed value. */
-import { DotsopsError } from '../errors';
+import { amended, DotsopsError } from '../errors';
 import type { RecipientExtras } from '../keys/kind';
 import { KEY_KINDS, parseRecipient } from '../keys/kinds';
 import { type Access, parseRecipients, withoutRepeats } from '../keys/recipients';
@@ -32,7 +32,8 @@ export function parseCreationRule(
   const slip = unknownInRule(fields).find(({ near }) => near !== undefined);
   if (slip) throw badConfig(describeUnknown(slip));
   const grouped = listOf(fields.key_groups).map(groupOf);
-  if (grouped.some((group) => group.length === 0)) throw badConfig('one of its key_groups names no key');
+  if (grouped.some((group) => group.length === 0))
+    throw amended(badConfig('one of its key_groups names no key'), { reason: 'no-recipient' });
   const withProfile = fields.aws_profile ? { ...extras, awsProfile: String(fields.aws_profile) } : extras;
   const ungrouped = (): MasterKey[] =>
     KEY_KINDS.flatMap(({ name, inRule }) => keysOf(name, inRule, fields[inRule], withProfile));

@@ -136,6 +136,7 @@ function identityOf(value: Scalar | Comment, aad: string): string {
 function unreadableComment(): DotsopsError {
   return new DotsopsError('INVALID_OPTION', {
     problem: 'an encrypted comment would match unencrypted_comment_regex, so the file could not be read back',
+    reason: 'comment-matches',
     remedy: 'Choose a pattern that ENC[AES256_GCM,…] cannot match, such as sops:clear.',
   });
 }

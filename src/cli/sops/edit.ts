@@ -25,12 +25,11 @@ import { say, sayFailure } from '../output';
 import {
   COMMON_FLAGS,
   CREATE_FLAGS,
-  checkKeepsFormat,
+  changeOptionsOf,
   createOptionsOf,
   formatFlag,
   LAYOUT_FLAGS,
   MAC_FLAG,
-  openOptionsOf,
   sopsContext,
 } from './flags';
 import { STATUS, statuses, withStatus } from './statuses';
@@ -55,7 +54,6 @@ export const sopsEdit = command({
     if (file === undefined) throw noFile('edit');
     const context = await sopsContext(flags, file);
     const content = await readIfThere(file);
-    if (content) checkKeepsFormat(flags, file);
     const draft = await draftFor(file, content, flags, context);
     await checkWritable(file).catch((error) => Promise.reject(withStatus(STATUS.unwritable, error)));
     const bytes = await editDraft(draft, path.basename(file).replace(/(?<=[^.])\.age$/, ''));
@@ -76,7 +74,7 @@ async function draftFor(
 ): Promise<Draft> {
   if (!content) return draftOf(await blankFile(name, flags, context), context);
   try {
-    return draftOf(await openContent(content, context, openOptionsOf(flags)), context);
+    return draftOf(await openContent(content, context, changeOptionsOf(flags)), context);
   } catch (error) {
     if (error instanceof DotsopsError && error.code === 'MERGE_CONFLICT') return conflictDraft(content, flags, context);
     throw blame(content.origin, error);
@@ -95,7 +93,7 @@ async function conflictDraft(content: Content, flags: EditFlags, context: Contex
 }
 
 async function blankFile(name: string, flags: EditFlags, context: Context): Promise<OpenFile> {
-  const given = formatFlag(flags['input-type'] ?? flags['output-type']);
+  const given = formatFlag(flags['output-type']) ?? formatFlag(flags['input-type']);
   const options = createOptionsOf(flags, given ?? formatOfPlaintext(name));
   return name.endsWith('.age') && !given ? newAgeFile(name, context, options) : newFile(name, context, options);
 }

@@ -1,16 +1,18 @@
 /** `encrypt`, `decrypt` and `filestatus`, as sops has them. */
 
+import fs from 'node:fs';
 import { fromUtf8 } from '../../bytes';
 import { encryptContent, isEncrypted } from '../../edit/file/create';
 import { type OpenFile, openContent, readExisting } from '../../edit/file/open';
-import { formatOfPlaintext, formatPlaintext } from '../../edit/file/plaintext';
-import { blame } from '../../errors';
+import { formatOfPlaintext, formatPlaintext, isWholeToSops, parsePlaintext } from '../../edit/file/plaintext';
+import { blame, expected, printable } from '../../errors';
 import type { Format } from '../../formats/formats';
 import { writeJson } from '../../formats/json';
 import { writeYaml } from '../../formats/yaml/write';
 import type { Context } from '../../load/settings';
 import { findConfig } from '../../rules/config';
 import { walk } from '../../sops/coverage';
+import { sopsFileOf, wholeValueOf } from '../../sops/file';
 import { plaintextOf } from '../../sops/value';
 import type { Content } from '../../sources/source';
 import { type IndexPath, missingIndex, nodeAtIndex, parseIndex } from '../../tree/index-path';
@@ -53,15 +55,45 @@ export const sopsEncrypt = command({
     }
     const name = nameOf(file, flags);
     const context = await sopsContext(flags, name);
-    const inputFormat = formatFlag(flags['input-type']);
-    const options = createOptionsOf(flags, outputFormatOf(flags, name) ?? inputFormat ?? formatOfPlaintext(name));
-    await transfer(file, flags, (content) => encryptContent(content, name, context, { ...options, inputFormat }), {
+    const encrypt = async (content: Content): Promise<Uint8Array> => {
+      const inputFormat = formatFlag(flags['input-type']) ?? (await unnamedFormat(content, name, context));
+      const options = createOptionsOf(flags, outputFormatOf(flags, name) ?? inputFormat ?? formatOfPlaintext(name));
+      return encryptContent(content, name, context, { ...options, inputFormat });
+    };
+    await transfer(file, flags, encrypt, {
       reachesLinks: flags['in-place'] || flags.output === file,
     });
     const made = flags['in-place'] ? file : flags.output;
     if (made !== undefined) await sayIfFirstFile(made);
   },
 });
+
+/** For a name that tells sops no format. Undefined leaves it to our reading of the name. */
+async function unnamedFormat(content: Content, name: string, context: Context): Promise<Format | undefined> {
+  if (!isWholeToSops(name)) return undefined;
+  // An editor saves through --filename-override, and the others must still be able to open the file.
+  const stored = await storedFormat(name);
+  if (stored) return isEncrypted(content) ? undefined : stored;
+  try {
+    parsePlaintext(content.bytes, formatOfPlaintext(name));
+    return undefined;
+  } catch (error) {
+    if (expected(error).code !== 'PARSE_ERROR' || isEncrypted(content)) return undefined;
+    context.warn(`${printable(name)} is not dotenv (${expected(error).problem}), so it is stored whole, as by sops`);
+    return 'binary';
+  }
+}
+
+/** Undefined unless a SOPS file is there. */
+async function storedFormat(name: string): Promise<Format | undefined> {
+  try {
+    // The name may be that of a pipe, which has been read already.
+    const file = fs.statSync(name).isFile() ? sopsFileOf((await readExisting(name)).text) : undefined;
+    return file && (wholeValueOf(file, name) ? 'binary' : file.format);
+  } catch {
+    return undefined;
+  }
+}
 
 export const sopsDecrypt = command({
   name: 'decrypt',

@@ -2,7 +2,7 @@
 import path from 'node:path';
 import type { CreateOptions } from '../../edit/file/create';
 import type { OpenOptions } from '../../edit/file/open';
-import { formatOfPlaintext } from '../../edit/file/plaintext';
+import { formatOfPlaintext, isWholeToSops } from '../../edit/file/plaintext';
 import { FORMAT_NAMES, type Format } from '../../formats/formats';
 import type { RecipientExtras } from '../../keys/kind';
 import { KEY_KINDS } from '../../keys/kinds';
@@ -24,6 +24,7 @@ export const COMMON_FLAGS = {
   'input-type': { value: 'TYPE', help: `One of ${FORMAT_NAMES.join(', ')}` },
   'decryption-order': { value: 'KINDS', variable: 'SOPS_DECRYPTION_ORDER', help: 'Kinds of key to try first' },
   verbose: { help: 'Say which files and keys are used' },
+  'enable-local-keyservice': { hidden: true, isOn: true, help: 'dotsops always uses the keys itself' },
   'disable-version-check': { hidden: true, help: 'dotsops never checks' },
 } as const satisfies Flags;
 
@@ -70,24 +71,21 @@ export type CommonFlags = FlagValues<typeof COMMON_FLAGS>;
 type LayoutFlags = CommonFlags & FlagValues<typeof LAYOUT_FLAGS>;
 type RecipientFlags = FlagValues<typeof RECIPIENT_FLAGS>;
 
-/** sops takes an unknown type for binary, or ignores it. */
+/** As in sops, an unknown type leaves it to the file's name. Editor plug-ins pass such types as `plaintext`. */
 export function formatFlag(given: string | undefined): Format | undefined {
-  const format = FORMAT_NAMES.find((known) => known === given);
-  if (format || !given) return format;
-  throw usageError(`--input-type and --output-type take one of ${FORMAT_NAMES.join(', ')}`);
+  return FORMAT_NAMES.find((known) => known === given);
 }
 
 /** As in sops, a name with a known suffix decides the result's format even where --input-type says otherwise. */
 export function outputFormatOf(flags: LayoutFlags, name: string): Format | undefined {
-  const named = flags['input-type'] ? formatOfPlaintext(name) : 'binary';
+  const given = formatFlag(flags['input-type']);
+  const named = !given || (given === 'binary' && isWholeToSops(name)) ? 'binary' : formatOfPlaintext(name);
   return formatFlag(flags['output-type']) ?? (named === 'binary' ? undefined : named);
 }
 
-/** A file that is changed where it stands keeps its format. */
-export function checkKeepsFormat(flags: LayoutFlags, name: string): void {
-  const wanted = formatFlag(flags['output-type']);
-  if (wanted === undefined || wanted === (formatFlag(flags['input-type']) ?? formatOfPlaintext(name))) return;
-  throw usageError("--output-type can't convert a file here; use rotate --output-type with --output");
+/** For a file that is changed where it stands. As in sops, --output-type converts it. */
+export function changeOptionsOf(flags: LayoutFlags & { 'ignore-mac'?: boolean }): OpenOptions {
+  return { ...openOptionsOf(flags), outputFormat: formatFlag(flags['output-type']) };
 }
 
 export function indentFlag({ indent }: LayoutFlags, format: Format): number | undefined {
@@ -133,7 +131,9 @@ function kmsExtrasOf({ 'encryption-context': context, 'aws-profile': awsProfile 
 }
 
 /** The state for a command that is named as in sops. It is given its file, so package.json has no say. */
-export async function sopsContext(flags: CommonFlags, file: string): Promise<Context> {
+export async function sopsContext(flags: CommonFlags & Partial<LayoutFlags>, file: string): Promise<Context> {
+  if (!flags['enable-local-keyservice'])
+    throw usageError('dotsops has no key service but the local one, so it must stay enabled');
   const firstKinds = flags['decryption-order']?.split(',').map((kind) => kind.trim());
   if (firstKinds && new Set(firstKinds).size < firstKinds.length)
     throw withStatus(STATUS.repeatedKind, usageError('--decryption-order names a kind twice'));
@@ -141,5 +141,8 @@ export async function sopsContext(flags: CommonFlags, file: string): Promise<Con
   const options = { path: path.resolve(file), debug: flags.verbose || undefined };
   const context = await runAsync(begin(options, thisMachine(), { firstKinds }));
   if (process.env.SOPS_KEYSERVICE) context.warn('SOPS_KEYSERVICE is set, but dotsops uses no key service');
+  const unknown = (['input-type', 'output-type'] as const).filter((name) => flags[name] && !formatFlag(flags[name]));
+  if (unknown.length > 0)
+    context.warn(`--${unknown.join(' and --')}: not one of ${FORMAT_NAMES.join(', ')}, so the file decides the format`);
   return context;
 }

@@ -18,6 +18,7 @@ import {
   recipientsOf,
   sopsContext,
 } from './flags';
+import { withPhrase } from './phrases';
 import { statuses } from './statuses';
 import { nameOf, noFile, transfer } from './transfer';
 
@@ -77,7 +78,7 @@ export const sopsUpdatekeys = command({
       for (const file of files) {
         await update(file, flags, asker).catch((error) => {
           if (files.length === 1) throw error;
-          sayFailure(error);
+          sayFailure(withPhrase(error));
           failures++;
         });
       }

@@ -9,14 +9,14 @@ import { type IndexPath, parseIndex } from '../../tree/index-path';
 import type { TreeNode } from '../../tree/tree';
 import { usageError } from '../arguments';
 import { command, type Flags } from '../command';
-import { COMMON_FLAGS, checkKeepsFormat, MAC_FLAG, openOptionsOf, sopsContext } from './flags';
+import { COMMON_FLAGS, changeOptionsOf, MAC_FLAG, sopsContext } from './flags';
 import { STATUS, statuses, withStatus } from './statuses';
 import { readStdin } from './transfer';
 
 const FLAGS = {
   ...MAC_FLAG,
   ...COMMON_FLAGS,
-  'output-type': { value: 'TYPE', hidden: true, help: 'The file keeps its format' },
+  'output-type': { value: 'TYPE', help: 'Convert the file to this format' },
   indent: { value: 'N', hidden: true, help: 'The file keeps its layout' },
   'shamir-secret-sharing-threshold': { value: 'N', hidden: true, help: 'The file keeps its keys' },
 } as const satisfies Flags;
@@ -59,7 +59,6 @@ export const sopsSet = command({
     if (flags['value-stdin'] === (given !== undefined)) {
       throw withStatus(STATUS.noFile, usageError('give the value once: as an argument, or with --value-stdin', 'set'));
     }
-    checkKeepsFormat(flags, file);
     const path = indexIn(index, 'set');
     const json =
       given === undefined
@@ -67,7 +66,7 @@ export const sopsSet = command({
         : flags['value-file']
           ? jsonText((await readExisting(given)).bytes)
           : given;
-    await setByIndex(file, path, jsonValue(json), await sopsContext(flags, file), openOptionsOf(flags));
+    await setByIndex(file, path, jsonValue(json), await sopsContext(flags, file), changeOptionsOf(flags));
   },
 });
 
@@ -82,8 +81,7 @@ export const sopsUnset = command({
   claims: ([file = '', index]) => index !== undefined && (isFile(file) || parseIndex(index) !== undefined),
   statusOf: statuses(),
   async run({ flags, words: [file = '', index = ''] }) {
-    checkKeepsFormat(flags, file);
-    const options = { ...openOptionsOf(flags), idempotent: flags.idempotent };
+    const options = { ...changeOptionsOf(flags), idempotent: flags.idempotent };
     await unsetByIndex(file, indexIn(index, 'unset'), await sopsContext(flags, file), options);
   },
 });

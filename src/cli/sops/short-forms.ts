@@ -18,6 +18,7 @@ export const SHORT_FORMS: Command = {
   summary: 'The short forms of encrypt, decrypt, rotate and set. With none of them, the file is edited.',
   examples: ['dotsops -d secrets.yaml', 'dotsops -e -i secrets.yaml'],
   words: [0, 1],
+  isAsInSops: true,
   flags: {
     encrypt: { short: 'e', help: 'As dotsops encrypt' },
     decrypt: { short: 'd', help: 'As dotsops decrypt' },

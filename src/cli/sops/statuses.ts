@@ -8,6 +8,7 @@ export const STATUS = {
   cannotHold: 4,
   badSet: 7,
   conflictingFlags: 8,
+  commentMatches: 23,
   valueChanged: 25,
   noFileForKeys: 49,
   macMismatch: 51,
@@ -36,8 +37,9 @@ export function statuses(own: ByCode = {}): (error: unknown) => number | undefin
     if (!(error instanceof DotsopsError)) return undefined;
     // Our one code covers two of sops's: the MAC itself, and a single value.
     if (error.code === 'MAC_MISMATCH') return error.reason === 'mac' ? STATUS.macMismatch : STATUS.valueChanged;
-    // sops's statuses for a missing file are for its input, not its configuration.
+    // sops's statuses for a missing or malformed file are for its input, not its configuration.
     if (error.reason === 'config') return STATUS.general;
+    if (error.reason === 'comment-matches') return STATUS.commentMatches;
     return own[error.code] ?? USUAL[error.code];
   };
 }

@@ -7,7 +7,7 @@ import { type Access, wrapDataKey } from '../../keys/recipients';
 import type { Context } from '../../load/settings';
 import { thisMachine } from '../../platform/machine';
 import { originOf } from '../../platform/paths';
-import { type ConfigChoice, findConfig, ruleFor, type SopsConfig } from '../../rules/config';
+import { type ConfigChoice, findConfig, lackOfKeys, ruleFor, type SopsConfig } from '../../rules/config';
 import { checkedThreshold } from '../../rules/creation-rule';
 import { type Coverage, DEFAULT_COVERAGE } from '../../sops/coverage';
 import { checkCoverage, sorted, withKeys } from '../../sops/encrypt';
@@ -100,7 +100,11 @@ function chosenAccess(options: CreateOptions, stored: Access | undefined, config
         'there is no .sops.yaml to name a key for it',
         'Make one with dotsops init, adding --import FILE to take in a plaintext file',
       ];
-  throw new DotsopsError('INVALID_OPTION', { problem, remedy: `${next}, or name a recipient, as with --age.` });
+  throw new DotsopsError('INVALID_OPTION', {
+    problem,
+    remedy: `${next}, or name a recipient, as with --age.`,
+    reason: lackOfKeys(config, stored !== undefined),
+  });
 }
 
 export interface ConvertOptions extends CreateOptions {

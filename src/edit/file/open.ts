@@ -60,6 +60,8 @@ export type OpenFile = OpenSopsFile | OpenAgeFile;
 export interface OpenOptions extends ConfigChoice {
   /** Only tells a binary file from a JSON one whose only key is `data`. Otherwise the content decides. */
   format?: Format | undefined;
+  /** Another format to show and write a SOPS file in. */
+  outputFormat?: Format | undefined;
   /** Take the values that decrypt, even if the MAC over all of them is wrong. */
   ignoreMac?: boolean | undefined;
 }
@@ -85,9 +87,19 @@ export async function openFile(file: string, context: Context, options: OpenOpti
 
 export async function openContent(content: Content, context: Context, options: OpenOptions = {}): Promise<OpenFile> {
   const source = sourceOf(content, 'listed');
-  if (source.store === ageStore) return runAsync(openAge(source, context, options));
-  if (source.store === sopsStore) return runAsync(openSops(source, context, options));
+  checkIsWritable(source);
   if (source.store === plaintextStore) throw notEncrypted(source);
+  if (source.store === ageStore) return runAsync(openAge(source, context, options));
+  const file = await runAsync(openSops(source, context, options));
+  // sops's clients look for these words under --verbose.
+  context.debug(`${source.label}: Data key recovered successfully`);
+  const { outputFormat: format = file.format } = options;
+  return format === file.format ? file : { ...file, format, text: '', indent: undefined };
+}
+
+/** Taken for a plaintext, another tool's encrypted file would be wrapped in SOPS, where that tool can't read it. */
+export function checkIsWritable(source: Source): void {
+  if (source.store === ageStore || source.store === sopsStore || source.store === plaintextStore) return;
   throw new DotsopsError('INVALID_OPTION', {
     problem: `${source.label} is of a store that dotsops only loads`,
     remedy: 'Take it into a SOPS file with:',

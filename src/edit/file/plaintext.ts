@@ -11,10 +11,18 @@ import { fromBytes, type Mapping, mapping } from '../../tree/tree';
 import { type Doubt, doubtsAsSops, someNames } from './doubts';
 import { hasMarkers } from './markers';
 
+const OTHER_LANGUAGES = /\.(?:toml|xml|hcl|tfvars|nix|json[5c]|[cm]?[jt]s|php|py|rb|ps1|pem|gpg)$/i;
+
 /** The format that sops takes a name for. Unlike sops, it knows `.env.production`. */
 export function formatOfPlaintext(name: string): Format {
   if (/\.(?:age|enc|sops)$/i.test(name)) return 'binary';
-  return formatOfName(name) ?? (/(?:^|[/\\])\.env\.[^/\\]+$/i.test(name) ? 'dotenv' : 'binary');
+  const isDotenv = /(?:^|[/\\])\.env\.[^/\\]+$/i.test(name) && !OTHER_LANGUAGES.test(name);
+  return formatOfName(name) ?? (isDotenv ? 'dotenv' : 'binary');
+}
+
+/** Whether sops, which goes by the suffix alone, would store a file of this name whole. */
+export function isWholeToSops(name: string): boolean {
+  return formatOfPlaintext(name) === 'binary' || formatOfName(name) === undefined;
 }
 
 /** `coverage` is that of the file that it is for, if that is known. */

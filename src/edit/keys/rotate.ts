@@ -3,14 +3,15 @@ import { blame, DotsopsError, printable } from '../../errors';
 import { type Access, isSameAccess, parseRecipients } from '../../keys/recipients';
 import type { Context } from '../../load/settings';
 import { retrying } from '../../platform/replace';
-import { type ConfigChoice, findConfig, ruleFor } from '../../rules/config';
+import { type ConfigChoice, findConfig, lackOfKeys, ruleFor } from '../../rules/config';
 import { wantedAccess } from '../../rules/creation-rule';
 import { sopsFileOf } from '../../sops/file';
 import type { MasterKey } from '../../sops/metadata';
 import { type Content, notEncrypted } from '../../sources/source';
+import { sourceOf } from '../../sources/stores';
 import { isAgeFile } from '../../sources/stores/sops-and-age';
 import { saveFile } from '../file/change';
-import { type OpenFile, type OpenOptions, openContent, openFile, readExisting } from '../file/open';
+import { checkIsWritable, type OpenFile, type OpenOptions, openContent, openFile, readExisting } from '../file/open';
 import { renderFile } from '../file/render';
 import { ageRecipientsIn, ageRecipientsOf } from './age-recipients';
 import { type AccessChange, changedAccess, checkRecipients, rekeyed } from './rekey';
@@ -18,8 +19,6 @@ import { type AccessChange, changedAccess, checkRecipients, rekeyed } from './re
 export interface RotateOptions extends OpenOptions, AccessChange {
   /** Recipients whom the caller vouches for, besides those added. */
   trusted?: MasterKey[];
-  /** Another format for the result. */
-  outputFormat?: OpenFile['format'] | undefined;
 }
 
 export interface Rotated {
@@ -42,9 +41,7 @@ export async function rotateContent(
     const access = changedAccess(accessOf(file, context), options);
     if (rule) checkRecipients(access, [...rule.groups.flat(), ...options.add, ...(options.trusted ?? [])]);
     const rotated = await rekeyed(file, access, context, { newDataKey: true });
-    const { outputFormat: format = file.format } = options;
-    const converted = format === file.format ? rotated : { ...rotated, format, text: '', indent: undefined };
-    return { bytes: await renderFile(converted, file.documents, context), access, wasChecked: rule !== undefined };
+    return { bytes: await renderFile(rotated, file.documents, context), access, wasChecked: rule !== undefined };
   } catch (error) {
     throw blame(file.origin, error);
   }
@@ -64,6 +61,7 @@ export interface KeyPlan {
 /** What would change, or undefined if nothing. It needs no key. */
 export async function planKeys(file: string, context: Context, choice: ConfigChoice): Promise<KeyPlan | undefined> {
   const content = await readExisting(file);
+  checkIsWritable(sourceOf(content, 'listed'));
   const config = findConfig(context, choice, file);
   const rule = ruleFor(config, file);
   try {
@@ -72,6 +70,7 @@ export async function planKeys(file: string, context: Context, choice: ConfigCho
       throw new DotsopsError('INVALID_OPTION', {
         problem,
         remedy: 'List its recipients in a rule whose path_regex matches it.',
+        reason: lackOfKeys(config, rule !== undefined),
       });
     }
     if (isAgeFile(content)) {
