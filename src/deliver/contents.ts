@@ -1,14 +1,17 @@
 /** Gives each declared file its bytes. Nothing is written until all of them are known. */
-import { fromBase64, fromUtf8, toUtf8 } from '../bytes';
+import { fromBase64, fromUtf8, toExactUtf8, toUtf8 } from '../bytes';
 import { DotsopsError, MAX_FILE_BYTES, shown } from '../errors';
+import { expandAsAStart } from '../load/again';
 import type { Naming } from '../load/documents';
-import { openSources } from '../load/pipeline';
+import { stackLayers } from '../load/names';
+import { nameSources, openSources } from '../load/pipeline';
 import type { Context, Settings } from '../load/settings';
 import { findSources, type Query } from '../sources/find';
 import type { Location } from '../sources/source';
 import type { Task } from '../task';
 import { type Catalogue, openCatalogue, templateResults, valueAt } from './catalogue';
-import type { DeclaredFile } from './manifest/files';
+import { exportVariables, type Pair } from './export';
+import type { AllVariables, DeclaredFile } from './manifest/files';
 import { badDeclaration } from './manifest/manifest';
 
 export interface FilledFile extends DeclaredFile {
@@ -34,6 +37,10 @@ export function* fillFiles(files: DeclaredFile[], context: Context, project?: Ca
     const catalogue = catalogues.get(location?.label) ?? (yield* openCatalogue(query, query, context));
     catalogues.set(location?.label, catalogue);
     if (!location && context.settings.expand) results ??= yield* templateResults(catalogue, context);
+    if ('format' in content) {
+      filled.push(...(yield* allVariables(file, content, catalogue, query, context)));
+      continue;
+    }
     const value = (wanted: string): Uint8Array => {
       const bytes = (location ? undefined : results?.(wanted)) ?? valueAt(catalogue, wanted);
       if (!bytes) missing.push(`${shown(file.name)} needs ${shown(wanted)}, which is not in ${labelsOf(catalogue)}`);
@@ -76,6 +83,41 @@ function* wholeFile({ declaration }: DeclaredFile, query: Query, context: Contex
     `names ${source?.label}, which holds several values and not one whole-file secret`,
     'Choose one with "from", or write a "template".',
   );
+}
+
+/** Each value is decoded by itself, so the files that this gives are not decoded again. */
+function* allVariables(
+  file: DeclaredFile,
+  { format, prefix }: AllVariables,
+  catalogue: Catalogue,
+  naming: Naming,
+  context: Context,
+): Task<FilledFile[]> {
+  const { settings } = context;
+  const named = stackLayers(nameSources(catalogue, naming));
+  const sources = catalogue.map(({ source }) => source);
+  const winners = settings.expand && !file.location ? yield* expandAsAStart(named, sources, context) : named;
+  const values = [...winners.values()].map(({ name, value }) => ({
+    name: prefix === undefined ? name : prefix + name.slice(settings.prefix?.length),
+    bytes: file.base64 ? decodeBase64(fromUtf8(value), `${shown(name)}, for ${shown(file.name)},`) : fromUtf8(value),
+  }));
+  const filled = (name: string, bytes: Uint8Array): FilledFile => ({ ...file, name, bytes, base64: false });
+  const refusal = (name: string, problem: string): DotsopsError =>
+    new DotsopsError('INVALID_VALUE', {
+      problem: `${shown(name)} ${problem}, so ${shown(file.name)} can't hold it`,
+      remedy: 'Declare the files one by one, with "from".',
+    });
+  if (!format) {
+    const odd = values.find(({ name }) => /^\.\.?$|[/\\\p{Cc}]/u.test(name));
+    if (odd) throw refusal(odd.name, 'is no name for a file');
+    return values.map(({ name, bytes }) => filled(`${file.name}/${name}`, bytes));
+  }
+  const pairs = values.map(({ name, bytes }): Pair => {
+    const text = toExactUtf8(bytes);
+    if (text === undefined || text.includes('\0')) throw refusal(name, 'is not text once it is decoded');
+    return [name, text];
+  });
+  return [filled(file.name, fromUtf8(exportVariables(pairs, format)))];
 }
 
 /** In one pass, so that braces in a value stay as they are. */

@@ -11,7 +11,7 @@ import { withPrivateFolder } from '../platform/private-folder';
 import { runAsync, type Task } from '../task';
 import { type Catalogue, catalogueOf, type Found, findAll } from './catalogue';
 import { type FilledFile, fillFiles } from './contents';
-import type { DeclaredFile } from './manifest/files';
+import { type DeclaredFile, isFolder } from './manifest/files';
 import { withOwners, writeSecretFiles } from './secret-files';
 
 /** Gives the program's status. `inherited` is its environment before the secrets are added. */
@@ -39,7 +39,7 @@ export async function runWithSecrets(
   const runIn = (folder: string): Promise<number> => {
     writeSecretFiles(folder, files);
     env.DOTSOPS_FILES = folder;
-    for (const file of files) if (file.env) env[file.env] = path.join(folder, file.name);
+    for (const file of declared) if (file.env) env[file.env] = path.join(folder, file.name);
     return runProgram(program, { env });
   };
   const hasOwners = files.some(({ owner, group }) => owner !== undefined || group !== undefined);
@@ -59,8 +59,10 @@ function withholding(catalogue: Catalogue, declared: DeclaredFile[], { prefix = 
   return { givenAsFiles: [...withheld, ...holdingPaths], isWithheld: (keys) => withheld.has(nameOf(keys)) };
 }
 
-function givenAsFile({ content, location }: DeclaredFile, catalogue: Catalogue): Found[] {
-  if (content === 'whole' || !('from' in content)) return [];
-  const found = findAll(catalogue, content.from).filter(({ node }) => 'value' in node);
+function givenAsFile(file: DeclaredFile, catalogue: Catalogue): Found[] {
+  const { content, location } = file;
+  const all = isFolder(file) ? catalogue.flatMap(({ byName }) => [...byName.values()]) : [];
+  const taken = content !== 'whole' && 'from' in content ? findAll(catalogue, content.from) : all;
+  const found = taken.filter(({ node }) => 'value' in node);
   return found.filter(({ source }) => !location || location.address === source.address);
 }

@@ -13,6 +13,7 @@ import { decodeBase64 } from '../contents';
 import type { Generator, Output, SecretOutput } from '../manifest/generators';
 import { answerPrompts, type FolderContent, runGenerator } from './run';
 import { type Made, storeOutputs, targetsOf } from './store';
+import { openUndeployed } from './undeployed';
 
 export interface Job extends GeneratorChoice {
   generators: Generator[];
@@ -45,16 +46,23 @@ async function attempt(job: Job, context: Context): Promise<Outcome | undefined>
       context,
     ),
   );
+  const undeployed = await openUndeployed(job.generators, catalogue, context);
+  const storeOf = ({ deploy }: SecretOutput): Catalogue => (deploy ? catalogue : undeployed);
   const publicFiles = job.generators.flatMap(({ outputs }) =>
     outputs.flatMap((output) => ('file' in output ? output.file : [])),
   );
-  if (finishInterrupted([...catalogue.flatMap(({ source }) => source.path ?? []), ...publicFiles], context))
+  if (
+    finishInterrupted(
+      [...[...catalogue, ...undeployed].flatMap(({ source }) => source.path ?? []), ...publicFiles],
+      context,
+    )
+  )
     return undefined;
   const exists = (output: Output): boolean =>
-    'to' in output ? findAll(catalogue, output.to).length > 0 : fs.existsSync(output.file);
+    'to' in output ? findAll(storeOf(output), output.to).length > 0 : fs.existsSync(output.file);
   const plan = planGenerators(job.generators, job, exists);
   // What could fail or need a person is settled before any command runs.
-  const targets = targetsOf(plan.toRun, catalogue, context);
+  const targets = targetsOf(plan.toRun, catalogue, undeployed, context);
   const answers = new Map<Generator, FolderContent>();
   for (const generator of plan.toRun) answers.set(generator, await answerPrompts(generator));
 
@@ -65,7 +73,7 @@ async function attempt(job: Job, context: Context): Promise<Outcome | undefined>
   for (const [generator, prompts] of answers) {
     try {
       const needed = generator.needs.flatMap((name) => byName.get(name) ?? []);
-      const outputs = await runGenerator(generator, { in: inputsFrom(needed, fresh, catalogue), prompts });
+      const outputs = await runGenerator(generator, { in: inputsFrom(needed, fresh, storeOf), prompts });
       const mayReplace = plan.forced.has(generator.name);
       made.push(
         ...[...outputs].map(([output, bytes]) => ({ output, bytes: asStored(output, bytes, job), mayReplace })),
@@ -84,18 +92,20 @@ async function attempt(job: Job, context: Context): Promise<Outcome | undefined>
   return outcome;
 }
 
+type StoreOf = (output: SecretOutput) => Catalogue;
+
 /** `$in`: each needed generator's outputs, as its command wrote them. */
-function inputsFrom(needed: Generator[], fresh: Map<Output, Uint8Array>, catalogue: Catalogue): FolderContent {
+function inputsFrom(needed: Generator[], fresh: Map<Output, Uint8Array>, storeOf: StoreOf): FolderContent {
   return new Map(
     needed.flatMap(({ name, outputs }) =>
-      outputs.map((output) => [`${name}/${output.name}`, fresh.get(output) ?? readStored(output, catalogue)] as const),
+      outputs.map((output) => [`${name}/${output.name}`, fresh.get(output) ?? readStored(output, storeOf)] as const),
     ),
   );
 }
 
-function readStored(output: Output, catalogue: Catalogue): Uint8Array {
+function readStored(output: Output, storeOf: StoreOf): Uint8Array {
   if ('to' in output) {
-    const bytes = valueAt(catalogue, output.to) ?? new Uint8Array();
+    const bytes = valueAt(storeOf(output), output.to) ?? new Uint8Array();
     return output.base64 ? decodeBase64(bytes, destinationOf(output)) : bytes;
   }
   const origin = { label: destinationOf(output), path: output.file };
@@ -110,7 +120,7 @@ function asStored(output: Output, bytes: Uint8Array, { givenAsFiles }: Job): Uin
   if ('file' in output) return bytes;
   if (output.base64) return fromUtf8(toBase64(bytes));
   const isText = !bytes.includes(0) && toExactUtf8(bytes) !== undefined;
-  if (isText || givenAsFiles.includes(output.to)) return bytes;
+  if (isText || !output.deploy || givenAsFiles.includes(output.to)) return bytes;
   throw notText(output);
 }
 

@@ -43,7 +43,7 @@ export async function runGenerator(
 ): Promise<Map<Output, Uint8Array>> {
   const { recipe, outputs } = generator;
   if ('random' in recipe) {
-    const value = fromUtf8(crypto.randomBytes(recipe.random).toString('base64url'));
+    const value = fromUtf8(crypto.randomBytes(recipe.random).toString(recipe.encoding));
     return new Map(outputs.map((output) => [output, value]));
   }
   return withPrivateFolder(async (top) => {

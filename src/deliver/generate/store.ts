@@ -5,6 +5,7 @@ import { savedText, toExactUtf8 } from '../../bytes';
 import { newFile } from '../../edit/file/create';
 import { containerOf, type OpenFile, openContent, readIfThere } from '../../edit/file/open';
 import { renderFile } from '../../edit/file/render';
+import { isOwn } from '../../edit/variables/extended';
 import { highestOf, isChangeable, refuseShared, writablePath } from '../../edit/variables/files';
 import { cannotSet } from '../../edit/variables/names';
 import { type Spot, spotsIn } from '../../edit/variables/spots';
@@ -20,6 +21,7 @@ import { sourceOf } from '../../sources/stores';
 import { fromBytes, type Mapping, mapping, type TreeNode } from '../../tree/tree';
 import { type Catalogue, findAll, type Index, indexOf } from '../catalogue';
 import type { Generator, Output, SecretOutput } from '../manifest/generators';
+import { undeployedTwin } from './undeployed';
 
 export interface Made<Which extends Output = Output> {
   output: Which;
@@ -30,11 +32,17 @@ export interface Made<Which extends Output = Output> {
 /** The encrypted files that each secret output goes in. */
 export type Targets = Map<Output, string[]>;
 
-export function targetsOf(generators: Generator[], catalogue: Catalogue, context: Context): Targets {
+export function targetsOf(
+  generators: Generator[],
+  catalogue: Catalogue,
+  undeployed: Catalogue,
+  context: Context,
+): Targets {
   const changeable = catalogue.filter(({ source }) => isChangeable(source, context.settings));
   const targets: Targets = new Map();
   for (const output of generators.flatMap(({ outputs }) => outputs)) {
-    if ('to' in output) targets.set(output, filesFor(output, changeable, context));
+    if ('to' in output && !output.deploy) targets.set(output, twinsFor(output, changeable, undeployed, context));
+    else if ('to' in output) targets.set(output, filesFor(output, changeable, context));
     else if (catalogue.some(({ source }) => source.path === output.file)) {
       throw new DotsopsError('INVALID_OPTION', {
         problem: `a public output would replace ${output.file}`,
@@ -55,6 +63,14 @@ function filesFor({ to }: SecretOutput, catalogue: Catalogue, context: Context):
   return [writablePath(highestOf(sources, `${shown(to)} is new, and`))];
 }
 
+/** The same for an output that is not deployed. */
+function twinsFor(output: SecretOutput, catalogue: Catalogue, undeployed: Catalogue, context: Context): string[] {
+  const holders = findAll(undeployed, output.to).map(({ source }) => source.path);
+  const twins = catalogue.flatMap(({ source }) => (source.path && isOwn(source) ? undeployedTwin(source.path) : []));
+  const holder = twins.find((twin) => holders.includes(twin));
+  return holder ? [holder] : filesFor(output, catalogue, context).map(undeployedTwin);
+}
+
 /** Writes all or nothing. False if an output that was missing has been stored by someone else meanwhile. */
 export function storeOutputs(made: Made[], targets: Targets, context: Context): Promise<boolean> {
   const secrets = made.filter((item): item is Made<SecretOutput> => 'to' in item.output);
@@ -68,7 +84,10 @@ export function storeOutputs(made: Made[], targets: Targets, context: Context): 
       replacements.push(replacement);
     }
     for (const { output, bytes, mayReplace } of made) {
-      if ('to' in output) continue;
+      if ('to' in output) {
+        if (!output.deploy) targets.get(output)?.forEach(makeFolderFor);
+        continue;
+      }
       if (!mayReplace && fs.existsSync(output.file)) return false;
       makeFolderFor(output.file);
       replacements.push({ path: output.file, bytes, expected: mayReplace ? undefined : null });

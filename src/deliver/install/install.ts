@@ -32,7 +32,9 @@ export async function install(
   try {
     const last = currentGeneration(link);
     warnOfDisk(link, context);
-    return dryRun ? compare(files, last) : await switchGeneration(link, files, (found) => compare(files, found));
+    return dryRun
+      ? compare(files, declared, last)
+      : await switchGeneration(link, files, (found) => compare(files, declared, found));
   } catch (error) {
     throw error instanceof DotsopsError ? error : writeFailed(link, systemCode(error));
   }
@@ -47,7 +49,7 @@ function warnOfDisk(link: string, context: Context): void {
   );
 }
 
-function compare(files: OwnedFile[], last: string | undefined): Installation {
+function compare(files: OwnedFile[], declared: DeclaredFile[], last: string | undefined): Installation {
   // Nothing runs on the files of a first install yet.
   if (!last) return { states: new Map(files.map(({ name }) => [name, 'new'])), actions: [] };
   const before = new Set(filesIn(last));
@@ -58,7 +60,9 @@ function compare(files: OwnedFile[], last: string | undefined): Installation {
     else states.set(file.name, isAlike(file, path.join(last, file.name), folder) ? 'unchanged' : 'changed');
   }
   for (const name of before) states.set(name, 'removed');
-  return { states, actions: unitActions(files.filter(({ name }) => states.get(name) !== 'unchanged')) };
+  const changed = files.filter(({ name }) => states.get(name) !== 'unchanged');
+  const shrunk = declared.filter(({ name }) => [...before].some((gone) => gone.startsWith(`${name}/`)));
+  return { states, actions: unitActions([...changed, ...shrunk]) };
 }
 
 /** A file with no owner of its own has that of its folder. One that can't be read counts as changed. */

@@ -5,6 +5,7 @@ import type { Project } from '../../load/settings';
 import type { Machine } from '../../platform/machine';
 import type { Location } from '../../sources/source';
 import { parseLocation } from '../../sources/stores';
+import { EXPORT_FORMATS, type ExportFormat } from '../export';
 import {
   badDeclaration,
   checkStaysInside,
@@ -19,12 +20,18 @@ import {
   VARIABLE_NAME,
 } from './manifest';
 
+/** Every variable: in one file of a format, or with none, in a folder with a file for each. */
+export interface AllVariables {
+  format: ExportFormat | undefined;
+  prefix: string | undefined;
+}
+
 export interface DeclaredFile {
   name: string;
   declaration: Declaration;
   /** A store of its own, in place of the project's files. */
   location: Location | undefined;
-  content: { from: string } | { template: string } | 'whole';
+  content: { from: string } | { template: string } | AllVariables | 'whole';
   base64: boolean;
   mode: number;
   owner: string | undefined;
@@ -42,9 +49,17 @@ const ACCOUNT: ValueType<string> = {
 
 const UNITS = listOf(textLike(/^[\w:.@\\][\w:.@\\-]*$/, 'a unit'), 'a list of units, such as ["app.service"]');
 
+const FORMAT: ValueType<ExportFormat> = {
+  expects: `one of ${EXPORT_FORMATS.join(', ')}`,
+  read: (value) => EXPORT_FORMATS.find((known) => known === value),
+};
+
 const FIELDS = {
   from: SECRET_PATH,
   template: TEXT,
+  format: FORMAT,
+  each: SWITCH,
+  prefix: textLike(/^[\w.-]*$/, 'the start of a name, such as "APP_"'),
   path: textLike(/^[^\0]+$/, 'the path of a file or another store'),
   base64: SWITCH,
   // Not a number: JSON has no octal, so 440 would mean 0670.
@@ -55,6 +70,10 @@ const FIELDS = {
   restartUnits: UNITS,
   reloadUnits: UNITS,
 };
+
+export function isFolder({ content }: DeclaredFile): boolean {
+  return content !== 'whole' && 'format' in content && content.format === undefined;
+}
 
 export function declaredFiles(manifest: Project | undefined, machine: Machine): DeclaredFile[] {
   if (!manifest) return [];
@@ -77,16 +96,20 @@ function declaredFile(
   declaration: Declaration,
 ): DeclaredFile {
   checkStaysInside(name, declaration);
-  const { from, template, path, ...fields } = readFields(declared, FIELDS, declaration);
-  if (from !== undefined && template !== undefined) {
-    throw badDeclaration(declaration, 'has both "from" and "template"', 'Keep one of them.');
-  }
+  const { from, template, format, each, prefix, path, ...fields } = readFields(declared, FIELDS, declaration);
+  const [one, other] = Object.entries({ from, template, format, each: each || undefined }).flatMap(([field, value]) =>
+    value === undefined ? [] : field,
+  );
+  if (other) throw badDeclaration(declaration, `has both "${one}" and "${other}"`, 'Keep one of them.');
+  const all = format || each ? { format, prefix } : undefined;
+  if (prefix !== undefined && !all)
+    throw badDeclaration(declaration, 'has "prefix" with neither "format" nor "each"', 'Remove it.');
   const isWhole = path !== undefined && from === undefined;
   return {
     name,
     declaration,
     location: path === undefined ? undefined : locate(path),
-    content: template !== undefined ? { template } : isWhole ? 'whole' : { from: from ?? name },
+    content: all ?? (template !== undefined ? { template } : isWhole ? 'whole' : { from: from ?? name }),
     base64: fields.base64 ?? false,
     mode: Number.parseInt(fields.mode ?? '0400', 8),
     owner: fields.owner,

@@ -32,6 +32,8 @@ export interface SecretOutput {
   name: string;
   to: string;
   base64: boolean;
+  /** If not, only other generators see it. */
+  deploy: boolean;
 }
 
 export interface PublicOutput {
@@ -45,7 +47,7 @@ export type Output = SecretOutput | PublicOutput;
 export interface Generator {
   name: string;
   declaration: Declaration;
-  recipe: { random: number } | { command: string[]; cwd: string };
+  recipe: { random: number; encoding: 'base64url' | 'hex' } | { command: string[]; cwd: string };
   needs: string[];
   prompts: Prompt[];
   outputs: Output[];
@@ -63,7 +65,13 @@ const BYTE_COUNT: ValueType<number> = {
       : undefined,
 };
 
-const RANDOM_FIELDS = { random: BYTE_COUNT, to: SECRET_PATH, needs: listOf(TEXT, "a list of generators' names") };
+const RANDOM_FIELDS = {
+  random: BYTE_COUNT,
+  encoding: textLike(/^(?:base64url|hex)$/, '"base64url" or "hex"'),
+  deploy: SWITCH,
+  to: SECRET_PATH,
+  needs: listOf(TEXT, "a list of generators' names"),
+};
 const COMMAND_FIELDS = {
   command: listOf(textLike(/^[^\0]*$/, 'text'), 'a program and its arguments, such as ["sh", "-c", "…"]'),
   needs: RANDOM_FIELDS.needs,
@@ -73,7 +81,7 @@ const COMMAND_FIELDS = {
   random: BYTE_COUNT,
 };
 const PROMPT_FIELDS = { description: TEXT, value: TEXT, env: VARIABLE_NAME };
-const OUTPUT_FIELDS = { to: SECRET_PATH, public: TEXT, base64: SWITCH };
+const OUTPUT_FIELDS = { to: SECRET_PATH, public: TEXT, base64: SWITCH, deploy: SWITCH };
 
 export function declaredGenerators({ path: file, folder, settings }: Project): Generator[] {
   const declaration = { file, trail: 'generators' };
@@ -99,9 +107,22 @@ export function declaredGenerators({ path: file, folder, settings }: Project): G
 function declaredGenerator(folder: string, name: string, declared: unknown, declaration: Declaration): Generator {
   checkStaysInside(name, declaration);
   if (OBJECT.read(declared)?.random !== undefined) {
-    const { random = 0, to = name, needs = [] } = readFields(declared, RANDOM_FIELDS, declaration);
-    const outputs = [{ name: RANDOM_OUTPUT, to, base64: false }];
-    return { name, declaration, recipe: { random }, needs, prompts: [], outputs };
+    const {
+      random = 0,
+      encoding,
+      deploy = true,
+      to = name,
+      needs = [],
+    } = readFields(declared, RANDOM_FIELDS, declaration);
+    const outputs = [{ name: RANDOM_OUTPUT, to, base64: false, deploy }];
+    return {
+      name,
+      declaration,
+      recipe: { random, encoding: encoding === 'hex' ? 'hex' : 'base64url' },
+      needs,
+      prompts: [],
+      outputs,
+    };
   }
   const { command = [], needs = [], ...fields } = readFields(declared, COMMAND_FIELDS, declaration);
   if (!command[0]) throw badDeclaration(declaration, 'has neither "random" nor a "command"', 'Give it one of them.');
@@ -124,8 +145,8 @@ function declaredPrompt(name: string, declared: unknown, declaration: Declaratio
 
 function declaredOutput(folder: string, name: string, declared: unknown, declaration: Declaration): Output {
   checkStaysInside(name, declaration);
-  const { to, public: file, base64 } = readFields(declared, OUTPUT_FIELDS, declaration);
-  if (to !== undefined && file === undefined) return { name, to, base64: base64 ?? false };
+  const { to, public: file, base64, deploy = true } = readFields(declared, OUTPUT_FIELDS, declaration);
+  if (to !== undefined && file === undefined) return { name, to, base64: base64 ?? false, deploy };
   if (file === undefined || to !== undefined || base64) {
     const next = 'Use "to" for a secret, which is stored encrypted, or "public" alone for a file in clear.';
     throw badDeclaration(declaration, 'must have either "to" or "public"', next);

@@ -8,11 +8,11 @@ import { DEMO_RECIPIENT } from '../../support/stores';
 
 const MANUAL = fs.readFileSync(path.join(ROOT, 'docs/delivery.md'), 'utf8');
 
-test("systemd-analyze accepts the manual's three units, without a warning", () => {
+test("systemd-analyze accepts the manual's units, without a warning", () => {
   const units = [...MANUAL.matchAll(/^```ini\n# (\S+\.service)\n(.*?)^```/gms)];
   const box = sandbox(Object.fromEntries(units.map(([, name, text]) => [name, text])));
   const files = units.map(([, name]) => box.at(name));
-  expect(files).toHaveLength(3);
+  expect(files).toHaveLength(5);
   expect(box.run('systemd-analyze', ['verify', ...files])).toMatchObject({ status: 0, stdout: '', stderr: '' });
 });
 
