@@ -84,16 +84,20 @@ function unreadable(file: string, reason: string): Finding {
 
 function keyFindings({ text, origin }: Content, { standing }: RepositoryFile): Finding[] {
   const isTracked = standing === 'tracked';
-  return privateKeysIn(text).map(({ kind, line }) => ({
-    file: origin.label,
-    line,
-    severity: isTracked ? 'error' : 'warning',
-    problem: 'private-key',
-    message: isTracked ? `${kind} is in git` : `${kind} is in a file that git does not ignore`,
-    remedy: isTracked
-      ? `Take it out of git, and replace the key if it was pushed. ${exemption('a throwaway key')}`
-      : 'Move it out of the checkout, or add it to .gitignore.',
-  }));
+  // The key of R's encryptedCredentials is bare hex, so only the file's name tells it.
+  const isMasterKey = path.basename(origin.label) === 'master.key' && /\b[\da-f]{64}\b/i.test(text);
+  return [...privateKeysIn(text), ...(isMasterKey ? [{ kind: 'a master key', line: 1 }] : [])].map(
+    ({ kind, line }) => ({
+      file: origin.label,
+      line,
+      severity: isTracked ? 'error' : 'warning',
+      problem: 'private-key',
+      message: isTracked ? `${kind} is in git` : `${kind} is in a file that git does not ignore`,
+      remedy: isTracked
+        ? `Take it out of git, and replace the key if it was pushed. ${exemption('a throwaway key')}`
+        : 'Move it out of the checkout, or add it to .gitignore.',
+    }),
+  );
 }
 
 function plaintextFindings(

@@ -94,3 +94,9 @@ test('updatekeys does not take a lockbox for a plaintext', async () => {
   const { status, stderr } = box.cli(['updatekeys', '-y', 'lockbox.yaml']);
   expect([status, stderr.includes('only loads'), stderr.includes('encrypt -i')]).toEqual([1, true, false]);
 });
+
+test('with no editor set, edit takes the new text from a pipe, unless that is empty', async () => {
+  const box = await keyedProject();
+  box.ok(['edit', 'token.age'], { input: 'first\n' });
+  expect([box.cli(['edit', 'token.age'], { input: '' }).status, box.ok(['-d', 'token.age'])]).toEqual([201, 'first\n']);
+});

@@ -11,6 +11,7 @@ import { runAsync } from '../../task';
 import { usageError } from '../arguments';
 import { command } from '../command';
 import { keyContext } from '../context';
+import { listedKeys } from '../key-lists';
 import { forTerminal, say } from '../output';
 import { newPassphrase } from './hidden-input';
 import { openStreams } from './streams';
@@ -26,7 +27,12 @@ export const sealCommand = command({
   examples: ['dotsops seal -o backup.tar.age backup.tar', 'pg_dump | dotsops seal -r age1… > dump.age'],
   words: [0, 1],
   flags: {
-    recipient: { short: 'r', value: 'RECIPIENT', multiple: true, help: 'An age or SSH public key; may be repeated' },
+    recipient: {
+      short: 'r',
+      value: 'RECIPIENT',
+      multiple: true,
+      help: 'An age or SSH public key, or lines of them; may be repeated',
+    },
     identity: {
       short: 'i',
       value: 'KEY',
@@ -50,7 +56,7 @@ export const sealCommand = command({
         ? { passphrase: await newPassphrase(context) }
         : {
             recipients: isNamed
-              ? [...flags.recipient, ...(await inKeyFiles(flags.identity))]
+              ? [...flags.recipient.flatMap((list) => listedKeys(list)), ...(await inKeyFiles(flags.identity))]
               : await usual(name, context),
           };
       const { header, fileKey } = await runAsync(newAgeHeader(to, context));

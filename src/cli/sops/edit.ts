@@ -33,7 +33,7 @@ import {
   sopsContext,
 } from './flags';
 import { STATUS, statuses, withStatus } from './statuses';
-import { noFile } from './transfer';
+import { noFile, readStdin } from './transfer';
 
 const FLAGS = { ...CREATE_FLAGS, ...LAYOUT_FLAGS, ...MAC_FLAG, ...COMMON_FLAGS };
 type EditFlags = FlagValues<typeof FLAGS>;
@@ -56,7 +56,9 @@ export const sopsEdit = command({
     const content = await readIfThere(file);
     const draft = await draftFor(file, content, flags, context);
     await checkWritable(file).catch((error) => Promise.reject(withStatus(STATUS.unwritable, error)));
-    const bytes = await editDraft(draft, path.basename(file).replace(/(?<=[^.])\.age$/, ''));
+    const piped = await pipedText();
+    const name = path.basename(file).replace(/(?<=[^.])\.age$/, '');
+    const bytes = await (piped ? replaceDraft(draft, piped) : editDraft(draft, name));
     if (!bytes) {
       say('File has not changed, exiting.');
       return STATUS.unchanged;
@@ -166,8 +168,7 @@ function editDraft(draft: Draft, name: string): Promise<Uint8Array | undefined> 
     for (let round = 1; ; round++) {
       await runEditor(editor, file);
       const { bytes } = await readExisting(file);
-      if (!draft.mustBeSaved && Buffer.compare(bytes, draft.plaintext) === 0) return undefined;
-      if (isBlank(bytes) && !isBlank(draft.plaintext) && savedText(draft.plaintext).trim() !== '{}') throw leftEmpty();
+      if (!isToBeSaved(bytes, draft)) return undefined;
       try {
         return await draft.encrypt(bytes);
       } catch (error) {
@@ -181,6 +182,25 @@ function editDraft(draft: Draft, name: string): Promise<Uint8Array | undefined> 
       }
     }
   });
+}
+
+/** With no editor set, what comes through a pipe or from a file is the new text, as in agenix. */
+async function pipedText(): Promise<Uint8Array | undefined> {
+  if (process.env.SOPS_EDITOR || process.env.EDITOR || tty.isatty(0) || fs.fstatSync(0).isCharacterDevice())
+    return undefined;
+  const bytes = await readStdin();
+  if (bytes.length > 0) return bytes;
+  throw noEditor('no editor is set, and the input is empty, so the file is as it was');
+}
+
+async function replaceDraft(draft: Draft, bytes: Uint8Array): Promise<Uint8Array | undefined> {
+  return isToBeSaved(bytes, draft) ? draft.encrypt(bytes) : undefined;
+}
+
+function isToBeSaved(bytes: Uint8Array, { plaintext, mustBeSaved }: Draft): boolean {
+  if (!mustBeSaved && Buffer.compare(bytes, plaintext) === 0) return false;
+  if (isBlank(bytes) && !isBlank(plaintext) && savedText(plaintext).trim() !== '{}') throw leftEmpty();
+  return true;
 }
 
 function isBlank(bytes: Uint8Array): boolean {
