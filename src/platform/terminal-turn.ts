@@ -5,8 +5,9 @@ import os from 'node:os';
 import path from 'node:path';
 import timers from 'node:timers/promises';
 import tty from 'node:tty';
+import threads from 'node:worker_threads';
 import { systemCode } from '../errors';
-import { perform, type Task } from '../task';
+import { perform, runSync, type Task } from '../task';
 import { systemVariables } from './private-folder';
 import { stateOf } from './processes';
 
@@ -38,9 +39,10 @@ export function openTerminal(side: 'input' | 'output', flags = 0): number | unde
 /** Undefined if echo is to be stopped and can't be. */
 export function* takeTurn(hidden: boolean): Task<Turn | undefined> {
   const { lock, hadToWait } = yield* lockTerminal();
-  const before = hidden ? stty('-g') : '';
+  if (lock && threads.isMainThread && !process.listeners('exit').includes(exitInTurn)) process.on('exit', exitInTurn);
+  const before = hidden ? settings() : '';
   const restoreEcho = hidden ? stopEcho() : () => {};
-  const ours = before && stty('-g');
+  const ours = before && settings();
   const dismissWatcher = startWatcher([before, ours, lock]);
   let hasEnded = false;
   const end = (): void => {
@@ -57,7 +59,7 @@ export function* takeTurn(hidden: boolean): Task<Turn | undefined> {
     if (process.listenerCount(signal) === 0) process.kill(process.pid, signal);
   };
   const listen = async (): Promise<void> => {
-    process.on('exit', end);
+    process.prependListener('exit', end);
     for (const signal of ENDING_SIGNALS) process.prependListener(signal, onSignal);
   };
   // A thread that is blocked runs no listener, so there a signal is left to end it, and the watcher to tidy up.
@@ -66,8 +68,8 @@ export function* takeTurn(hidden: boolean): Task<Turn | undefined> {
   function* idle(): Task<boolean> {
     if (!hasEnded && polls++ % 5 === 0) {
       if (lock) renew(lock);
-      // Node puts the terminal's settings back when it ends, as the process that asked before us may just have.
-      if (hadToWait && ours) stty(ours);
+      // The process that asked before us may have been killed since, and Node then turns echo on.
+      if (hadToWait && ours) output('stty', ['-echo', '-icanon']);
     }
     yield* pause();
     return !hasEnded;
@@ -75,6 +77,13 @@ export function* takeTurn(hidden: boolean): Task<Turn | undefined> {
   if (restoreEcho) return { idle, end };
   end();
   return undefined;
+}
+
+/** Node puts the terminal's first settings back as it ends, which would echo what is typed at another's prompt. */
+function exitInTurn(): void {
+  if (![0, 1, 2].some((descriptor) => tty.isatty(descriptor))) return;
+  const { lock } = runSync(lockTerminal());
+  if (lock) startWatcher(['', '', lock]);
 }
 
 function* pause(): Task<void> {
@@ -127,8 +136,8 @@ function stopEcho(): (() => void) | undefined {
   return undefined;
 }
 
-function stty(argument: string): string {
-  return output('stty', [argument]);
+function settings(): string {
+  return output('stty', ['-g']);
 }
 
 /** Empty where the program can't be run. */
