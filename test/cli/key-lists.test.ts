@@ -35,3 +35,11 @@ test('keygen -y prints the recipient of a key file, of stdin, or of your own key
   expect(box.ok(['keygen', '-y'])).toBe(`${box.key.recipient}\n`);
   expect(box.cli(['keygen', '-y', '-'], { input: '' })).toMatchObject({ status: 1, stdout: '' });
 });
+
+test('access add takes such a list, and nothing of one that has a bad line', async () => {
+  const box = await keyedProject({ 'secrets.env': 'A=1\n' });
+  const added = () => KEYS.map((key) => box.read('secrets.env').includes(key) && box.read('.sops.yaml').includes(key));
+  expect([box.cli(['access', 'add', `${SCAN}ssh-ed25519 AAAAshort`]).status, added()]).toEqual([1, [false, false]]);
+  box.ok(['access', 'add', SCAN]);
+  expect(added()).toEqual([true, true]);
+});

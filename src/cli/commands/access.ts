@@ -8,12 +8,13 @@ import { runAsync } from '../../task';
 import { type AccessPlan, planAccess } from '../../team/access/plan';
 import type { AccessRequest } from '../../team/access/plan-rules';
 import { usageError } from '../arguments';
-import { command } from '../command';
+import { type Command, command } from '../command';
 import { contextFor, FILE_FLAGS } from '../context';
+import { listedKeys } from '../key-lists';
 import { print, say } from '../output';
 import { accessListing } from './access-list';
 
-export const accessCommand = command({
+export const accessCommand: Command = command({
   name: 'access',
   usage: 'list|add|remove [RECIPIENT|NAME]',
   summary: 'Shows or changes who can read the secrets, in .sops.yaml and every file at once',
@@ -43,6 +44,14 @@ export const accessCommand = command({
     if (flags.json && action !== 'list') throw usageError('--json goes with list', 'access');
     const context = await contextFor({ file: [], env: flags.env });
     const names = await runAsync(namesFrom(context.machine.cwd(), context.machine));
+    const listed = action === 'add' && recipient.length > 0 ? listedKeys(recipient.join(' ')) : [];
+    if (listed.some((one) => one !== recipient.join(' '))) {
+      if (listed.length > 1 && flags.name !== undefined) throw usageError('--name goes with one key', 'access');
+      // A bad line stops the list before anything is changed.
+      for (const one of listed) keyFor(one, names);
+      for (const one of listed) await accessCommand.run({ flags, words: [action, one], program: [] });
+      return;
+    }
     const key = recipient.length > 0 ? keyFor(recipient.join(' '), names) : undefined;
     const selection = { files: flags.file, environment: flags.env, general: flags.general };
     if (action === 'list') {

@@ -1,9 +1,14 @@
 /** `rotate` and `updatekeys`, as sops has them. */
 
+import path from 'node:path';
 import { applyKeys, type KeyPlan, planKeys, type Rotated, rotateContent } from '../../edit/keys/rotate';
 import { asShellWord, printable } from '../../errors';
 import { keysNotIn, listed } from '../../keys/recipients';
+import { credentialsStore } from '../../sources/stores/encrypted-credentials';
+import { findGoverned } from '../../team/access/governed';
+import { usageError } from '../arguments';
 import { command, type Flag } from '../command';
+import { keyContext } from '../context';
 import { print, say, sayFailure } from '../output';
 import { type Asker, isAgreed, newAsker } from '../question';
 import {
@@ -62,16 +67,24 @@ export const sopsRotate = command({
 
 export const sopsUpdatekeys = command({
   name: 'updatekeys',
-  usage: 'FILE…',
+  usage: 'FILE… | --all',
   takesFile: true,
   summary: 'Give files the recipients that .sops.yaml names',
   details: 'It also takes whole age files. A SOPS file keeps its data key: after removing someone, rotate it.',
   examples: ['dotsops updatekeys -y secrets.yaml tls.key.age'],
   words: [0, Infinity],
-  flags: { yes: { short: 'y', help: 'Make the changes without asking' }, ...COMMON_FLAGS },
+  flags: {
+    all: { help: 'Take every encrypted file that .sops.yaml has a rule for' },
+    yes: { short: 'y', help: 'Make the changes without asking' },
+    ...COMMON_FLAGS,
+  },
   statusOf: statuses({ FILE_NOT_FOUND: 1, FILE_UNREADABLE: 1 }),
-  async run({ flags, words: files }) {
-    if (files.length === 0) throw noFile('updatekeys');
+  async run({ flags, words }) {
+    if (flags.all && (words.length > 0 || flags.config !== (process.env.SOPS_CONFIG || undefined)))
+      throw usageError('--all takes no file and no --config; name other rules in SOPS_CONFIG', 'updatekeys');
+    if (!flags.all && words.length === 0) throw noFile('updatekeys');
+    const files = flags.all ? await filesWithRules() : words;
+    if (files.length === 0) throw usageError('no encrypted file here has a rule in .sops.yaml', 'updatekeys');
     const asker = flags.yes ? undefined : newAsker();
     let failures = 0;
     try {
@@ -88,6 +101,13 @@ export const sopsUpdatekeys = command({
     return failures > 0 ? 1 : 0;
   },
 });
+
+/** A damaged file is among them, so that it is reported. */
+async function filesWithRules(): Promise<string[]> {
+  return findGoverned(await keyContext())
+    .files.filter(({ rule, encrypted }) => rule && encrypted?.store !== credentialsStore)
+    .map(({ path: file }) => path.relative('.', file));
+}
 
 async function update(file: string, flags: CommonFlags, asker: Asker | undefined): Promise<void> {
   const context = await sopsContext(flags, file);

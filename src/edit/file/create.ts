@@ -15,6 +15,7 @@ import { sopsFileOf } from '../../sops/file';
 import { type MasterKey, parseMetadata } from '../../sops/metadata';
 import { plaintextOf } from '../../sops/value';
 import { type Content, contentOf } from '../../sources/source';
+import { lockboxStore } from '../../sources/stores/lockbox';
 import { isAgeFile } from '../../sources/stores/sops-and-age';
 import { runAsync } from '../../task';
 import { type Entry, entriesOf, type Mapping, mapping, str, type TreeNode } from '../../tree/tree';
@@ -123,7 +124,8 @@ export async function encryptContent(
   let documents: Mapping[];
   try {
     // Only someone who asks for binary by name means to wrap an encrypted file once more.
-    if (options.inputFormat !== 'binary' && isEncrypted(content)) throw alreadyEncrypted();
+    if (options.inputFormat !== 'binary' && (isEncrypted(content) || lockboxStore.recognises(content)))
+      throw alreadyEncrypted();
     documents = parsePlaintext(content.bytes, inputFormat);
   } catch (error) {
     throw blame(content.origin, error);
