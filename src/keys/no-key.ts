@@ -51,8 +51,11 @@ function remedyFor(wrapped: WrappedKey[], misses: Miss[]): Pick<Failure, 'remedy
   const [own] = misses.flatMap(({ recipients = [] }) => recipients);
   if (own !== undefined) {
     // A post-quantum or RSA key would fill the screen.
-    const recipient = own.length > 120 ? 'YOUR-PUBLIC-KEY' : own;
-    return { remedy: 'Ask someone with access to run:', command: ['dotsops', 'access', 'add', recipient] };
+    const [remedy, recipient] =
+      own.length > 120
+        ? ['Send what dotsops whoami prints to someone with access, who runs:', 'YOUR-PUBLIC-KEY']
+        : ['Ask someone with access to run:', own];
+    return { remedy, command: ['dotsops', 'access', 'add', recipient] };
   }
   if (misses.length === 0)
     return { remedy: 'Open it with sops, or ask someone with access to add an age key for you.' };

@@ -88,6 +88,7 @@ test('post-quantum keys keep the message short', () => {
   const context = contextIn(box, {}, { identity: quantum.identity });
   const { message } = failure(() => runSync(opening(wrappedFor(box, newAgeIdentity(true).recipient), context)));
   expect(message.length).toBeLessThan(600);
+  expect(message).toContain('dotsops whoami');
 });
 
 test("damage to our own wrapped key is reported as damage, and damage to another's is passed over", () => {
