@@ -32,11 +32,11 @@ const CHUNKS = {
   projects: [
     'src/load/extends.ts',
     'src/load/references.ts',
-    'src/load/public.ts',
     'src/load/template.ts',
     'src/sources/extended.ts',
     'src/sources/local.ts',
   ],
+  leaks: ['src/leaks/', 'src/load/secrets.ts', 'src/load/redaction.ts'],
   regexes: ['src/sops/go-regex.ts'],
   ciphers: ['src/crypto/ciphers.ts'],
   'bcrypt-shamir': ['src/crypto/bcrypt.ts', 'src/sops/shamir.ts'],

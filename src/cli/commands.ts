@@ -9,6 +9,7 @@ import { checkCommand, explainCommand, typesCommand } from './commands/inspect';
 import { keygenCommand } from './commands/keygen';
 import { migrateCommand } from './commands/migrate';
 import { acceptCommand, proposeCommand } from './commands/proposals';
+import { scanCommand } from './commands/scan';
 import { sealCommand, unsealCommand } from './commands/seal';
 import { exportCommand, getCommand, listCommand, setCommand, unsetCommand } from './commands/variables';
 import { whoamiCommand } from './commands/whoami';
@@ -44,6 +45,7 @@ export const SECTIONS: Section[] = [
       proposeCommand,
       acceptCommand,
       checkCommand,
+      scanCommand,
       typesCommand,
       explainCommand,
       diffCommand,

@@ -18,6 +18,14 @@ export function print(content: string | Uint8Array): void {
   printStyled(tty.isatty(1) ? forTerminal(typeof content === 'string' ? content : toUtf8(content)) : content);
 }
 
+/** Prints, and fails unless the reader took all of it. */
+export async function printWhole(text: string): Promise<void> {
+  print(text);
+  if (isStdoutFile()) return;
+  const error = await new Promise((resolve) => process.stdout.write('', resolve));
+  if (error) throw outputFailed(error);
+}
+
 /** Leaves only tabs and line ends to act on the terminal. */
 export function forTerminal(text: string): string {
   return text.replace(/[^\t\r\n]+|\r(?!\n)/g, printable);

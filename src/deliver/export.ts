@@ -2,6 +2,7 @@
 import { DotsopsError, shown } from '../errors';
 import { parseAsDotenvPackage } from '../formats/dotenv/package';
 import { unquote } from '../formats/dotenv/typed';
+import { githubBlock, githubFault } from './github';
 
 export type Pair = readonly [name: string, value: string];
 
@@ -69,6 +70,11 @@ const TARGETS = {
       return isRefused ? 'the value holds a byte order mark or a Unicode noncharacter' : undefined;
     },
     text: lines((name, value) => `${name}="${value.replace(/["\\`$]/g, '\\$&')}"`),
+  },
+  // For the file in GITHUB_ENV.
+  github: {
+    fault: githubFault,
+    text: (pairs) => pairs.map(([name, value]) => githubBlock(name, value)).join(''),
   },
 } satisfies Record<string, Target>;
 

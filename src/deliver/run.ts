@@ -1,9 +1,13 @@
 /** `dotsops run`: one program, with the loader's variables and the declared files. */
 import path from 'node:path';
+import { toUtf8 } from '../bytes';
+import { newMatcher } from '../leaks/matcher';
 import type { Naming } from '../load/documents';
 import { foldName, type KeyPath, variableName } from '../load/names';
 import { load, type Opened } from '../load/pipeline';
 import type { Withholding } from '../load/record';
+import { secretsAtHand } from '../load/redaction';
+import { secretsIn } from '../load/secrets';
 import type { Context } from '../load/settings';
 import { runProgram } from '../platform/foreground';
 import type { Variables } from '../platform/machine';
@@ -12,6 +16,7 @@ import { runAsync, type Task } from '../task';
 import { type Catalogue, catalogueOf, type Found, findAll } from './catalogue';
 import { type FilledFile, fillFiles } from './contents';
 import { type DeclaredFile, isFolder } from './manifest/files';
+import { runRedacted } from './redacted-run';
 import { withOwners, writeSecretFiles } from './secret-files';
 
 /** Gives the program's status. `inherited` is its environment before the secrets are added. */
@@ -33,14 +38,23 @@ export async function runWithSecrets(
   await runAsync(
     load(context, { reuse, run: { variables: env, takeFiles: declared.length > 0 ? takeFiles : undefined } }),
   );
-  if (filled.length === 0) return runProgram(program, { env });
+  const start = (): Promise<number> => {
+    if (!context.settings.redact) return runProgram(program, { env });
+    // The rest of a template is no secret, and the values in it are variables too.
+    const inFiles = filled
+      .filter(({ content }) => content === 'whole' || 'from' in content)
+      .flatMap(({ name, bytes }) => secretsIn(name, toUtf8(bytes)));
+    const secrets = [...secretsAtHand(env, context.machine, context.keyring.texts), ...inFiles];
+    return runRedacted(program, env, newMatcher(secrets), context);
+  };
+  if (filled.length === 0) return start();
 
   const files = withOwners(process.getuid?.() === 0 ? filled : filled.map(asOurs));
   const runIn = (folder: string): Promise<number> => {
     writeSecretFiles(folder, files);
     env.DOTSOPS_FILES = folder;
     for (const file of declared) if (file.env) env[file.env] = path.join(folder, file.name);
-    return runProgram(program, { env });
+    return start();
   };
   const hasOwners = files.some(({ owner, group }) => owner !== undefined || group !== undefined);
   return withPrivateFolder(runIn, { passable: hasOwners });

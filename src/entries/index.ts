@@ -2,6 +2,7 @@
 import { DotsopsError } from '../errors';
 import type { ConfigResult, Options, OptionsOrPath, Schema, SchemaResult } from '../load/options';
 import * as pipeline from '../load/pipeline';
+import { redact as redactOn } from '../load/redaction';
 import { thisMachine } from '../platform/machine';
 import { runSync } from '../task';
 
@@ -47,5 +48,19 @@ export function decryptBytes(options: OptionsOrPath): Uint8Array {
   return runSync(pipeline.decryptBytes(options, thisMachine()));
 }
 
+/**
+ * The text with `[redacted NAME]` in the place of each secret that was loaded, also by `dotsops run`.
+ *
+ * @example
+ * report(redact(error.stack));
+ */
+export function redact(text: string): string {
+  if (typeof text === 'string') return redactOn(text, thisMachine());
+  throw new DotsopsError('INVALID_OPTION', {
+    problem: 'redact() takes text',
+    remedy: 'Make text of it first, with JSON.stringify() or util.inspect().',
+  });
+}
+
 /** For a default import that is compiled to CommonJS. */
-export default { DotsopsError, config, decrypt, decryptBytes };
+export default { DotsopsError, config, decrypt, decryptBytes, redact };

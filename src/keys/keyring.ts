@@ -62,6 +62,7 @@ export function newKeyring(options: KeyOptions, runtime: Runtime): Keyring {
         ({ marks, needsSystem }) => (machine.hasSystem || !needsSystem) && marks.some((mark) => text.includes(mark)),
       ).map(({ read }) => read),
     passphrases: { typed: [] },
+    texts: [],
     used: [],
   };
 }

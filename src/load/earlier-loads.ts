@@ -57,6 +57,7 @@ function isLoadRecord(data: unknown): data is LoadRecord {
     Array.isArray(value) && value.every(isItem);
   const isLoad = (load: unknown): boolean =>
     hasTexts(load, 'environment', 'prefix', 'reading') &&
+    typeof (fieldOf(load, 'open') ?? '') === 'string' &&
     isListOf(fieldOf(load, 'givenAsFiles') ?? [], (name) => typeof name === 'string') &&
     isListOf(fieldOf(load, 'files'), (file) => hasTexts(file, 'name', 'digest', 'set', 'kept'));
   const named = fieldOf(data, 'named');
@@ -88,6 +89,20 @@ function followUp(load: RecordedLoad, byTag: Map<string, [string, string][]>, ma
 /** The folded names of the variables that these loads set, and that nobody has changed since. */
 export function ownedBy(loads: EarlierLoad[]): Set<string> {
   return new Set(loads.flatMap(({ intact }) => [...intact].flatMap(([folded, { isOwn }]) => (isOwn ? [folded] : []))));
+}
+
+/** The variables whose names the record has as secret, also where the value is the environment's own. */
+export function secretVariables(variables: Variables, machine: Machine): [name: string, value: string][] {
+  const entriesIn = (text = ''): string[] => text.match(new RegExp(`.{${ENTRY_LENGTH}}`, 'g')) ?? [];
+  const tags = new Set<string>();
+  for (const { files, open } of readHistory(variables, machine).loads) {
+    const exempt = new Set(entriesIn(open));
+    for (const entry of files.flatMap(({ set, kept }) => entriesIn(set + kept)))
+      if (!exempt.has(entry)) tags.add(entry.slice(0, TAG_LENGTH));
+  }
+  return Object.entries(variables).flatMap(([name, value]): [string, string][] =>
+    value !== undefined && tags.has(tagOf(foldName(name, machine.platform))) ? [[name, String(value)]] : [],
+  );
 }
 
 /** Whether a variable is gone that would have been handed on to any child. */

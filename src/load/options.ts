@@ -43,6 +43,8 @@ export interface Options {
   expand?: readonly string[] | undefined;
   /** Names that are no secret. A final `*` matches any rest. */
   public?: readonly string[] | undefined;
+  /** Show `[redacted NAME]` for each secret in what the process writes to stdout and stderr, and in uncaught errors. */
+  redact?: boolean | undefined;
   /** The text of a private key, or several. No other key is then looked for. */
   identity?: string | readonly string[] | undefined;
   /** A private key's file, or several. No other key is then looked for. */
@@ -212,6 +214,7 @@ export const OPTIONS = {
   local: { ...SWITCH, isExplained: true },
   expand: NAMES,
   public: NAMES,
+  redact: { ...SWITCH, variable: 'DOTSOPS_REDACT', isExplained: true },
   identity: {
     expects: "a key's text, or a list of them",
     read: (value) => someOf(value, text),

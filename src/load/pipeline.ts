@@ -20,7 +20,9 @@ import { withGrant } from './grant';
 import { foldName, type KeyPath, type Layer, nameValues, stackLayers, type Variable } from './names';
 import type { ConfigResult } from './options';
 import { asPm2Worker } from './pm2';
-import { firstLoad, leaveRecord, type Resolution, type Withholding, wasLoadedBefore } from './record';
+import { isOpenToAll } from './public';
+import { firstLoad, LOADED_VALUES, leaveRecord, type Resolution, type Withholding, wasLoadedBefore } from './record';
+import { startRedacting } from './redaction';
 import { expandReferences } from './references';
 import { begin } from './resolve';
 import { checkSchema } from './schema';
@@ -86,6 +88,8 @@ export function* load(context: Context, { reuse, run }: LoadRequest): Task<Loade
       const winners = stackLayers(nameSources(opened, settings, context.warn, isWithheld)); // 5. name
       resolution = { ...succession.afresh(winners), givenAsFiles: givenAsFiles ?? (run && []) };
       if (settings.expand) resolution.winners = expandReferences(winners, target, settings, resolution.inheritance);
+      for (const one of machine.hasSystem ? resolution.winners.values() : [])
+        if (!isOpenToAll(one, settings.public)) LOADED_VALUES.set(one.value, one.name);
     }
   } catch (error) {
     resolution = succession.recover(error);
@@ -98,6 +102,7 @@ export function* load(context: Context, { reuse, run }: LoadRequest): Task<Loade
   if (isSuspect && !isRepeat) yield* warnOfOtherEnvironments(sources, winners, plan, context);
   if (isRecorded && (isAgain || sources.length > 0)) leaveRecord(sources, resolution, plan, context);
   if (run && (sources.length > 0 || !isAgain)) target.DOTSOPS_LOADED = sources.map(nameOfSource).join(',');
+  if (settings.redact && !run && machine.hasSystem) startRedacting(machine, context.keyring.texts);
   return { winners, typed };
 }
 

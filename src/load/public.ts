@@ -4,13 +4,18 @@ import { sopsStore } from '../sources/stores/sops-and-age';
 import type { Variable } from './names';
 
 /** Vite, Next.js, SvelteKit and Astro, and Expo write such variables into the code that browsers and phones get. */
-const FRAMEWORKS = ['VITE_*', 'NEXT_PUBLIC_*', 'PUBLIC_*', 'EXPO_PUBLIC_*'];
+const FRAMEWORKS = ['VITE_', 'NEXT_PUBLIC_', 'PUBLIC_', 'EXPO_PUBLIC_'];
 
 /** `listed` is the setting `public`, in which a final `*` matches any rest. */
 export function isPublic(name: string, listed: readonly string[] = []): boolean {
   const matches = (pattern: string): boolean =>
     pattern.endsWith('*') ? name.startsWith(pattern.slice(0, -1)) : name === pattern;
-  return FRAMEWORKS.some(matches) || listed.some(matches);
+  return FRAMEWORKS.some((prefix) => name.startsWith(prefix)) || listed.some(matches);
+}
+
+/** Whether a loaded value is no secret, however it looks. */
+export function isOpenToAll(variable: Variable, listed: readonly string[] | undefined): boolean {
+  return isStoredInClear(variable) || isPublic(variable.name, listed);
 }
 
 /** A plaintext store or a local file doesn't count: nobody chose to commit its values. */

@@ -7,6 +7,7 @@ import type { Machine, Variables } from '../platform/machine';
 import { nameOfSource, type Source } from '../sources/source';
 import type { Inheritance, Plan } from './apply';
 import type { KeyPath, Variable } from './names';
+import { isOpenToAll } from './public';
 import type { Context } from './settings';
 
 export interface LoadRecord {
@@ -30,6 +31,8 @@ export interface RecordedLoad {
   files: RecordedFile[];
   /** For `dotsops run`: the names that it gave as files, not as variables. */
   givenAsFiles?: string[] | undefined;
+  /** The entries of the variables that are public or stored in clear. All others are secret. */
+  open?: string;
   /** A later load has replaced some of its values. */
   isOverlaid?: boolean;
 }
@@ -52,6 +55,9 @@ export const ENTRY_LENGTH = TAG_LENGTH + 6;
 const MOST_IN_ONE_VARIABLE = 16_000;
 const MOST_LOADS = 32;
 const IN_IDENTIFIERS = 'ABCDEFGHIJKLMNOPQRSTUVWXYZ_0123456789abcdefghijklmnopqrstuvwxyz';
+
+/** For `redact`: the name of each value that this process has loaded, wherever it put it, unless it is open to all. */
+export const LOADED_VALUES = new Map<string, string>();
 
 export function wasLoadedBefore(variables: Variables): boolean {
   return variables[`${RECORD_VARIABLE}1`] !== undefined || variables.DOTSOPS_LOADED !== undefined;
@@ -102,7 +108,7 @@ export function leaveRecord(sources: Source[], resolution: Resolution, plan: Pla
   const record = resolution.remaining?.(plan) ?? { loads: [] };
   if (sources.length > 0 && !resolution.isRepeat) {
     const load = describeLoad(sources, context);
-    addEntries(load, sources, resolution.winners, plan, context.machine);
+    addEntries(load, sources, resolution.winners, plan, context);
     load.givenAsFiles = resolution.givenAsFiles;
     record.loads.push(load);
   }
@@ -147,15 +153,17 @@ function addEntries(
   sources: Source[],
   winners: Map<string, Variable>,
   plan: Plan,
-  machine: Machine,
+  { machine, settings }: Context,
 ): void {
-  winners.forEach(({ name, value, source }, folded) => {
+  winners.forEach((variable, folded) => {
+    const { name, value, source } = variable;
     const file = load.files[sources.indexOf(source)];
     if (!file) return;
-    if (plan.changes.has(folded)) file.set += entryOf(folded, value, load, machine);
-    else
-      file.kept +=
-        plan.outcome(name) === value ? entryOf(folded, value, load, machine) : tagOf(folded).padEnd(ENTRY_LENGTH, '.');
+    const isSet = plan.changes.has(folded);
+    const isOurs = isSet || plan.outcome(name) === value;
+    const entry = isOurs ? entryOf(folded, value, load, machine) : tagOf(folded).padEnd(ENTRY_LENGTH, '.');
+    file[isSet ? 'set' : 'kept'] += entry;
+    if (isOpenToAll(variable, settings.public)) load.open = (load.open ?? '') + entry;
   });
 }
 

@@ -31,7 +31,11 @@ const START_FAILURES: Record<string, Failure> = {
 };
 
 /** Gives the program's status, or 128+n if a signal ended it. Rejects if it never ran. */
-export function runProgram(command: CommandLine, options: ProgramOptions = {}): Promise<number> {
+export function runProgram(
+  command: CommandLine,
+  options: ProgramOptions = {},
+  started?: (child: ChildProcess) => void,
+): Promise<number> {
   return new Promise((resolve, reject) => {
     let child: ChildProcess;
     const forwarding = forwardSignals();
@@ -43,6 +47,7 @@ export function runProgram(command: CommandLine, options: ProgramOptions = {}): 
       return void fail(error);
     }
     forwarding.to(child, 'shell' in prepared ? prepared.shell : undefined);
+    if (child.pid !== undefined) started?.(child);
     // Once it has a pid, an error is a signal that couldn't be sent, and the program still runs.
     child.on('error', (error) => child.pid === undefined && fail(error));
     child.on('exit', async (status, signal) => {

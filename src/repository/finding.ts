@@ -7,6 +7,7 @@ export type Problem =
   | 'recipients'
   | 'conflict'
   | 'private-key'
+  | 'leak'
   | 'damaged'
   | 'unreadable'
   | 'config'

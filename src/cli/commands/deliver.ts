@@ -24,7 +24,7 @@ const MANIFEST_FLAGS = {
 
 export const runCommand = command({
   name: 'run',
-  usage: '[--override] [--keep-key] -- PROGRAM [ARGUMENT]…',
+  usage: '[--override] [--keep-key] [--redact] -- PROGRAM [ARGUMENT]…',
   summary: 'Runs any program with the secrets as its variables',
   details:
     'No shell reads the arguments. Signals go to the program, and its exit status is ours.\n' +
@@ -36,10 +36,14 @@ export const runCommand = command({
     ...MANIFEST_FLAGS,
     override: { help: 'Let the files win over variables that are already set' },
     'keep-key': { help: 'Let the program see SOPS_AGE_* and DOTSOPS_PASSPHRASE_FILE' },
+    redact: { help: "Show [redacted NAME] for each secret in the program's output" },
   },
   async run({ flags, program }) {
     if (!program[0]) throw usageError('no program was given; the form is: dotsops run -- PROGRAM [ARGUMENT]…', 'run');
-    const { manifest, context } = await manifestFor(flags, flags.override ? { override: true } : {});
+    const { manifest, context } = await manifestFor(flags, {
+      override: flags.override || undefined,
+      redact: flags.redact || undefined,
+    });
     const inherited = flags['keep-key'] ? { ...process.env } : withoutKeys(process.env);
     // So that a program that also preloads us finds the same files, and leaves them be.
     if (flags.env) inherited.DOTSOPS_ENV = flags.env;

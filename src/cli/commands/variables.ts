@@ -2,21 +2,24 @@
 
 import path from 'node:path';
 import { EXPORT_FORMATS, exportVariables, misreadByNode, type Pair } from '../../deliver/export';
+import { appendToGithubEnv, githubMasks } from '../../deliver/github';
 import { sopsFilesAmong } from '../../edit/init/init';
 import { overridingFile } from '../../edit/variables/local';
 import { unknownVariable } from '../../edit/variables/names';
 import { localChanger, unsetVariable, variableSetter } from '../../edit/variables/variables';
 import { printable, shown } from '../../errors';
 import { listed } from '../../keys/recipients';
-import { foldName } from '../../load/names';
+import { foldName, type Variable } from '../../load/names';
 import { readVariables } from '../../load/pipeline';
+import { isOpenToAll } from '../../load/public';
+import { secretsAmong } from '../../load/secrets';
 import type { Context } from '../../load/settings';
 import { tryGit } from '../../platform/git';
 import { runAsync } from '../../task';
 import { usageError } from '../arguments';
 import { command, type Flags, type FlagValues } from '../command';
 import { changingContext, contextFor, FILE_FLAGS, sayIfFirstFile, startCommand } from '../context';
-import { print, say } from '../output';
+import { print, printWhole, say } from '../output';
 import { inputValue } from './hidden-input';
 import { ignoredNote } from './init';
 
@@ -146,7 +149,9 @@ export const exportCommand = command({
   name: 'export',
   usage: '',
   summary: 'Prints the variables in plaintext, quoted for a shell, Docker, systemd or another reader',
-  details: "If the format can't hold a name or a value, nothing is printed.",
+  details:
+    "If the format can't hold a name or a value, nothing is printed.\n" +
+    'The format github prints masks for the log, and appends the variables to the file in GITHUB_ENV.',
   examples: [
     'eval "$(dotsops export --format shell)"',
     'docker run --env-file <(dotsops export --format docker) IMAGE',
@@ -160,6 +165,7 @@ export const exportCommand = command({
     const variables = await runAsync(readVariables(context));
     const pairs = [...variables.values()].map(({ name, value }): Pair => [name, value]);
     const text = exportVariables(pairs, format);
+    if (format === 'github') return exportToGithub([...variables.values()], text, context);
     const misread = format === 'dotenv' ? misreadByNode(pairs) : [];
     if (misread.length > 0)
       context.warn(
@@ -168,3 +174,12 @@ export const exportCommand = command({
     print(text);
   },
 });
+
+async function exportToGithub(variables: Variable[], blocks: string, { settings, machine }: Context): Promise<void> {
+  const secrets = secretsAmong(variables, settings.public);
+  await appendToGithubEnv(machine.variables.GITHUB_ENV, blocks, () => printWhole(githubMasks(secrets)));
+  const masked = new Set(secrets.map(({ name }) => name));
+  const bare = variables.filter((one) => one.value && !masked.has(one.name) && !isOpenToAll(one, settings.public));
+  if (bare.length > 0 && !settings.quiet)
+    say(`Too short or ordinary to mask: ${bare.map(({ name }) => shown(name)).join(', ')}`);
+}

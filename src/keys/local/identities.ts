@@ -31,6 +31,8 @@ export interface Keychain {
   readersFor(text: string): KeyReader[];
   /** One that was typed is tried on everything else before anyone is asked again. */
   passphrases: { given?: { text: string | undefined }; typed: string[] };
+  /** Every text that was read for keys, so that they can be redacted. */
+  texts: string[];
 }
 
 export interface KeyMaterial {
@@ -44,6 +46,7 @@ export type KeyReader = (material: KeyMaterial, keychain: Keychain) => FoundKey[
 
 export function readKeys(place: string, bytes: Uint8Array, keychain: Keychain): FoundKey[] {
   const material = { place, bytes, text: savedText(bytes) };
+  keychain.texts.push(material.text);
   const keys = keychain.readersFor(material.text).flatMap((read) => read(material, keychain));
   return keys.length > 0 ? keys : [unusable(whyNoKey(material.text))];
 }

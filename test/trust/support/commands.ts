@@ -22,6 +22,7 @@ export const linesFor = (file: string) => ({
   install: ['install', '--dir', 'installed', '-f', file],
   generate: ['generate', '-f', file],
   check: ['check', file],
+  scan: ['scan', '-f', file, file],
   types: ['types', '-f', file],
   explain: ['explain', '-f', file],
   diff: ['diff', '--values', file],

@@ -1,0 +1,71 @@
+/** `scan`: finds the project's secrets where they must not be. */
+
+import { headlineOf, printable } from '../../errors';
+import { describeLeak, describeUnopened, type ScanReport, type ScanRequest, scanForLeaks } from '../../inspect/leaks';
+import { runAsync } from '../../task';
+import { command } from '../command';
+import { contextFor, FILE_FLAGS } from '../context';
+import { printStyled, say } from '../output';
+
+export const scanCommand = command({
+  name: 'scan',
+  usage: '[PATH]… [--staged] [--json]',
+  summary: 'Looks for your secrets in source and build output; needs a key',
+  details:
+    'With no PATH it reads what git tracks or would add. A PATH is read whole, also if it is ignored or binary.\n' +
+    "It prints file, line and name, never a value. Its status is 1 for a finding, a path that it can't read, or no key.",
+  examples: ['dotsops scan', 'dotsops scan --staged', 'dotsops scan dist'],
+  words: [0, Infinity],
+  flags: {
+    json: { help: 'Print the findings as JSON' },
+    staged: { help: "Read the files from git's index" },
+    file: { ...FILE_FLAGS.file, help: "Look only for this file's secrets; may be repeated" },
+    env: { ...FILE_FLAGS.env, help: "Look only for this environment's secrets" },
+  },
+  async run({ flags, words }) {
+    const context = await contextFor(flags);
+    const isOneStart = flags.env !== undefined || flags.file.length > 0;
+    const progress = process.stderr.isTTY ? progressLine() : undefined;
+    const request = { files: words, staged: flags.staged, isOneStart, progress: progress?.show };
+    const report = await runAsync(scanForLeaks(request, context)).finally(progress?.clear);
+    const { findings, unreadable, unopened } = report;
+    const closed = unopened.map(({ file, environment, error }) => ({ file, environment, code: error.code }));
+    printStyled(
+      flags.json
+        ? `${JSON.stringify({ ...report, unopened: closed }, undefined, 2)}\n`
+        : findings.map((leak) => `${printable(`${leak.file}:${leak.line}: ${describeLeak(leak)}`)}\n`).join(''),
+    );
+    say(summary(report));
+    return findings.length + unreadable.length > 0 ? 1 : 0;
+  },
+});
+
+function summary({ findings, unreadable, unopened, files, names }: ScanReport): string {
+  const counted = (count: number, noun: string): string => `${count} ${noun}${count === 1 ? '' : 's'}`;
+  return [
+    ...unopened.map((one) => {
+      const why = one.error.code === 'NO_KEY' ? 'none of your keys opens it' : headlineOf(one.error);
+      return `Not looked for: the secrets of ${describeUnopened(one)}: ${why}`;
+    }),
+    ...unreadable.map(({ file, code }) => `${file} can't be read (${code}). Check its owner and mode.`),
+    `Scanned ${counted(files, 'file')} for ${counted(names, 'secret')}: ${counted(findings.length, 'finding')}.`,
+    ...(findings.length > 0
+      ? ['Take each out, and change the secret if it was pushed. If it is no secret, list its name in "public".']
+      : []),
+  ].join('\n');
+}
+
+function progressLine(): { show: ScanRequest['progress']; clear(): void } {
+  let shownAt = Number.NEGATIVE_INFINITY;
+  let width = 0;
+  return {
+    show(files, bytes) {
+      if (performance.now() - shownAt < 100) return;
+      shownAt = performance.now();
+      const line = `Scanning: ${files} files, ${Math.round(bytes / 1e6)} MB`;
+      width = line.length;
+      process.stderr.write(`\r${line}`);
+    },
+    clear: () => void (width > 0 && process.stderr.write(`\r${' '.repeat(width)}\r`)),
+  };
+}

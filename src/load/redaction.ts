@@ -1,0 +1,60 @@
+/** The secrets that this process knows of, from its own loads and from the record of its parents'. */
+
+import { type Matcher, newMatcher, type Secret } from '../leaks/matcher';
+import { redactOwnOutput } from '../leaks/own-output';
+import { redactText } from '../leaks/redactor';
+import type { Machine, Variables } from '../platform/machine';
+import { secretVariables } from './earlier-loads';
+import { isPartOfRecord, LOADED_VALUES, RECORD_VARIABLE } from './record';
+import { keySecrets, secretsIn } from './secrets';
+
+/** An app may hold a bundled copy of dotsops beside the preloaded one. The first to redact takes the others' secrets. */
+const ADOPT = Symbol.for('dotsops.redact');
+
+/** By text. One that was replaced or removed may still be in the app's hands, so none is forgotten. */
+const known = new Map<string, Secret>();
+let current: { matcher: Matcher; loaded: number; record: string | undefined } | undefined;
+
+/** What a program with these variables must not show. `keyTexts` are the texts that held the keys. */
+export function secretsAtHand(variables: Variables, machine: Machine, keyTexts: string[] = []): Secret[] {
+  const record = Object.entries(variables).filter(([name]) => isPartOfRecord(name));
+  return [
+    ...[...LOADED_VALUES].flatMap(([value, name]) => secretsIn(name, value)),
+    ...secretVariables(variables, machine).flatMap(([name, value]) => secretsIn(name, value)),
+    ...keySecrets(keyTexts, machine.variables),
+    // Its hashes would let anyone test a guess at a value.
+    ...record.map(([name, text = '']) => ({ name, text })),
+  ];
+}
+
+function learn(secrets: Secret[]): void {
+  for (const secret of secrets) if (!known.has(secret.text)) known.set(secret.text, secret);
+  current = undefined;
+}
+
+function currentMatcher(machine: Machine): Matcher {
+  if (current?.loaded === LOADED_VALUES.size) return current.matcher;
+  learn(secretsAtHand(machine.variables, machine));
+  current = { matcher: newMatcher(known.values()), loaded: LOADED_VALUES.size, record: recordIn(machine) };
+  return current.matcher;
+}
+
+/** Its first part names every file's digest. */
+function recordIn({ variables }: Machine): string | undefined {
+  return variables[`${RECORD_VARIABLE}1`];
+}
+
+export function redact(text: string, machine: Machine): string {
+  if (current && current.record !== recordIn(machine)) current = undefined;
+  return redactText(text, currentMatcher(machine));
+}
+
+/** It stays on for the rest of the process. */
+export function startRedacting(machine: Machine, keyTexts: string[]): void {
+  if (!(ADOPT in process.stdout)) {
+    Object.defineProperty(process.stdout, ADOPT, { value: learn });
+    redactOwnOutput(() => currentMatcher(machine));
+  }
+  const secrets = secretsAtHand(machine.variables, machine, keyTexts);
+  for (const adopt of new Set([learn, Reflect.get(process.stdout, ADOPT)])) adopt(secrets);
+}
