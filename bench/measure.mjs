@@ -4,6 +4,7 @@ import path from 'node:path';
 
 /**
  * A trial is `{ command, cwd, env, check }`, where `check` says whether a run's stdout proves that it did its work.
+ * It may give a `status` other than 0.
  * Each round runs the trials in a new order, since a process slows the one after it.
  * Sets `quartile` (the lower one) and `spread` (to the upper one) on each trial, in milliseconds.
  */
@@ -33,11 +34,11 @@ export function peakMemory(trial, runs = 9) {
   return peaks.sort((left, right) => left - right)[Math.floor(runs / 2)];
 }
 
-function runOnce({ command: [program, ...args], cwd, env, check }) {
+function runOnce({ command: [program, ...args], cwd, env, check, status: expected = 0 }) {
   const start = performance.now();
   const { status, stdout, stderr } = spawnSync(program, args, { cwd, env, encoding: 'utf8' });
   const milliseconds = performance.now() - start;
-  if (status !== 0 || !check(stdout))
+  if (status !== expected || !check(stdout))
     throw new Error(`${program} ${args.join(' ')} did not do its work:\n${stdout}${stderr}`);
   return { milliseconds, stderr };
 }

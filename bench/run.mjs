@@ -1,4 +1,4 @@
-// npm run bench -- [startup] [baseline] [project] [profile] [growth] [commands] [--node OTHER_NODE]... [--rounds N] [--write]
+// npm run bench -- [startup] [baseline] [project] [profile] [growth] [commands] [leaks] [--node OTHER_NODE]... [--rounds N] [--write]
 // Needs sops, age and git on PATH. --write puts the figures and the chart into docs/.
 import fs from 'node:fs';
 import os from 'node:os';
@@ -7,12 +7,13 @@ import { parseArgs } from 'node:util';
 import { baseline } from './baseline.mjs';
 import { commands } from './commands.mjs';
 import { growth } from './growth.mjs';
+import { leaks } from './leaks.mjs';
 import { profile } from './profile.mjs';
 import { project } from './project.mjs';
 import { startup } from './startup.mjs';
 import { openWorkshop } from './workshop.mjs';
 
-const SUITES = { startup, baseline, project, profile, growth, commands };
+const SUITES = { startup, baseline, project, profile, growth, commands, leaks };
 const DOCS = path.join(import.meta.dirname, '../docs');
 
 const { values, positionals } = parseArgs({

@@ -16,6 +16,7 @@ const CANNOT_RUN: [pattern: RegExp, reason: string][] = [
   [/--kms |--gcp-kms |--azure-kv |client-kms/, 'needs a cloud account; the tests of keys use local stand-ins'],
   [/VAULT_ADDR|vault:/, 'needs a Vault; the tests of keys and stores start one'],
   [/--pgp |yubikey/, "needs someone's own PGP or hardware key"],
+  [/from 'pino'/, 'needs pino; the tests of leaks run it'],
   [/^(?:docker|kubectl) /, 'needs a daemon or a cluster'],
 ];
 
@@ -86,6 +87,7 @@ const NEEDS: [mention: RegExp, script: string][] = [
     `mkdir -p ../run/secrets; echo words > ../run/secrets/passphrase
     echo "$SOPS_AGE_KEY" | DOTSOPS_PASSPHRASE_FILE=../run/secrets/passphrase dotsops seal -p -o key.age`,
   ],
+  [/scan dist/, 'mkdir dist; cp app.js dist'],
   [/backup\.tar/, 'tar cf backup.tar app.js'],
   [/app\/secrets\.json/, `mkdir -p ../run/app; echo '{"TOKEN":"t"}' > ../run/app/secrets.json`],
   [
