@@ -15,6 +15,7 @@ import { findSources } from '../sources/find';
 import { localSources } from '../sources/local';
 import { nameOfSource, type Source } from '../sources/source';
 import type { Task } from '../task';
+import type { CheckedFile } from './across-files';
 import { sourcesByEnvironment } from './without-key';
 
 /** A file, or another package's folder, whose secrets are not looked for. */
@@ -32,9 +33,20 @@ export interface AllSecrets {
   unopened: Unopened[];
 }
 
-/** `folders` are those of other packages. With `isOneStart`, only what a start with these settings would load. */
-export function* allSecrets(folders: string[], isOneStart: boolean, context: Context): Task<AllSecrets> {
-  const collector = new Collector(context);
+export interface SecretsWanted {
+  /** Only what a start with these settings would load. */
+  isOneStart: boolean;
+  /** For `check`: what came of the files that it has tried, by path. No key or service is then asked again. */
+  tried?: Map<string, CheckedFile> | undefined;
+}
+
+/** `folders` are those of other packages. */
+export function* allSecrets(
+  folders: string[],
+  { isOneStart, tried }: SecretsWanted,
+  context: Context,
+): Task<AllSecrets> {
+  const collector = new Collector(context, tried);
   if (isOneStart) yield* collector.start(yield* findSources(context.settings, context), context, true);
   else yield* collector.project(context, true);
   for (const cwd of isOneStart ? [] : folders) {
@@ -65,7 +77,10 @@ class Collector {
   /** The settings of the first package to load a file say which of its names are public. */
   private readonly readers = new Map<string, Context>();
 
-  constructor(private readonly here: Context) {}
+  constructor(
+    private readonly here: Context,
+    private readonly tried: SecretsWanted['tried'],
+  ) {}
 
   *project(context: Context, isOwn: boolean): Task<void> {
     const { settings, machine } = context;
@@ -115,6 +130,10 @@ class Collector {
 
   /** A damaged file of the project's own is an error. One that is closed to our keys is only named. */
   private *open(source: Source, context: Context, isOwn: boolean): Task<Opened | undefined> {
+    if (this.tried && (source.namedStore || this.tried.has(source.address))) {
+      const secrets = this.tried.get(source.address)?.secrets;
+      return secrets && { source, secrets };
+    }
     try {
       return yield* openSource(source, context);
     } catch (thrown) {

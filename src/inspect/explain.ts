@@ -9,6 +9,7 @@ import { compareLayers, foldName, type Layer, stackLayers, type Variable } from 
 import { nameSource, nameSources, type Opened, openSource } from '../load/pipeline';
 import { expandReferences, templatesAmong } from '../load/references';
 import { checkSchema } from '../load/schema';
+import { type Secrecy, secrecyOf } from '../load/secrets';
 import type { Context } from '../load/settings';
 import { referencesIn } from '../load/template';
 import { warnOfOtherEnvironments } from '../load/warnings';
@@ -44,13 +45,15 @@ export interface Explanation {
   notes: string[];
   files: FileAccount[];
   variables: VariableAccount[];
+  /** Which names `scan` and `redact` look for. Empty unless every file opened. */
+  secrecy: Map<string, Secrecy>;
   /** Why a load would fail; empty if it would not. */
   failures: DotsopsError[];
 }
 
 export function* explain(context: Context): Task<Explanation> {
   const { settings, machine } = context;
-  const explanation: Explanation = { notes: [], files: [], variables: [], failures: [] };
+  const explanation: Explanation = { notes: [], files: [], variables: [], secrecy: new Map(), failures: [] };
   const note = (message: string): void => void explanation.notes.push(message);
   try {
     const opened: Opened[] = [];
@@ -82,6 +85,7 @@ export function* explain(context: Context): Task<Explanation> {
     if (explanation.failures.length > 0) return explanation;
     stackLayers(nameSources(opened, settings));
     const expanded = expandReferences(winners, machine.variables, settings, inheritance);
+    for (const one of expanded.values()) explanation.secrecy.set(one.name, secrecyOf(one, settings.public));
     const plan = planChanges(expanded, machine.variables, settings, inheritance);
     yield* warnOfOtherEnvironments(sources, expanded, plan, { ...context, warn: note });
     checkRequired(settings.required ?? [], plan);

@@ -6,14 +6,15 @@ import { amended, DotsopsError, expected, shown, systemCode } from '../errors';
 import { type Matcher, newMatcher, type Secret } from '../leaks/matcher';
 import { newSplitter, type Piece, redactText } from '../leaks/redactor';
 import type { Context } from '../load/settings';
-import { filesNamed, filesOfCheckout, filesStaged, type Readable } from '../repository/contents';
+import { filesAmong, filesNamed, filesOfCheckout, filesStaged, type Readable } from '../repository/contents';
 import { repositoryAround } from '../repository/files';
 import type { Finding } from '../repository/finding';
 import { labelOf } from '../repository/scan';
 import { type Scope, withoutExempt } from '../repository/survey';
 import { isNamedAsSecrets } from '../sources/discovery';
 import type { Task } from '../task';
-import { allSecrets, type Unopened } from './all-secrets';
+import type { CheckedFile } from './across-files';
+import { allSecrets, type SecretsWanted, type Unopened } from './all-secrets';
 
 export interface Leak {
   file: string;
@@ -32,20 +33,18 @@ export interface ScanReport {
   names: number;
 }
 
-export interface ScanRequest extends Pick<Scope, 'files' | 'staged'> {
-  /** Look only for what a start with these settings would load. */
-  isOneStart: boolean;
+export interface ScanRequest extends Pick<Scope, 'files' | 'staged'>, SecretsWanted {
   /** Called after each piece of a file. */
   progress?: ((files: number, bytes: number) => void) | undefined;
 }
 
 export function* scanForLeaks(request: ScanRequest, context: Context): Task<ScanReport> {
-  const { files: paths, staged, isOneStart, progress } = request;
+  const { files: paths, staged, tried, progress } = request;
   const repository = repositoryAround(context.machine.cwd());
-  const named = paths.length > 0 && !staged ? filesNamed(paths) : undefined;
+  const named = paths.length > 0 && !staged && !tried ? filesNamed(paths) : undefined;
   const checkout = repository.isCheckout || !named ? filesOfCheckout(repository) : [];
   const folders = new Set(checkout.flatMap((file) => (isNamedAsSecrets(file.path) ? path.dirname(file.path) : [])));
-  const { secrets, opened, unopened } = yield* allSecrets([...folders], isOneStart, context);
+  const { secrets, opened, unopened } = yield* allSecrets([...folders], request, context);
   if (opened === 0) throw nothingOpened(unopened);
 
   const matcher = newMatcher(secrets);
@@ -56,7 +55,7 @@ export function* scanForLeaks(request: ScanRequest, context: Context): Task<Scan
     bytes += piece.length;
     progress?.(report.files, bytes);
   };
-  for (const file of staged ? filesStaged(paths, repository) : (named ?? checkout)) {
+  for (const file of staged ? filesStaged(paths, repository) : (named ?? filesAmong(checkout, paths))) {
     // A file may be named for a secret.
     const label = (): string => redactText(labelOf(file.path, context.machine), matcher);
     try {
@@ -154,11 +153,18 @@ export function describeLeak({ name, from }: Leak): string {
 }
 
 /** For `check`, which has reported already whatever keeps a file from opening. */
-export function* leakWarnings({ files, staged, environment }: Scope, context: Context): Task<Finding[]> {
+export function* leakWarnings(
+  { files, staged, environment }: Scope,
+  tried: Map<string, CheckedFile>,
+  context: Context,
+): Task<Finding[]> {
+  if (files.length === 0 && ![...tried.values()].some(({ secrets }) => secrets)) return [];
   let leaks: Leak[];
   try {
-    leaks = (yield* scanForLeaks({ files, staged, isOneStart: environment !== undefined }, { ...context, warn() {} }))
-      .findings;
+    leaks = (yield* scanForLeaks(
+      { files, staged, tried, isOneStart: environment !== undefined },
+      { ...context, warn() {}, debug() {} },
+    )).findings;
   } catch (error) {
     expected(error);
     return [];

@@ -6,7 +6,6 @@ import { type Matcher, type Search, type Secret, SHORTEST } from './matcher';
 /** The bytes that are no secret, and the secrets in their places. */
 export type Piece = Buffer | { secret: Secret; bytes: Buffer };
 
-const NOTHING: Buffer = Buffer.alloc(0);
 /** Milliseconds after which a long start of a secret is taken for a prompt after all. */
 const LONG_WAIT = 2000;
 
@@ -20,7 +19,8 @@ export interface Splitter {
 }
 
 export function newSplitter(matcher: () => Matcher): Splitter {
-  let carry = NOTHING;
+  const nothing: Buffer = Buffer.alloc(0);
+  let carry = nothing;
   /** How much of `carry` was given out, and how much of it lies in a secret that was. */
   let given = 0;
   let covered = 0;
@@ -35,7 +35,7 @@ export function newSplitter(matcher: () => Matcher): Splitter {
     }
     if (until > given) pieces.push(until - given === text.length ? text : text.subarray(given, until));
     // A copy, since the writer may use its buffer again.
-    carry = open === text.length ? NOTHING : Buffer.from(text.subarray(open));
+    carry = open === text.length ? nothing : Buffer.from(text.subarray(open));
     given = Math.max(given, until) - open;
     covered = Math.max(0, covered - open);
     return pieces;
@@ -57,7 +57,7 @@ function markOf({ name }: Secret): string {
 
 export function joined(pieces: Piece[]): Buffer {
   const parts = pieces.map((piece) => ('secret' in piece ? Buffer.from(markOf(piece.secret)) : piece));
-  return parts.length > 1 ? Buffer.concat(parts) : (parts[0] ?? NOTHING);
+  return parts.length > 1 ? Buffer.concat(parts) : (parts[0] ?? Buffer.alloc(0));
 }
 
 export function redactText(text: string, matcher: Matcher): string {

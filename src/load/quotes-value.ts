@@ -1,6 +1,9 @@
-/** Whether a message from the project's own code, such as a validator's, holds a value or a part of one. */
+/**
+ * Whether a message from the project's own code, such as a validator's, holds a value or a part of one. It knows the
+ * matcher's forms, and is stricter, since a validator may cut what it quotes.
+ */
 
-import { fromUtf8, toBase64 } from '../bytes';
+import { formsOf } from '../leaks/forms';
 
 /** A run of this many characters is taken to come from the value that has it. */
 const TELLING_LENGTH = 8;
@@ -16,18 +19,11 @@ export function quotesValue(message: string, own: string | undefined, others: st
   const isQuoted = (form: string): boolean =>
     form.length < TELLING_LENGTH ? text.includes(form) : runs.some((run) => form.includes(run));
   const telling = [own ?? '', ...others].filter((value) => !ORDINARY.test(value.trim()));
-  if (telling.some((value) => formsOf(value.trim()).some(isQuoted))) return true;
+  if (telling.some((value) => formsOf(value.trim()).some((form) => isQuoted(form.toLowerCase())))) return true;
   const value = own?.trim().toLowerCase();
   if (!value) return false;
   if (value.length > 3 || !/^\w+$/.test(value) ? text.includes(value) : text.split(/\W+/).includes(value)) return true;
   // A validator may have cut the value up or made a number of it, and then quotes that.
   const pieces = [...text.matchAll(/"([^"]+)"|'([^']+)'|`([^`]+)`|(\w*\d\w\w+)/g)];
   return pieces.some(([, ...groups]) => groups.some((piece) => piece !== undefined && value.includes(piece)));
-}
-
-function formsOf(value: string): string[] {
-  const bytes = fromUtf8(value);
-  const escaped = JSON.stringify(value).slice(1, -1);
-  const forUrl = encodeURIComponent(value.replace(/\p{Surrogate}/gu, ''));
-  return [...new Set([value, escaped, forUrl, toBase64(bytes)])].filter(Boolean).map((form) => form.toLowerCase());
 }

@@ -35,16 +35,15 @@ const ORDINARY = [
 const NAMES_A_SECRET = /(?:pass|pwd|secret|token|key|credential|auth)(?!.*ur[il]$)/i;
 
 /** Whether a text is too short or too common to look for. */
-export function isOrdinary(text: string): boolean {
+function isOrdinary(text: string): boolean {
   if (text.length < SHORTEST || ORDINARY.some((pattern) => pattern.test(text))) return true;
-  if ('01234567890 abcdefghijklmnopqrstuvwxyz'.includes(text) || isPowerOfTwo(text)) return true;
+  if ('01234567890 abcdefghijklmnopqrstuvwxyz'.includes(text) || isSizeInBytes(text)) return true;
   const words = text.toLowerCase().split(/[ ./:@_-]+/);
   const others = words.filter((word) => word !== '' && !WORDS.has(word));
   return others.length === 0 || (others.length === 1 && /^\d{1,5}$/.test(others.join()));
 }
 
-/** Or a small multiple of one, as sizes in bytes are. */
-function isPowerOfTwo(text: string): boolean {
+function isSizeInBytes(text: string): boolean {
   return /^\d{1,11}$/.test(text) && Number(text) % 2 ** 16 === 0;
 }
 
@@ -53,6 +52,13 @@ export function secretsAmong(variables: Iterable<Variable>, listed: readonly str
   return [...variables].flatMap((variable) =>
     isOpenToAll(variable, listed) ? [] : secretsIn(variable.name, variable.value, variable.source.label),
   );
+}
+
+export type Secrecy = 'looked for' | 'public or in clear' | 'too short or ordinary';
+
+export function secrecyOf(variable: Variable, listed: readonly string[] | undefined): Secrecy {
+  if (isOpenToAll(variable, listed)) return 'public or in clear';
+  return isOrdinary(variable.value.trim()) ? 'too short or ordinary' : 'looked for';
 }
 
 /** What to look for of a value that is neither public nor stored in clear: itself, and its parts. */

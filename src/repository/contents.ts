@@ -52,6 +52,20 @@ export function filesNamed(paths: string[]): Readable[] {
   });
 }
 
+/** As `check` takes its paths: a folder stands for the checkout's files in it. */
+export function filesAmong(checkout: Readable[], paths: string[]): Readable[] {
+  if (paths.length === 0) return checkout;
+  const folders = paths.filter((given) => fs.statSync(given, { throwIfNoEntry: false })?.isDirectory());
+  return [
+    ...checkout.filter((file) => folders.some((folder) => isAt(file.path, folder))),
+    ...filesNamed(paths.filter((given) => !folders.includes(given))),
+  ];
+}
+
+function isAt(file: string, given: string): boolean {
+  return path.join(file, path.sep).startsWith(path.join(path.resolve(given), path.sep));
+}
+
 function* filesAt(folder: string, buffer: Buffer, seen: Set<string>, skipped: string[]): Generator<Readable> {
   let entries: fs.Dirent[];
   try {
@@ -99,9 +113,7 @@ function* piecesOf(file: string, buffer: Buffer): Generator<Buffer> {
 export function* filesStaged(paths: string[], repository: Repository): Generator<Readable> {
   const unmet = new Set(paths);
   const isWanted = (file: string): boolean => {
-    const around = paths.filter((given) =>
-      path.join(file, path.sep).startsWith(path.join(path.resolve(given), path.sep)),
-    );
+    const around = paths.filter((given) => isAt(file, given));
     for (const given of around) unmet.delete(given);
     return paths.length === 0 || around.length > 0;
   };

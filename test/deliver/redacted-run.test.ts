@@ -29,12 +29,15 @@ test('a prompt appears before it is answered', () => {
 });
 
 test('a reader that stops ends the program, and a slow one gets everything', () => {
-  expect(within('"$@" | head -1; echo ${PIPESTATUS[0]}', 'exec yes $TOKEN').stdout).toBe('[redacted TOKEN]\n141\n');
+  expect(within('"$@" | head -1; echo $PIPESTATUS', 'exec yes $TOKEN').stdout).toBe('[redacted TOKEN]\n141\n');
   expect(within('"$@" | { sleep 2; wc -c; }', 'head -c 200000 /dev/zero').stdout.trim()).toBe('200000');
 });
 
 test.skipIf(!fs.existsSync('/dev/full'))('output that is lost is a failure', () => {
-  expect(within('"$@" >/dev/full', 'echo a')).toMatchObject({ status: 1, stderr: expect.stringContaining('WRITE_FAILED') });
+  expect(within('"$@" >/dev/full', 'echo a')).toMatchObject({
+    status: 1,
+    stderr: expect.stringContaining('WRITE_FAILED'),
+  });
 });
 
 test('a process that is left running holds nothing up, and is mentioned', () => {

@@ -8,7 +8,9 @@ type Box = ReturnType<typeof leakyProject>;
 const found = (box: Box, args: string[] = [], cwd = '.') => {
   const { status, stdout, stderr } = box.cli(['scan', '--json', ...args], { cwd });
   expect(stdout + stderr).not.toContain(TOKEN);
-  const places = JSON.parse(stdout).findings.map((one: Record<string, string>) => `${one.file}:${one.line} ${one.name}`);
+  const places = JSON.parse(stdout).findings.map(
+    (one: Record<string, string>) => `${one.file}:${one.line} ${one.name}`,
+  );
   expect(status).toBe(places.length > 0 ? 1 : 0);
   return places.sort();
 };
@@ -41,16 +43,16 @@ test('scan knows every environment, local files, templates and other packages', 
   const box = leakyProject(
     { local: true, expand: ['LINK'] },
     {
-      'secrets.production.json': await encrypted({ TOKEN: 'live-3c1d9e-otter', LINK: 'https://acme.io/${PORT}' }),
+      'secrets.production.json': await encrypted({ TOKEN: 'live-3c1d9e-otter', LINK: 'https://acme.io/$PORT' }),
       '.env.local': 'MINE=mine-41c7-vole',
       'api/package.json': JSON.stringify({ dotsops: { public: ['SITE'] } }),
       'api/secrets.json': await encrypted({ API: 'api-90be-stoat', SITE: 'https://site.acme.io' }),
-      'a.js': `${TOKEN}\nlive-3c1d9e-otter\nmine-41c7-vole\napi-90be-stoat\nhttps://acme.io/3000\nhttps://site.acme.io https://acme.io/\${PORT}`,
+      'a.js': `${TOKEN}\nlive-3c1d9e-otter\nmine-41c7-vole\napi-90be-stoat\nhttps://acme.io/3000\nhttps://site.acme.io https://acme.io/$PORT`,
     },
   );
   const lines = ['a.js:1 TOKEN', 'a.js:2 TOKEN', 'a.js:3 MINE', 'a.js:4 API', 'a.js:5 LINK'];
   expect(found(box)).toEqual(['.env.local:1 MINE', ...lines]);
-  expect(found(box, ['--env', 'production', 'a.js'])).toEqual(['a.js:2 TOKEN', 'a.js:5 LINK']);
+  expect(found(box, ['--env', 'production', 'a.js'])).toEqual(['a.js:1 TOKEN', 'a.js:2 TOKEN', 'a.js:5 LINK']);
 });
 
 test('scan names the environments that stay closed, and fails if all do', async () => {
@@ -65,13 +67,19 @@ test("scan fails for a path that is absent or can't be read", () => {
   const box = leakyProject({}, { 'dist/a': '' });
   fs.symlinkSync('self', box.at('dist/self'));
   expect(box.cli(['scan', 'dsit'])).toMatchObject({ status: 1, stderr: expect.stringContaining('FILE_NOT_FOUND') });
-  expect(box.cli(['scan', 'dist'])).toMatchObject({ status: 1, stderr: expect.stringContaining("dist/self can't be read") });
+  expect(box.cli(['scan', 'dist'])).toMatchObject({
+    status: 1,
+    stderr: expect.stringContaining("dist/self can't be read"),
+  });
 });
 
 test('check warns of the same, with a key', () => {
   const box = leakyProject({}, { 'a.js': `\n${TOKEN}` });
   const { status, stdout } = box.cli(['check']);
-  expect([status, stdout]).toEqual([0, expect.stringContaining('a.js:2: warning: it holds the secret TOKEN, from secrets.json')]);
+  expect([status, stdout]).toEqual([
+    0,
+    expect.stringContaining('a.js:2: warning: it holds the secret TOKEN, from secrets.json'),
+  ]);
   expect(box.cli(['check', 'a.js']).stdout).toContain('a.js:2: warning');
   expect(box.cli(['check'], { env: { SOPS_AGE_KEY: undefined } }).stdout).not.toContain('a.js');
 });

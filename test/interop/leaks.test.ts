@@ -25,7 +25,10 @@ test('the hook stops a commit whose index holds a secret', () => {
   box.write('a.js', TOKEN);
   box.git('add', '.');
   box.write('a.js', 'clean');
-  expect(box.git('commit', '-m', 'a')).toMatchObject({ status: 1, stderr: expect.stringContaining('a.js:1: holds the secret TOKEN') });
+  expect(box.git('commit', '-m', 'a')).toMatchObject({
+    status: 1,
+    stderr: expect.stringContaining('a.js:1: holds the secret TOKEN'),
+  });
   expect(box.git('commit', '-am', 'a').status).toBe(0);
 });
 
@@ -40,11 +43,17 @@ test('scan and check read what git would add, from any folder, and scan a named 
   expect(files('scan', '../dist')).toEqual(['../dist/b.js']);
   expect(files('scan', '--staged', '..')).toEqual(['../gone.js']);
   expect(files('check', '..')).toEqual(['../a.js']);
-  expect(box.cli(['scan', '--staged', 'a.js'])).toMatchObject({ status: 1, stderr: expect.stringContaining("in git's index") });
+  expect(box.cli(['scan', '--staged', 'a.js'])).toMatchObject({
+    status: 1,
+    stderr: expect.stringContaining("in git's index"),
+  });
 });
 
 test('on a terminal scan shows progress, and a redacted app still sees the terminal', () => {
-  const box = leakyProject({ redact: true }, { 'app.cjs': 'console.log(String(process.stdout.isTTY), process.env.TOKEN)' });
+  const box = leakyProject(
+    { redact: true },
+    { 'app.cjs': 'console.log(String(process.stdout.isTTY), process.env.TOKEN)' },
+  );
   const onTerminal = (line: string) => box.run('script', ['-qec', line, '/dev/null']).stdout;
   expect(onTerminal(`node '${CLI}' scan`)).toMatch(/\rScanning: \d+ files.*\r +\rScanned 3 files/s);
   expect(onTerminal('node -r dotsops/register app.cjs')).toBe('true [redacted TOKEN]\r\n');

@@ -15,9 +15,15 @@ test('the whole environment shows no secret, key or record, and shows all else',
 
 test('a key from a file, a value that the environment kept, and a later load are redacted too', async () => {
   const box = leakyProject({}, { 'key.txt': DEMO_KEY, 'more.json': await encrypted({ MORE: 'later-5d1f-heron' }) });
-  Object.assign(box.env, { SOPS_AGE_KEY: undefined, SOPS_AGE_KEY_FILE: 'key.txt', DOTSOPS_REDACT: '1', TOKEN: 'own-77c2-lynx' });
-  const { stdout } = box.app(`console.log(fs.readFileSync('key.txt', 'utf8').match(/AGE-.*/)[0], process.env.TOKEN, '${TOKEN}');
-    console.log(require('dotsops').config({ path: 'more.json', processEnv: {}, redact: false }).parsed.MORE)`.replace('fs.', "require('fs')."));
+  Object.assign(box.env, {
+    SOPS_AGE_KEY: undefined,
+    SOPS_AGE_KEY_FILE: 'key.txt',
+    DOTSOPS_REDACT: '1',
+    TOKEN: 'own-77c2-lynx',
+  });
+  const { stdout } =
+    box.app(`console.log(require('fs').readFileSync('key.txt', 'utf8').match(/AGE-.*/)[0], process.env.TOKEN, '${TOKEN}');
+    console.log(require('dotsops').config({ path: 'more.json', processEnv: {}, redact: false }).parsed.MORE)`);
   expect(stdout).toBe('[redacted private key] [redacted TOKEN] [redacted TOKEN]\n[redacted MORE]\n');
 });
 
@@ -25,7 +31,7 @@ test('binary data, encodings, callbacks, back-pressure, end() and the status sta
   const code = `const out = process.stdout, calls = [];
     out.write(Uint8Array.of(0, 255, 200), () => calls.push(1));
     out.write('5a71', 'hex', () => calls.push(2));
-    out.write('TOKEN'.slice(0, 0) + process.env.TOKEN.slice(2), () => calls.push(3));
+    out.write(process.env.TOKEN.slice(2), () => calls.push(3));
     out.cork();
     calls.push(out.write('.'.repeat(100000)));
     out.once('drain', () => out.end(process.env.TOKEN + 'Zq7', () => console.error(calls.join(), out.isTTY)));
@@ -34,7 +40,9 @@ test('binary data, encodings, callbacks, back-pressure, end() and the status sta
   const [plain, redacted] = [false, true].map((redact) => leakyProject({ redact }).app(code));
   expect(plain).toMatchObject({ status: 4, stderr: 'false,1,2,3 undefined\n' });
   expect(redacted).toMatchObject({ status: 4, stderr: plain?.stderr });
-  expect(redacted?.bytes.toString('latin1')).toBe(plain?.bytes.toString('latin1').replaceAll(TOKEN, '[redacted TOKEN]'));
+  expect(redacted?.bytes.toString('latin1')).toBe(
+    plain?.bytes.toString('latin1').replaceAll(TOKEN, '[redacted TOKEN]'),
+  );
 });
 
 test('stdout and stderr keep their order, and an exit loses nothing', () => {
@@ -52,8 +60,18 @@ test.each([
   ['a rejection', `Promise.reject(${ERROR})`, 'app.cjs', 1],
   ["a module's rejection", `await Promise.reject(${ERROR})`, 'app.mjs', 1],
   ['a thrown text', 'throw process.env.TOKEN', 'app.cjs', 1],
-  ["a listener's own error", `process.on('uncaughtException', (error) => { throw error }); throw ${ERROR}`, 'app.cjs', 7],
-  ['an error whose exit listener sets the status', `process.on('exit', () => { process.exitCode = 9 }); throw ${ERROR}`, 'app.cjs', 9],
+  [
+    "a listener's own error",
+    `process.on('uncaughtException', (error) => { throw error }); throw ${ERROR}`,
+    'app.cjs',
+    7,
+  ],
+  [
+    'an error whose exit listener sets the status',
+    `process.on('exit', () => { process.exitCode = 9 }); throw ${ERROR}`,
+    'app.cjs',
+    9,
+  ],
   ['a handled error', `process.on('uncaughtException', (error) => console.error(error)); throw ${ERROR}`, 'app.cjs', 0],
   ["a worker's error", `new (require('worker_threads').Worker)("throw ${ERROR}", { eval: true })`, 'app.cjs', 1],
 ])('%s is redacted, and the status stays', (_, code, name, status) => {
@@ -65,7 +83,7 @@ test.each([
 
 test("JSON.parse's line of input is not shown, and a module's syntax error keeps its place", () => {
   const box = leakyProject({ redact: true });
-  const { stderr } = box.app('JSON.parse(`{"a":"${process.env.TOKEN}"`)');
+  const { stderr } = box.app(`JSON.parse('{"a":"' + process.env.TOKEN)`);
   expect(stderr).toContain('SyntaxError');
   expect(stderr).not.toContain(TOKEN);
   expect(box.app('\nlet let;', 'app.mjs').stderr).toContain('app.mjs:2');

@@ -14,7 +14,9 @@ function expected(text: string, secrets: string[]) {
   );
   let [result, covered] = ['', 0];
   for (let at = 0; at < text.length; at++) {
-    const [longest] = forms.filter(({ form }) => text.startsWith(form, at)).sort((a, b) => b.form.length - a.form.length);
+    const [longest] = forms
+      .filter(({ form }) => text.startsWith(form, at))
+      .sort((a, b) => b.form.length - a.form.length);
     if (longest && at + longest.form.length > covered) {
       result += `[redacted S${longest.index}]`;
       covered = at + longest.form.length;

@@ -12,7 +12,9 @@ test.each(
 });
 
 test.each(
-  'swordfish hunter22 test-secret 83749201 4111-1111-1111-1111 http://localhost/hook/Zq8x https://api.acme.io/v1'.split(' '),
+  'swordfish hunter22 test-secret 83749201 4111-1111-1111-1111 http://localhost/hook/Zq8x https://api.acme.io/v1'.split(
+    ' ',
+  ),
 )('%s is secret', (value) => {
   expect(partsOf(` ${value}\n`)).toEqual([value]);
 });

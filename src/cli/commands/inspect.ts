@@ -7,6 +7,7 @@ import { check, type Report } from '../../inspect/check';
 import { explain, type FileAccount, type VariableAccount } from '../../inspect/explain';
 import { declarations, declareTheSame, projectNames, TYPES_MARK } from '../../inspect/types';
 import { OPTION_ROWS } from '../../load/options';
+import type { Secrecy } from '../../load/secrets';
 import type { Context, Settings } from '../../load/settings';
 import { thisMachine } from '../../platform/machine';
 import { replaceFiles } from '../../platform/replace';
@@ -85,12 +86,13 @@ export const explainCommand = command({
   flags: { ...FILE_FLAGS, ...SCHEMA_FLAG },
   async run({ flags }) {
     const context = withSchemaIf(!flags['no-schema'], await contextFor(flags));
-    const { files, notes, variables, failures } = await runAsync(explain(context));
+    const { files, notes, variables, secrecy, failures } = await runAsync(explain(context));
     const sections = [
       section('Settings', table(settingRows(context.settings))),
       section('Files, the winner first', table(files.map(fileRow))),
       section('Notes', notes),
       section('Variables', table(variables.map(variableRow))),
+      section('Secrets, for scan and redact', table(secrecyRows(secrecy))),
       failures.length === 0 ? 'A start would succeed.' : '',
       ...failures.map(({ code, message }) => `A start would fail with ${code}: ${message}`),
     ];
@@ -127,6 +129,14 @@ function variableRow({ name, from, shadows, refersTo, environment, isInherited }
   const shadowing = losers.length > 0 ? `, which shadows ${losers.join(', ')}` : '';
   const references = refersTo.length > 0 ? `; refers to ${refersTo.map(shown).join(', ')}` : '';
   return [shown(name), `from ${winner}${shadowing}${references}`];
+}
+
+function secrecyRows(secrecy: Map<string, Secrecy>): Row[] {
+  const kinds: Secrecy[] = ['looked for', 'public or in clear', 'too short or ordinary'];
+  return kinds.flatMap((kind): Row[] => {
+    const names = [...secrecy].flatMap(([name, own]) => (own === kind ? shown(name) : []));
+    return names.length > 0 ? [[kind, names.join(', ')]] : [];
+  });
 }
 
 function table(rows: Row[]): string[] {

@@ -11,8 +11,7 @@ import { printable, shown } from '../../errors';
 import { listed } from '../../keys/recipients';
 import { foldName, type Variable } from '../../load/names';
 import { readVariables } from '../../load/pipeline';
-import { isOpenToAll } from '../../load/public';
-import { secretsAmong } from '../../load/secrets';
+import { secrecyOf, secretsAmong } from '../../load/secrets';
 import type { Context } from '../../load/settings';
 import { tryGit } from '../../platform/git';
 import { runAsync } from '../../task';
@@ -178,8 +177,7 @@ export const exportCommand = command({
 async function exportToGithub(variables: Variable[], blocks: string, { settings, machine }: Context): Promise<void> {
   const secrets = secretsAmong(variables, settings.public);
   await appendToGithubEnv(machine.variables.GITHUB_ENV, blocks, () => printWhole(githubMasks(secrets)));
-  const masked = new Set(secrets.map(({ name }) => name));
-  const bare = variables.filter((one) => one.value && !masked.has(one.name) && !isOpenToAll(one, settings.public));
+  const bare = variables.filter((one) => one.value && secrecyOf(one, settings.public) === 'too short or ordinary');
   if (bare.length > 0 && !settings.quiet)
     say(`Too short or ordinary to mask: ${bare.map(({ name }) => shown(name)).join(', ')}`);
 }
