@@ -23,6 +23,9 @@ Variables:
   A  from secrets.env
   C  from the environment, which shadows secrets.env
 
+Secrets, for scan and redact:
+  looked for  B, A, C
+
 A start would succeed.
 `);
 });
