@@ -102,7 +102,7 @@ export function* load(context: Context, { reuse, run }: LoadRequest): Task<Loade
   if (isSuspect && !isRepeat) yield* warnOfOtherEnvironments(sources, winners, plan, context);
   if (isRecorded && (isAgain || sources.length > 0)) leaveRecord(sources, resolution, plan, context);
   if (run && (sources.length > 0 || !isAgain)) target.DOTSOPS_LOADED = sources.map(nameOfSource).join(',');
-  if (settings.redact && !run && machine.hasSystem) startRedacting(machine, context.keyring.texts);
+  if (settings.redact && !run && machine.hasSystem) startRedacting(context);
   return { winners, typed };
 }
 

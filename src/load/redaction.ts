@@ -7,6 +7,7 @@ import type { Machine, Variables } from '../platform/machine';
 import { secretVariables } from './earlier-loads';
 import { isPartOfRecord, LOADED_VALUES, RECORD_VARIABLE } from './record';
 import { keySecrets, secretsIn } from './secrets';
+import type { Context } from './settings';
 
 /** An app may hold a bundled copy of dotsops beside the preloaded one. The first to redact takes the others' secrets. */
 const ADOPT = Symbol.for('dotsops.redact');
@@ -50,11 +51,13 @@ export function redact(text: string, machine: Machine): string {
 }
 
 /** It stays on for the rest of the process. */
-export function startRedacting(machine: Machine, keyTexts: string[]): void {
+export function startRedacting({ machine, keyring, warn }: Context): void {
   if (!(ADOPT in process.stdout)) {
     Object.defineProperty(process.stdout, ADOPT, { value: learn });
+    if (process.versions.bun || process.versions.deno)
+      warn("redact doesn't cover console or uncaught errors in this runtime. Start the app with: dotsops run --redact");
     redactOwnOutput(() => currentMatcher(machine));
   }
-  const secrets = secretsAtHand(machine.variables, machine, keyTexts);
+  const secrets = secretsAtHand(machine.variables, machine, keyring.texts);
   for (const adopt of new Set([learn, Reflect.get(process.stdout, ADOPT)])) adopt(secrets);
 }
