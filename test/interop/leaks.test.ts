@@ -73,7 +73,10 @@ test('actionlint accepts the workflow', () => {
 });
 
 test('under Bun the option warns of what it misses, and run --redact covers that', () => {
-  const box = leakyProject({ redact: true }, { 'app.mjs': "import 'dotsops/register'; console.log(process.env.TOKEN)" });
+  const box = leakyProject(
+    { redact: true },
+    { 'app.mjs': "import 'dotsops/register'; console.log(process.env.TOKEN)" },
+  );
   box.env.DO_NOT_TRACK = '1';
   expect(box.run('bun', ['app.mjs']).stderr).toContain('dotsops run --redact');
   expect(box.cli(['run', '--', 'bun', 'app.mjs']).stdout).toBe('[redacted TOKEN]\n');
