@@ -40,10 +40,7 @@ export async function runWithSecrets(
   );
   const start = (): Promise<number> => {
     if (!context.settings.redact) return runProgram(program, { env });
-    // The rest of a template is no secret, and the values in it are variables too.
-    const inFiles = filled
-      .filter(({ content }) => content === 'whole' || 'from' in content)
-      .flatMap(({ name, bytes }) => secretsIn(name, toUtf8(bytes)));
+    const inFiles = filled.filter(hasOwnSecrets).flatMap(({ name, bytes }) => secretsIn(name, toUtf8(bytes)));
     const secrets = [...secretsAtHand(env, context.machine, context.keyring.texts), ...inFiles];
     return runRedacted(program, env, newMatcher(secrets), context);
   };
@@ -58,6 +55,11 @@ export async function runWithSecrets(
   };
   const hasOwners = files.some(({ owner, group }) => owner !== undefined || group !== undefined);
   return withPrivateFolder(runIn, { passable: hasOwners });
+}
+
+/** A template of the project's values has none: they are variables too, and the rest of it is no secret. */
+function hasOwnSecrets(file: FilledFile): boolean {
+  return file.location !== undefined || file.content === 'whole' || 'from' in file.content || isFolder(file);
 }
 
 /** Only root can give a file away. For anyone else the program runs as they do, so the file is theirs. */

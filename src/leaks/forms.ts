@@ -4,8 +4,11 @@ import { concat, fromUtf8, toBase64, toUtf8 } from '../bytes';
 
 /** `console.log` cuts a string inside an object here. */
 const MOST_INSPECTED = 10_000;
+/** The forms of a longer secret would fill the memory. Linux hands no variable of this length to a program. */
+const MOST_ENCODED = 2 ** 17;
 
 export function formsOf(secret: string): string[] {
+  if (secret.length > MOST_ENCODED) return [secret, ...formsOf(secret.slice(0, MOST_ENCODED))];
   const bytes = fromUtf8(secret);
   const isPlain = /^[\w.-]*$/.test(secret);
   const forms = [

@@ -32,10 +32,13 @@ const ORDINARY = [
   /^b3BlbnNzaC1rZXktdjEAAAAABG5vbmUAAAAEbm9uZQAAAAAAAAAB[A-Za-z\d]{18}$/,
 ];
 
+const LONGEST_ORDINARY = 200;
+
 const NAMES_A_SECRET = /(?:pass|pwd|secret|token|key|credential|auth)(?!.*ur[il]$)/i;
 
 /** Whether a text is too short or too common to look for. */
 function isOrdinary(text: string): boolean {
+  if (text.length > LONGEST_ORDINARY) return false;
   if (text.length < SHORTEST || ORDINARY.some((pattern) => pattern.test(text))) return true;
   if ('01234567890 abcdefghijklmnopqrstuvwxyz'.includes(text) || isSizeInBytes(text)) return true;
   const words = text.toLowerCase().split(/[ ./:@_-]+/);

@@ -51,3 +51,8 @@ test('the setting turns it on, also for a secret that is given as a file', () =>
   expect(box.cli(['run', '--', 'sh', '-c', 'cat "$TOKEN_FILE"']).stdout).toBe('[redacted token]');
   expect(box.cli(['run', '--', 'no-such-program']).status).toBe(127);
 });
+
+test('a folder with a file for each variable is redacted too', () => {
+  const box = leakyProject({ files: { all: { each: true } } });
+  expect(box.cli(run('cat "$DOTSOPS_FILES/all/TOKEN"')).stdout).toBe('[redacted all/TOKEN]');
+});
