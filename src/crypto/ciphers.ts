@@ -25,3 +25,8 @@ export function openSecretbox(key: string, nonce: string, box: string): Uint8Arr
     return undefined;
   }
 }
+
+/** The key is in hex. */
+export function sealSecretbox(key: string, nonce: Uint8Array, plaintext: Uint8Array): Uint8Array {
+  return xsalsa20poly1305(hexToBytes(key), new Uint8Array(nonce)).encrypt(new Uint8Array(plaintext));
+}

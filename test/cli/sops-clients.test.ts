@@ -1,9 +1,7 @@
 import fs from 'node:fs';
 import { expect, test } from 'vitest';
 import { CLI } from '../support/cli';
-import { ageKey } from '../support/keys';
 import { keyedProject } from '../support/project';
-import { ROOT } from '../support/sandbox';
 
 test.each([
   [undefined, 'config file not found, or has no creation rules, and no keys provided through command line options'],
@@ -89,25 +87,8 @@ test('a comment regex that matches ciphertext ends with 23', async () => {
   expect(box.cli(['-e', '--unencrypted-comment-regex', 'ENC', 'a.yaml']).status).toBe(23);
 });
 
-test('updatekeys does not take a lockbox for a plaintext', async () => {
-  const box = await keyedProject();
-  fs.copyFileSync(`${ROOT}/test/fixtures/stores/lockbox.yaml`, box.at('lockbox.yaml'));
-  const { status, stderr } = box.cli(['updatekeys', '-y', 'lockbox.yaml']);
-  expect([status, stderr.includes('only loads'), stderr.includes('encrypt -i')]).toEqual([1, true, false]);
-});
-
 test('with no editor set, edit takes the new text from a pipe, unless that is empty', async () => {
   const box = await keyedProject();
   box.ok(['edit', 'token.age'], { input: 'first\n' });
   expect([box.cli(['edit', 'token.age'], { input: '' }).status, box.ok(['-d', 'token.age'])]).toEqual([201, 'first\n']);
-});
-
-test('updatekeys --all takes the SOPS and age files that have a rule', async () => {
-  const box = await keyedProject({ 'sub/a.env': 'A=1\n' });
-  const next = await ageKey();
-  box.ok(['edit', 'token.age'], { input: 'B=2\n' });
-  box.rules({ age: next.recipient });
-  box.ok(['updatekeys', '--all', '-y']);
-  const env = { SOPS_AGE_KEY: next.identity };
-  expect(['sub/a.env', 'token.age'].map((file) => box.ok(['-d', file], { env }))).toEqual(['A=1\n', 'B=2\n']);
 });

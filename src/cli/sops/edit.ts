@@ -10,6 +10,7 @@ import { type Draft, draftOf } from '../../edit/file/change';
 import { newAgeFile, newFile } from '../../edit/file/create';
 import { type OpenFile, openContent, readExisting, readIfThere } from '../../edit/file/open';
 import { formatOfPlaintext } from '../../edit/file/plaintext';
+import { openRFile } from '../../edit/file/r-files';
 import { amended, blame, DotsopsError, type ErrorCode, expected, printable, systemCode } from '../../errors';
 import type { Context } from '../../load/settings';
 import { runProgram } from '../../platform/foreground';
@@ -76,7 +77,8 @@ async function draftFor(
 ): Promise<Draft> {
   if (!content) return draftOf(await blankFile(name, flags, context), context);
   try {
-    return draftOf(await openContent(content, context, changeOptionsOf(flags)), context);
+    const inR = await openRFile(content, context, flags);
+    return inR ?? draftOf(await openContent(content, context, changeOptionsOf(flags)), context);
   } catch (error) {
     if (error instanceof DotsopsError && error.code === 'MERGE_CONFLICT') return conflictDraft(content, flags, context);
     throw blame(content.origin, error);

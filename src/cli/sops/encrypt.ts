@@ -5,6 +5,7 @@ import { fromUtf8 } from '../../bytes';
 import { encryptContent, isEncrypted } from '../../edit/file/create';
 import { type OpenFile, openContent, readExisting } from '../../edit/file/open';
 import { formatOfPlaintext, formatPlaintext, isWholeToSops, parsePlaintext } from '../../edit/file/plaintext';
+import { openRFile } from '../../edit/file/r-files';
 import { blame, expected, printable } from '../../errors';
 import type { Format } from '../../formats/formats';
 import { writeJson } from '../../formats/json';
@@ -127,6 +128,12 @@ export async function plaintextFor(
   context: Context,
   index: IndexPath = [],
 ): Promise<Uint8Array> {
+  const inR = await openRFile(content, context);
+  if (inR) {
+    const wanted = formatFlag(flags['output-type']) ?? 'yaml';
+    if (index.length > 0) return extracted(inR.documents, index, wanted);
+    return wanted === 'yaml' ? inR.plaintext : formatPlaintext(inR.documents, wanted);
+  }
   const file = await openContent(content, context, openOptionsOf(flags));
   const format = outputFormatOf(flags, name) ?? file.format;
   const hasLevels = format === 'yaml' || format === 'json';

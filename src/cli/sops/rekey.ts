@@ -70,7 +70,8 @@ export const sopsUpdatekeys = command({
   usage: 'FILE… | --all',
   takesFile: true,
   summary: 'Give files the recipients that .sops.yaml names',
-  details: 'It also takes whole age files. A SOPS file keeps its data key: after removing someone, rotate it.',
+  details:
+    'It also takes whole age files and lockboxes. A SOPS file keeps its data key: after removing someone, rotate it.',
   examples: ['dotsops updatekeys -y secrets.yaml tls.key.age'],
   words: [0, Infinity],
   flags: {

@@ -12,6 +12,7 @@ import { sourceOf } from '../../sources/stores';
 import { isAgeFile } from '../../sources/stores/sops-and-age';
 import { saveFile } from '../file/change';
 import { checkIsWritable, type OpenFile, type OpenOptions, openContent, openFile, readExisting } from '../file/open';
+import { changeRFile, isLockbox } from '../file/r-files';
 import { renderFile } from '../file/render';
 import { ageRecipientsIn, ageRecipientsOf } from './age-recipients';
 import { type AccessChange, changedAccess, checkRecipients, rekeyed } from './rekey';
@@ -53,7 +54,7 @@ function accessOf(file: OpenFile, context: Context): Access {
 }
 
 export interface KeyPlan {
-  /** Undefined for a whole age file, which doesn't name its recipients. */
+  /** Undefined for a whole age file, which doesn't name its recipients, and for a lockbox, whose list may be untrue. */
   current: Access | undefined;
   wanted: Access;
 }
@@ -61,7 +62,7 @@ export interface KeyPlan {
 /** What would change, or undefined if nothing. It needs no key. */
 export async function planKeys(file: string, context: Context, choice: ConfigChoice): Promise<KeyPlan | undefined> {
   const content = await readExisting(file);
-  checkIsWritable(sourceOf(content, 'listed'));
+  if (!isLockbox(content)) checkIsWritable(sourceOf(content, 'listed'));
   const config = findConfig(context, choice, file);
   const rule = ruleFor(config, file);
   try {
@@ -73,7 +74,7 @@ export async function planKeys(file: string, context: Context, choice: ConfigCho
         reason: lackOfKeys(config, rule !== undefined),
       });
     }
-    if (isAgeFile(content)) {
+    if (isAgeFile(content) || isLockbox(content)) {
       ageRecipientsIn(rule);
       return { current: undefined, wanted: rule };
     }
@@ -85,7 +86,8 @@ export async function planKeys(file: string, context: Context, choice: ConfigCho
   }
 }
 
-export function applyKeys(path: string, { wanted }: KeyPlan, context: Context): Promise<boolean> {
+export async function applyKeys(path: string, { wanted }: KeyPlan, context: Context): Promise<boolean> {
+  if (await changeRFile(path, context, (documents) => documents, { access: wanted })) return true;
   return retrying(async () => {
     const file = await openFile(path, context);
     try {

@@ -3,19 +3,21 @@ import { DotsopsError, type Origin, shown } from '../../errors';
 import { ownRecipients } from '../../keys/keyring';
 import { parseRecipient } from '../../keys/kinds';
 import { foldName } from '../../load/names';
+import { openSource } from '../../load/pipeline';
 import type { Context } from '../../load/settings';
 import { originOf } from '../../platform/paths';
 import { findConfig, ruleFor } from '../../rules/config';
 import type { MasterKey } from '../../sops/metadata';
 import { relativeLabel } from '../../sources/extended';
 import { type Location, type Secrets, wholeSecret } from '../../sources/source';
-import { fileLocation, storeOf } from '../../sources/stores';
+import { fileLocation, sourceOf, storeOf } from '../../sources/stores';
 import { runAsync } from '../../task';
 import type { Mapping } from '../../tree/tree';
 import { changeFile } from '../file/change';
 import type { CreateOptions } from '../file/create';
-import { type OpenFile, openContent, readIfThere } from '../file/open';
+import { type OpenFile, readIfThere } from '../file/open';
 import { wholeBytes, wholeDocuments } from '../file/plaintext';
+import { changeRFile } from '../file/r-files';
 import { variablesOf, withVariables } from './content';
 import { fileToMake, holdersOf, refuseShared, sourcesToChange, sourcesToSet, writablePath } from './files';
 import { changePlaintext, localFileFor, localFiles } from './local';
@@ -58,8 +60,8 @@ export async function variableSetter(
 
 async function refuseToErase(name: string, file: Location, context: Context): Promise<void> {
   const content = await readIfThere(writablePath(file));
-  const opened = content && (await openContent(content, context, { format: context.settings.format }));
-  const variables = opened && variablesOf(secretsOf(opened, context), context.settings);
+  const opened = content && (await runAsync(openSource(sourceOf(content, 'listed', context.settings), context)));
+  const variables = opened && variablesOf(opened.secrets, context.settings);
   if (!variables?.get(foldName(name, context.machine.platform))?.value) return;
   throw emptyInput(name, file, ['-f', file.label]);
 }
@@ -125,13 +127,23 @@ async function changeVariables(
     recipients = opened.kind === 'sops' && opened.original === null ? opened.metadata.groups.flat() : [];
     return documentsWith(opened, changes, context);
   };
-  const isWritten = await changeFile(file, context, change, { create, format: context.settings.format });
+  const changeInR = (documents: Mapping[]): Mapping[] | undefined => {
+    const changed = withVariables(secretsInR(documents), changes, context.settings);
+    return changed?.kind === 'documents' ? changed.documents : undefined;
+  };
+  const isWritten =
+    (await changeRFile(file, context, changeInR)) ??
+    (await changeFile(file, context, change, { create, format: context.settings.format }));
   return {
     label: origin.label,
     path: file,
     recipients,
     outcome: recipients.length > 0 ? 'made' : isWritten ? 'changed' : 'unchanged',
   };
+}
+
+function secretsInR(documents: Mapping[]): Secrets {
+  return { kind: 'documents', format: 'yaml', documents, asTyped: false, isAllEncrypted: true };
 }
 
 /** Undefined if the file is already as wanted. */

@@ -22,8 +22,8 @@ import { readYamlSyntax } from './syntax';
  * `before` is the text's documents, and `after` has scalars replaced, removed or appended to a mapping.
  * An alias may carry a change further, so the caller must check how the result reads.
  */
-export function patchYaml(source: string, before: Mapping[], after: Mapping[]): string {
-  const patcher = new Patcher(source.replaceAll('\r\n', '\n'));
+export function patchYaml(source: string, before: Mapping[], after: Mapping[], quotesText = false): string {
+  const patcher = new Patcher(source.replaceAll('\r\n', '\n'), quotesText);
   const { documents } = readYamlSyntax(patcher.text);
   for (const [index, wanted] of [...after.entries()].reverse()) {
     const root = documents[index]?.contents;
@@ -36,10 +36,13 @@ export function patchYaml(source: string, before: Mapping[], after: Mapping[]): 
 
 /** It works from the end of the text to its start, so that the parsed offsets still hold. */
 class Patcher {
-  constructor(public text: string) {}
+  constructor(
+    public text: string,
+    private readonly quotesText: boolean,
+  ) {}
 
   fillLastDocument(wanted: Mapping): void {
-    const lines = entriesOf(wanted).map((entry) => `${pairText(entry, false)}\n`);
+    const lines = entriesOf(wanted).map((entry) => `${pairText(entry, this.quotesText)}\n`);
     if (lines.length > 0) this.text = this.text.replace(/(?<=[^\n])$/, '\n') + lines.join('');
   }
 
@@ -55,7 +58,7 @@ class Patcher {
       old: value,
       now: wanted[kept]?.key === key ? wanted[kept++]?.value : undefined,
     }));
-    const added = wanted.slice(kept).map((entry) => pairText(entry, node.flow));
+    const added = wanted.slice(kept).map((entry) => pairText(entry, node.flow || this.quotesText));
     if (added.length > 0) this.text = appendPairs(this.text, node, added);
     for (const [index, pair] of [...node.items.entries()].reverse()) {
       const { old = NULL, now } = fates[index] ?? {};
@@ -78,7 +81,8 @@ class Patcher {
       if (node && isMap(node) && before.kind === 'map') this.map(node, before, after);
     } else if (after.kind === 'list') {
       if (node && isSeq(node) && before.kind === 'list') this.list(node, before, after);
-    } else if (node && firstDifference(before, after)) this.text = replaceValue(this.text, node, spelt(after, isFlow));
+    } else if (node && firstDifference(before, after))
+      this.text = replaceValue(this.text, node, spelt(after, isFlow || this.quotesText));
   }
 }
 

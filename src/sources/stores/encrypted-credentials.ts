@@ -8,7 +8,7 @@ import { parseFullYaml } from '../../formats/yaml/full';
 import { hasChosenKeys, type Keyring } from '../../keys/keyring';
 import { filePlace, type KeyPlace, textPlace } from '../../keys/local/places';
 import { done, type Task } from '../../task';
-import { NULL, type Null, type Scalar, str, withBoundedPaths } from '../../tree/tree';
+import { type Mapping, NULL, type Null, type Scalar, str, withBoundedPaths } from '../../tree/tree';
 import type { Content, FileStore, Source } from '../source';
 import { refuseConflictInR } from './lockbox';
 
@@ -37,20 +37,26 @@ export const credentialsStore: FileStore<Sealed, string> = {
     return done({ box, nonce });
   },
   unwrap: findMasterKey,
-  decrypt({ box, nonce }, key) {
-    const bytes = openSecretbox(key, nonce, box);
-    const text = bytes && toExactUtf8(bytes);
-    if (text === undefined) {
-      throw new DotsopsError('INVALID_VALUE', {
-        problem: 'its content is not UTF-8 text',
-        remedy: 'Write it again from R in a UTF-8 locale.',
-      });
-    }
-    // R writes an empty list so.
-    const documents = withBoundedPaths(parseFullYaml(text.trim() === '[]' ? '' : text, { unquoted: asInR }));
+  decrypt(sealed, key) {
+    const documents = parseCredentials(credentialsText(sealed, key));
     return { kind: 'documents', format: 'yaml', documents, asTyped: false, isAllEncrypted: true };
   },
 };
+
+export function credentialsText({ box, nonce }: Sealed, key: string): string {
+  const bytes = openSecretbox(key, nonce, box);
+  const text = bytes && toExactUtf8(bytes);
+  // R writes an empty list so.
+  if (text !== undefined) return text.trim() === '[]' ? '' : text;
+  throw new DotsopsError('INVALID_VALUE', {
+    problem: 'its content is not UTF-8 text',
+    remedy: 'Write it again from R in a UTF-8 locale.',
+  });
+}
+
+export function parseCredentials(text: string): Mapping[] {
+  return withBoundedPaths(parseFullYaml(text, { unquoted: asInR }));
+}
 
 /** Tells such a file from plaintext that only resembles one. */
 function recognises({ text, origin }: Content): boolean {

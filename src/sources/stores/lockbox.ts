@@ -10,7 +10,9 @@ import { done } from '../../task';
 import { type Entry, entriesOf, fromBytes, mapping, withValue } from '../../tree/tree';
 import { type FileStore, mappedSecrets } from '../source';
 
-const METADATA = ['lockbox_created', 'lockbox_version', 'lockbox_recipients'];
+export function isLockboxMetadata(key: string): boolean {
+  return ['lockbox_created', 'lockbox_version', 'lockbox_recipients'].includes(key);
+}
 
 interface Sealed {
   entry: Entry;
@@ -26,7 +28,7 @@ export const lockboxStore: FileStore<Sealed[], Uint8Array[]> = {
   parse({ content }) {
     const entries = parseFullYaml(content.text.replace(/\r\n?/g, '\n')).flatMap(entriesOf);
     return done(
-      entries.filter(({ key }) => !METADATA.includes(key)).map((entry) => ({ entry, file: ageFileIn(entry) })),
+      entries.filter(({ key }) => !isLockboxMetadata(key)).map((entry) => ({ entry, file: ageFileIn(entry) })),
     );
   },
   *unwrap(values, source, keyring) {
