@@ -44,7 +44,8 @@ export async function encrypt(
   options: EncryptOptions = {},
 ): Promise<string> {
   const { path, context } = await beginCall(name, options, ENCRYPT_OPTIONS);
-  const create = createOptionsFor(options);
+  // A program that asks for the text often encrypts for someone else.
+  const create = { ...createOptionsFor(options), mayBeClosed: true };
   return toUtf8(await encryptData(fromData(plaintext), path, context, create));
 }
 

@@ -42,7 +42,7 @@ export interface CreateOptions extends ConfigChoice {
   indent?: number | undefined;
   /** For the KMS keys in `.sops.yaml`. */
   kms?: RecipientExtras | undefined;
-  /** The caller tells the user if they can't open it. */
+  /** No warning is given if the user can't open it. */
   mayBeClosed?: boolean | undefined;
 }
 
