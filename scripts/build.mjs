@@ -52,7 +52,12 @@ const CHUNKS = {
   services: ['src/keys/kinds.ts', 'src/vault/'],
   'no-key': ['src/keys/no-key.ts', 'src/load/grant.ts'],
   names: ['src/keys/names.ts'],
-  'rule-editing': ['src/rules/name-edit.ts', 'src/rules/rule-edit.ts', 'src/rules/change-rules.ts'],
+  'rule-editing': [
+    'src/rules/environment-rule.ts',
+    'src/rules/name-edit.ts',
+    'src/rules/rule-edit.ts',
+    'src/rules/change-rules.ts',
+  ],
   rules: ['src/rules/', 'src/keys/recipients.ts'],
   editing: ['src/edit/'],
   index: ['src/entries/index.ts'],
