@@ -1,7 +1,6 @@
 /**
  * Finds many secrets at once, in all their forms. One pass hashes each run of eight bytes, and only where a form may
- * start are the sorted forms searched. The Aho-Corasick packages on npm take text and not bytes, and can't tell
- * whether a text ends in the middle of a match, which a stream needs to know.
+ * start are the sorted forms searched. It works on bytes, not text, so that binary output passes unchanged.
  */
 
 import { formsOf } from './forms';
