@@ -51,8 +51,8 @@ export function runProgram(
     // Once it has a pid, an error is a signal that couldn't be sent, and the program still runs.
     child.on('error', (error) => child.pid === undefined && fail(error));
     child.on('exit', async (status, signal) => {
+      if (signal === 'SIGINT' && (await forwarding.wasInterrupted())) endByInterrupt();
       await forwarding.stop();
-      if (signal === 'SIGINT' && forwarding.wasInterrupted) endByInterrupt();
       resolve(status ?? 128 + (signal ? os.constants.signals[signal] : 0));
     });
   });

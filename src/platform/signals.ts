@@ -22,20 +22,22 @@ export interface Forwarding {
   to(child: ChildProcess, line?: string): void;
   /** Settles once the programs of a shell line that got a signal have ended too. */
   stop(): Promise<void>;
-  wasInterrupted: boolean;
+  /** Whether we got SIGINT too. The program's end can be told to us before our own signal is. */
+  wasInterrupted(): Promise<boolean>;
 }
 
 /** Listens at once, so that no signal ends us between the program's start and our wait. */
 export function forwardSignals(): Forwarding {
   let program: { child: ChildProcess; line: string | undefined } | undefined;
   let witness: Witness | undefined;
+  let hadInterrupt = false;
   const settling = new Set<NodeJS.Signals>();
   /** The programs of a shell line. They may outlive the shell, which passes nothing on to them. */
   const ofLine = new Set<number>();
   const stillRunning = (): number[] => [...ofLine].filter((pid) => stateOf(pid)?.hasEnded === false);
 
   const forward = async (signal: NodeJS.Signals): Promise<void> => {
-    if (signal === 'SIGINT') forwarding.wasInterrupted = true;
+    if (signal === 'SIGINT') hadInterrupt = true;
     if (!program || settling.has(signal)) return;
     const { child, line } = program;
     settling.add(signal);
@@ -49,7 +51,7 @@ export function forwardSignals(): Forwarding {
     for (const pid of stillRunning().filter(lacksIt)) send(pid, signal);
   };
   const forwarding: Forwarding = {
-    wasInterrupted: false,
+    wasInterrupted: async () => hadInterrupt || (await witness?.got('SIGINT')) || hadInterrupt,
     to(child, line) {
       program = { child, line };
       if (process.platform !== 'win32') witness = startWitness();
