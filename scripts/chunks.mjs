@@ -55,21 +55,47 @@ export async function buildChunks(declared, optionsFor) {
   const homes = assignHomes(declared, graph);
   const shared = sharedNames(graph, homes);
   const served = servedByCore(graph, homes);
-  const metafiles = [];
-  for (const [chunk, [first]] of Object.entries(declared)) {
+  const bundle = async (chunk, isUsed) => {
+    const [first] = declared[chunk];
     const isEntry = chunk !== 'core' && entries.includes(first);
-    const result = await build({
+    return build({
       ...OPTIONS,
       ...optionsFor(chunk),
-      ...(isEntry ? { entryPoints: [first] } : { stdin: chunkExports(chunk, shared, homes) }),
+      ...(isEntry ? { entryPoints: [first] } : { stdin: chunkExports(chunk, shared, homes, isUsed) }),
       ...(served.has(chunk) && AS_A_FUNCTION),
       outfile: `dist/${chunk}.js`,
       plugins: [otherChunks(chunk, graph, homes, shared, served), ...plugins()],
     });
-    metafiles.push(result.metafile);
-  }
+  };
+  const metafiles = await withoutUnusedExports(Object.keys(declared), shared, homes, bundle);
   refuseCycles(metafiles);
   return metafiles;
+}
+
+/**
+ * A library imports names for code of its own that is then shaken out, and they would keep 80 kB in other chunks.
+ * So a chunk is built again, with fewer exports, until the others' code mentions each of them.
+ */
+async function withoutUnusedExports(chunks, shared, homes, bundle) {
+  const metafiles = new Map();
+  const members = new Map();
+  const unused = new Set();
+  for (let stale = new Set(chunks); stale.size > 0; ) {
+    for (const chunk of stale) {
+      metafiles.set(chunk, (await bundle(chunk, (name) => !unused.has(name))).metafile);
+      members.set(chunk, new Set(readFileSync(`dist/${chunk}.js`, 'utf8').match(/(?<=\.)[\w$]+/g)));
+    }
+    stale = new Set();
+    for (const [file, names] of shared) {
+      for (const name of names.values()) {
+        const { key, users } = name;
+        if (unused.has(name) || users.size === 0 || [...users].some((user) => members.get(user).has(key))) continue;
+        unused.add(name);
+        stale.add(homes.get(file));
+      }
+    }
+  }
+  return [...metafiles.values()];
 }
 
 /** Each module's chunk. What a plug-in makes up, under a name such as `builtin:fs`, has none. */
@@ -156,8 +182,11 @@ function exportedFunctions(file) {
 }
 
 /** A plain object, which is quicker to set up than the getters that esbuild would give an entry. */
-function chunkExports(chunk, shared, homes) {
-  const own = [...shared].filter(([file]) => homes.get(file) === chunk);
+function chunkExports(chunk, shared, homes, isUsed) {
+  const own = [...shared]
+    .filter(([file]) => homes.get(file) === chunk)
+    .map(([file, names]) => [file, new Map([...names].filter(([, name]) => isUsed(name)))])
+    .filter(([, names]) => names.size > 0);
   const imports = own.map(
     ([file, names]) => `import { ${[...names].map(([name, { key }]) => `${name} as ${key}`)} } from './${file}';`,
   );
