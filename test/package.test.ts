@@ -1,3 +1,4 @@
+import { spawnSync } from 'node:child_process';
 import fs from 'node:fs';
 import path from 'node:path';
 import { describe, expect, test } from 'vitest';
@@ -20,6 +21,14 @@ test('installing it brings no other package, and runs no script but prepare', ()
   const peers = Object.keys(manifest.peerDependencies ?? {});
   expect(peers.filter((name) => !manifest.peerDependenciesMeta?.[name]?.optional)).toEqual([]);
   expect(Object.keys(manifest.scripts).filter((name) => /^(?:pre|post)?install$/.test(name))).toEqual([]);
+});
+
+test('its declarations compile by themselves, so nothing that they need was left out', () => {
+  const entries = Object.values<{ types?: string }>(manifest.exports).flatMap(({ types }) => types ?? []);
+  const flags = ['--ignoreConfig', '--noEmit', '--strict', '--module', 'nodenext', '--types', 'node'];
+  const tsc = path.join(ROOT, 'node_modules/typescript/bin/tsc');
+  const { stdout, status } = spawnSync(process.execPath, [tsc, ...flags, ...entries], { cwd: ROOT, encoding: 'utf8' });
+  expect([stdout, status]).toEqual(['', 0]);
 });
 
 /** The modules in some of the package's files, by the comment that esbuild puts above each. */
