@@ -23,6 +23,12 @@ declare module 'bcrypt-pbkdf' {
   ): number;
 }
 
+declare module 'cross-spawn/lib/util/escape.js' {
+  /** Each gives one word of a line for cmd.exe that starts a batch file. */
+  export function batchCommand(file: string): string;
+  export function batchArgument(argument: string): string;
+}
+
 /** A `*.job.ts` module as a script for a worker. The build makes it. */
 declare module '*.job?script' {
   const script: string;

@@ -4,6 +4,7 @@ import childProcess from 'node:child_process';
 import fs from 'node:fs';
 import path from 'node:path';
 import { DotsopsError, shown, systemCode } from '../errors';
+import { launch } from '../platform/launch';
 import type { FilledFile } from './contents';
 import { badDeclaration } from './manifest/manifest';
 
@@ -80,7 +81,7 @@ export function withOwners(files: FilledFile[]): OwnedFile[] {
 
 /** getent also knows accounts from LDAP and systemd. A small container may have only the file. */
 function lookUp(database: string, name: string): number | undefined {
-  const { stdout } = childProcess.spawnSync('getent', [database, name], { encoding: 'utf8' });
+  const { stdout } = childProcess.spawnSync(...launch('getent', [database, name], { encoding: 'utf8' }));
   const file = `/etc/${database}`;
   const text = stdout || (fs.existsSync(file) ? fs.readFileSync(file, 'utf8') : '');
   const record = text.split('\n').find((line) => stdout || line.startsWith(`${name}:`));

@@ -4,6 +4,7 @@ import childProcess from 'node:child_process';
 import os from 'node:os';
 import { DotsopsError, type Failure, shown, systemCode } from '../errors';
 import { furtherDescriptors } from './descriptors';
+import { launch } from './launch';
 import type { Variables } from './machine';
 import { forwardSignals } from './signals';
 
@@ -23,6 +24,11 @@ const SHELL_WORDS = new Set(
 const START_FAILURES: Record<string, Failure> = {
   ENOENT: { status: 127, problem: 'was not found', remedy: 'Check its name, and that it is on PATH.' },
   EACCES: { status: 126, problem: 'may not be run', remedy: 'Check that it is a program, and its mode.' },
+  LINE_BREAK: {
+    status: 126,
+    problem: "is a batch file, and can't be given an argument with a line break",
+    remedy: 'Hand that text over in a variable or a file.',
+  },
   E2BIG: {
     status: 126,
     problem: 'was given more than the system allows in arguments and variables',
@@ -81,9 +87,9 @@ function isOneProgram(line: string): boolean {
 function start(command: CommandLine, { stdio = 'inherit', ...given }: ProgramOptions): ChildProcess {
   const standard = Array.isArray(stdio) ? stdio : [stdio, stdio, stdio];
   const options: SpawnOptions = { ...given, stdio: [...standard, ...furtherDescriptors()] };
-  if ('shell' in command) return childProcess.spawn(command.shell, { ...options, shell: true });
+  if ('shell' in command) return childProcess.spawn(...launch(command.shell, [], { ...options, shell: true }));
   const [program = '', ...args] = command;
-  return childProcess.spawn(program, args, options);
+  return childProcess.spawn(...launch(program, args, options));
 }
 
 function startFailure(command: CommandLine, error: unknown): DotsopsError {

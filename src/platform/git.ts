@@ -1,6 +1,7 @@
 /** Runs git. */
 import childProcess from 'node:child_process';
 import { DotsopsError, shown, systemCode } from '../errors';
+import { launch } from './launch';
 
 export interface GitResult {
   status: number;
@@ -11,7 +12,7 @@ export interface GitResult {
 /** Undefined if git is not installed. */
 export function tryGit(folder: string, args: string[], input = ''): GitResult | undefined {
   const options = { cwd: folder, input, maxBuffer: Infinity };
-  const { error, status, stdout, stderr } = childProcess.spawnSync('git', args, options);
+  const { error, status, stdout, stderr } = childProcess.spawnSync(...launch('git', args, options));
   if (systemCode(error) === 'ENOENT') return undefined;
   return { status: status ?? 128, stdout: stdout ?? Buffer.alloc(0), stderr: String(stderr ?? systemCode(error)) };
 }

@@ -115,6 +115,8 @@ export function systemVariables(): { PATH: string } {
 
 /** A shell in a session of its own that runs `cleanUp` if we are killed outright. Gives the way to dismiss it. */
 export function startWatcher(cleanUp: string, paths: [string, ...string[]]): () => void {
+  // Windows has no such shell, and would look for one in \bin, a folder that any user may make.
+  if (process.platform === 'win32') return () => {};
   // `read` returns when our end of the pipe closes, which even SIGKILL can't prevent.
   const script = `trap '' INT TERM HUP; read -r _; ${cleanUp}`;
   const watcher = childProcess.spawn('/bin/sh', ['-c', script, 'dotsops-cleanup', ...paths], {
@@ -123,7 +125,7 @@ export function startWatcher(cleanUp: string, paths: [string, ...string[]]): () 
     cwd: path.parse(paths[0]).root,
     env: systemVariables(),
   });
-  // Where there is no shell, as on Windows, the handlers in this process are all there is.
+  // Where there is no shell, the handlers in this process are all there is.
   watcher.on('error', () => {});
   watcher.unref();
   return () => {

@@ -3,6 +3,7 @@ import childProcess from 'node:child_process';
 import { DotsopsError, type Failure, systemCode } from '../errors';
 import { perform, type Task } from '../task';
 import { childVariables, timedOut, timeLimit } from './job';
+import { launch, searchingOnlyPath } from './launch';
 import type { Runtime, Variables } from './machine';
 import { hasTerminal } from './terminal';
 
@@ -45,7 +46,7 @@ export function* runForOutput(program: Program, runtime: Runtime): Task<Ending> 
   const isAttended = hasTerminal();
   const limit = timeLimit(runtime, isAttended);
   const options: RunOptions = {
-    env: { ...childVariables(runtime), ...variables },
+    env: searchingOnlyPath({ ...childVariables(runtime), ...variables }),
     stdio: ['pipe', 'pipe', mayAsk && isAttended ? 'inherit' : 'pipe'],
     input,
     // To Node, 0 means no limit.
@@ -54,7 +55,8 @@ export function* runForOutput(program: Program, runtime: Runtime): Task<Ending> 
   let result: Result;
   try {
     result = yield* perform<Result>({
-      sync: () => childProcess.spawnSync(file, args, { ...options, killSignal: 'SIGKILL', maxBuffer: MOST_OUTPUT }),
+      sync: () =>
+        childProcess.spawnSync(...launch(file, args, { ...options, killSignal: 'SIGKILL', maxBuffer: MOST_OUTPUT })),
       async: () => runInBackground(file, args, options),
     });
   } catch (error) {
@@ -74,7 +76,7 @@ export function* runForOutput(program: Program, runtime: Runtime): Task<Ending> 
 /** As `spawnSync`, without blocking. */
 function runInBackground(file: string, args: string[], { env, stdio, input, timeout }: RunOptions): Promise<Result> {
   return new Promise((resolve, reject) => {
-    const child = childProcess.spawn(file, args, { env, stdio });
+    const child = childProcess.spawn(...launch(file, args, { env, stdio }));
     const giveUp = (error: unknown): void => {
       clearTimeout(timer);
       child.kill('SIGKILL');

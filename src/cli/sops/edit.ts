@@ -4,7 +4,6 @@ import fs from 'node:fs';
 import os from 'node:os';
 import path from 'node:path';
 import tty from 'node:tty';
-import { split } from 'shlex';
 import { savedText } from '../../bytes';
 import { type Draft, draftOf } from '../../edit/file/change';
 import { newAgeFile, newFile } from '../../edit/file/create';
@@ -14,6 +13,7 @@ import { openRFile } from '../../edit/file/r-files';
 import { amended, blame, DotsopsError, type ErrorCode, expected, printable, systemCode } from '../../errors';
 import type { Context } from '../../load/settings';
 import { runProgram } from '../../platform/foreground';
+import { commandWords, findProgram, searchingOnlyPath } from '../../platform/launch';
 import { withPrivateFolder } from '../../platform/private-folder';
 import { checkWritable, replaceFiles, wasChangedMeanwhile, writeFailed } from '../../platform/replace';
 import { askTerminal } from '../../platform/terminal';
@@ -230,18 +230,17 @@ function editorCommand(): string[] {
   const chosen = process.env.SOPS_EDITOR || process.env.EDITOR;
   try {
     // A path with spaces or backslashes needs no quotes.
-    if (chosen) return path.isAbsolute(chosen) && fs.existsSync(chosen) ? [chosen] : split(chosen);
+    if (chosen) return path.isAbsolute(chosen) && fs.existsSync(chosen) ? [chosen] : commandWords(chosen);
   } catch {
     throw noEditor('a quote in SOPS_EDITOR or EDITOR is not closed');
   }
-  const folders = (process.env.PATH ?? '').split(path.delimiter).filter(Boolean);
-  const found = FALLBACKS.find((name) => folders.some((folder) => fs.existsSync(path.join(folder, name))));
+  const found = FALLBACKS.map((name) => findProgram(name, process.env)).find(Boolean);
   if (found) return [found];
   throw noEditor(`no editor is set, and none of ${FALLBACKS.join(', ')} is installed`);
 }
 
 async function runEditor(editor: string[], file: string): Promise<void> {
-  const status = await runProgram([...editor, file]).catch((error) =>
+  const status = await runProgram([...editor, file], { env: searchingOnlyPath(process.env) }).catch((error) =>
     Promise.reject(withStatus(STATUS.noEditor, error)),
   );
   if (status !== 0) throw noEditor(`the editor ended with status ${status}, so the file is as it was`);

@@ -8,6 +8,7 @@ import { DotsopsError, shown, systemCode } from '../../errors';
 import { flatText } from '../../formats/faults';
 import { servePipe } from '../../platform/fifo';
 import { type CommandLine, type ProgramOptions, runProgram } from '../../platform/foreground';
+import { launch } from '../../platform/launch';
 import { withPrivateFolder } from '../../platform/private-folder';
 import { writeFailed } from '../../platform/replace';
 import { entriesOf, mapping } from '../../tree/tree';
@@ -29,7 +30,7 @@ function programOf(words: string[], name: string): CommandLine {
 function accountOf(user: string | undefined, name: string): { uid: number; gid: number } | undefined {
   if (!user) return undefined;
   const idOf = (flag: string): number => {
-    const { stdout } = childProcess.spawnSync('id', [flag, '--', user], { encoding: 'utf8' });
+    const { stdout } = childProcess.spawnSync(...launch('id', [flag, '--', user], { encoding: 'utf8' }));
     if (/^\d+\n$/.test(stdout ?? '')) return Number(stdout);
     throw usageError(`this system has no user "${shown(user)}"`, name);
   };
@@ -93,19 +94,17 @@ function variablesOf(file: OpenFile): Record<string, string> {
 
 async function startInBackground(program: CommandLine, given: ProgramOptions): Promise<void> {
   const [file = '', ...args] = 'shell' in program ? [program.shell] : program;
-  const child = childProcess.spawn(file, args, {
-    ...given,
-    shell: 'shell' in program,
-    stdio: 'ignore',
-    detached: true,
-  });
-  child.unref();
-  await events.once(child, 'spawn').catch((error) => {
+  const options = { ...given, shell: 'shell' in program, stdio: 'ignore', detached: true } as const;
+  try {
+    const child = childProcess.spawn(...launch(file, args, options));
+    child.unref();
+    await events.once(child, 'spawn');
+  } catch (error) {
     throw new DotsopsError('COMMAND_FAILED', {
       problem: `the command could not be started (${systemCode(error)})`,
       remedy: 'Check that it runs by itself.',
     });
-  });
+  }
 }
 
 /** Returns only where this runtime can't replace its process. */

@@ -1,6 +1,6 @@
 /** A command that prints a key, as a password manager's does. */
-import { split } from 'shlex';
 import { DotsopsError, expected, type Failure } from '../../errors';
+import { commandWords } from '../../platform/launch';
 import { runForOutput } from '../../platform/program';
 import type { Task } from '../../task';
 import { suitsIdentities, type Unwrapper, type WrappedKey } from '../wrapped-key';
@@ -83,7 +83,7 @@ function* run(command: string, recipient: string, variable: string, keychain: Ke
 
 function words(command: string): string[] {
   try {
-    return split(command);
+    return commandWords(command);
   } catch {
     throw new DotsopsError('NO_KEY', { problem: 'has a quote that is never closed, or ends in a backslash' });
   }

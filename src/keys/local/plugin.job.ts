@@ -1,16 +1,17 @@
 /** Keeps a plug-in's process, and passes text to it and from it. */
-import type { ChildProcess } from 'node:child_process';
+import type { ChildProcess, SpawnOptions } from 'node:child_process';
 import childProcess from 'node:child_process';
 import type { JobTools } from '../../platform/job-side';
+import type { Launch } from '../../platform/launch';
 
 export interface PluginRequest {
   /** In the first request: the program to start. */
-  start?: { file: string; args: string[]; cwd: string };
+  start?: Launch<SpawnOptions>;
   send: string;
 }
 
 /** Each reply is the plug-in's next output, or empty once it has ended. */
-export function serve({ signal, variables }: JobTools): (request: PluginRequest) => Promise<string> {
+export function serve({ signal }: JobTools): (request: PluginRequest) => Promise<string> {
   let child: ChildProcess | undefined;
   let output: AsyncIterator<string> | undefined;
   signal.addEventListener('abort', () => {
@@ -20,11 +21,8 @@ export function serve({ signal, variables }: JobTools): (request: PluginRequest)
   });
   return async ({ start, send }) => {
     if (start) {
-      const started = childProcess.spawn(start.file, start.args, {
-        cwd: start.cwd,
-        env: variables,
-        stdio: ['pipe', 'pipe', 'ignore'],
-      });
+      const [file, args, options] = start;
+      const started = childProcess.spawn(file, args, { ...options, stdio: ['pipe', 'pipe', 'ignore'] });
       child = started;
       started.stdin.on('error', () => {});
       output = started.stdout.setEncoding('utf8')[Symbol.asyncIterator]();

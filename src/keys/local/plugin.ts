@@ -1,11 +1,11 @@
 /** The client's side of age's plug-in protocol: https://c2sp.org/age-plugin */
 import os from 'node:os';
-import path from 'node:path';
 import { encodeStanza, parseStanza, type Stanza } from '../../age/header';
 import { decodeKey } from '../../age/identities';
 import { fromBase64, fromUtf8, toUtf8 } from '../../bytes';
 import { DotsopsError, expected, shown } from '../../errors';
-import { type Session, startJob, timedOut, timeLimit } from '../../platform/job';
+import { childVariables, type Session, startJob, timedOut, timeLimit } from '../../platform/job';
+import { findProgram, launch, searchingOnlyPath } from '../../platform/launch';
 import type { Runtime } from '../../platform/machine';
 import { askTerminal, hasTerminal, tellTerminal } from '../../platform/terminal';
 import type { Task } from '../../task';
@@ -61,7 +61,7 @@ function* converse(
 ): Task<Stanza[]> {
   let session: Session<PluginRequest, string> | undefined;
   try {
-    const start = { file: yield* findPlugin(name, runtime), args: [`--age-plugin=${protocol}`], cwd: os.tmpdir() };
+    const start = launchOfPlugin(name, protocol, runtime);
     session = yield* startJob({ serve, script }, runtime);
     const exchange = exchanger(session, timeLimit(runtime, hasTerminal()));
     const results: Stanza[] = [];
@@ -141,12 +141,10 @@ function* answer(name: string, { type, args, body }: Stanza, runtime: Runtime): 
 }
 
 /** The protocol forbids looking in the working directory, as a relative entry of PATH would. */
-function* findPlugin(name: string, { machine }: Runtime): Task<string> {
-  const program = `age-plugin-${name}${machine.platform === 'win32' ? '.exe' : ''}`;
-  for (const folder of (machine.variables.PATH ?? '').split(path.delimiter)) {
-    const file = path.join(folder, program);
-    if (path.isAbsolute(folder) && (yield* machine.files.kind(file)) === 'file') return file;
-  }
+function launchOfPlugin(name: string, protocol: string, runtime: Runtime): NonNullable<PluginRequest['start']> {
+  const env = searchingOnlyPath(childVariables(runtime));
+  const file = findProgram(`age-plugin-${name}`, env);
+  if (file) return launch(file, [`--age-plugin=${protocol}`], { cwd: os.tmpdir(), env });
   throw new DotsopsError('SERVICE_ERROR', { problem: 'is not on PATH', remedy: 'Install it, or add its folder.' });
 }
 
