@@ -1,6 +1,8 @@
 // Each target's first inputs: the project's own fixtures, and keys made on the spot.
+import { execFileSync } from 'node:child_process';
 import { generateKeyPairSync } from 'node:crypto';
 import fs from 'node:fs';
+import os from 'node:os';
 
 const fixtures =
   (...names) =>
@@ -43,6 +45,20 @@ function sshKeys() {
   ];
 }
 
+const DEMO_KEY = fs.readFileSync('examples/demo/demo-key.txt', 'utf8');
+const printedBy = (args, input) => execFileSync(process.execPath, args, { input, env: { SOPS_AGE_KEY: DEMO_KEY } });
+
+function records() {
+  const load = `require('./dist').config({ path: 'test/fixtures/written/0.1.0/app.env', public: ['DB_TLS'] })`;
+  return [printedBy(['-p', `${load}, process.env.DOTSOPS_LOADED_SECRET_1`])];
+}
+
+function proposals() {
+  const fields = { name_unencrypted: 'TOKEN', target_unencrypted: 'api/secrets.env', value: 'v', binding: 'b' };
+  const flags = ['--config', os.devNull, '--filename-override', 'a.json', '--age', /age1\w+/.exec(DEMO_KEY)[0]];
+  return [printedBy(['dist/cli.js', 'encrypt', ...flags], JSON.stringify(fields))];
+}
+
 export const SEEDS = {
   ageHeader: fixtures('whole.age'),
   ageArmor: fixtures('armored.yaml.age'),
@@ -57,4 +73,8 @@ export const SEEDS = {
   metadata: encrypted,
   sshKey: sshKeys,
   load: encrypted,
+  // biome-ignore lint/suspicious/noTemplateCurlyInString: these are the references
+  references: () => ['p@ss\npg://u:${A|url}@${Z:-${C}}/\\$x\nhost\n$B$B', '${B}\n${A}'],
+  record: records,
+  proposal: proposals,
 };

@@ -1,6 +1,7 @@
 /** Each target takes any bytes. It may refuse them with a DotsopsError; anything else that it throws is a finding. */
-import { deepStrictEqual } from 'node:assert';
+import { deepStrictEqual, ok } from 'node:assert';
 import fs from 'node:fs';
+import path from 'node:path';
 import { dearmor } from '../src/age/armor';
 import { parseAgeFile } from '../src/age/header';
 import { config } from '../src/entries/index';
@@ -10,7 +11,11 @@ import { parseIni } from '../src/formats/ini/sections';
 import { parseJsonValue } from '../src/formats/json';
 import { parseFullYaml } from '../src/formats/yaml/full';
 import { parsePlainYaml } from '../src/formats/yaml/read';
-import { parseSopsFile, recogniseSops } from '../src/sops/file';
+import { readHistory, secretVariables } from '../src/load/earlier-loads';
+import { RECORD_VARIABLE } from '../src/load/record';
+import { thisMachine } from '../src/platform/machine';
+import { claimIn, homeOf, PROPOSALS } from '../src/rules/proposal';
+import { parseSopsFile, recogniseSops, sopsFileOf } from '../src/sops/file';
 
 function accepts(attempt: () => unknown): boolean {
   try {
@@ -86,4 +91,28 @@ export function sshKey(input: Buffer): void {
 export function load(input: Buffer): void {
   const identity = fs.readFileSync('examples/demo/demo-key.txt', 'utf8');
   accepts(() => config({ source: input, identity, processEnv: {}, quiet: true }));
+}
+
+/** Each line is one value, named A, B, C and so on. All are templates. */
+export function references(input: Buffer): void {
+  const lines = input.toString().split('\n').slice(0, 26);
+  const values = Object.fromEntries(lines.map((line, index) => [String.fromCharCode(65 + index), line]));
+  loadPlain(Buffer.from(JSON.stringify(values)), 'json', { expand: Object.keys(values) });
+}
+
+/** The input is the record of earlier loads. However damaged, it is never a reason to refuse a start. */
+export function record(input: Buffer): void {
+  const variables = { TOKEN: 'plain', [`${RECORD_VARIABLE}1`]: input.toString() };
+  for (const { intact } of readHistory(variables, thisMachine()).loads)
+    for (const { name, value } of intact.values()) deepStrictEqual(value, variables[name]);
+  secretVariables(variables, thisMachine());
+}
+
+/** What a proposal says in clear. It may never name a target outside its project. */
+export function proposal(input: Buffer): void {
+  const file = path.join(PROPOSALS, 'TOKEN.json');
+  accepts(() => {
+    const { target } = claimIn(sopsFileOf(input.toString())?.documents ?? [], file);
+    ok(target.startsWith(homeOf(file) + path.sep));
+  });
 }

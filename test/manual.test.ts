@@ -4,7 +4,8 @@ import { expect, test } from 'vitest';
 import { ROOT } from './support/sandbox';
 
 const DOCS = fs.readdirSync(path.join(ROOT, 'docs')).filter((name) => name.endsWith('.md'));
-const PAGES = ['README.md', 'SECURITY.md', 'examples/README.md', ...DOCS.map((name) => `docs/${name}`)];
+const TOP = fs.readdirSync(ROOT).filter((name) => name.endsWith('.md'));
+const PAGES = [...TOP, 'examples/README.md', ...DOCS.map((name) => `docs/${name}`)];
 
 const proseOf = (file: string) => fs.readFileSync(file, 'utf8').replace(/```.*?```/gs, '');
 
