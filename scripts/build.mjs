@@ -60,6 +60,7 @@ const CHUNKS = {
   ],
   rules: ['src/rules/', 'src/keys/recipients.ts'],
   editing: ['src/edit/'],
+  reloading: ['src/load/reload.ts', 'src/load/watch.ts'],
   index: ['src/entries/index.ts'],
   promises: ['src/entries/promises.ts'],
   web: ['src/entries/web.ts'],

@@ -1,13 +1,16 @@
 /** `dotsops`: the pipeline on this machine, run synchronously. */
 import { DotsopsError } from '../errors';
+import type { Changes, WatchListener } from '../load/changes';
 import type { ConfigResult, Options, OptionsOrPath, Schema, SchemaResult } from '../load/options';
 import * as pipeline from '../load/pipeline';
 import { redact as redactOn } from '../load/redaction';
+import { reloadLast } from '../load/reload';
+import { watchLastLoad } from '../load/watch';
 import { thisMachine } from '../platform/machine';
 import { runSync } from '../task';
 
 export type { ErrorCode, ErrorReason } from '../errors';
-export type { ConfigResult, Options, Schema, SchemaResult };
+export type { Changes, ConfigResult, Options, Schema, SchemaResult, WatchListener };
 export { DotsopsError };
 
 /**
@@ -26,6 +29,27 @@ export function config<Given extends Schema>(options: Options & { schema: Given 
 export function config(options?: OptionsOrPath): ConfigResult;
 export function config(options?: OptionsOrPath): ConfigResult {
   return runSync(pipeline.config(options, thisMachine()));
+}
+
+/**
+ * Loads again what `register` or `config()` last loaded into `process.env`. If anything fails, nothing changes.
+ *
+ * @example
+ * const { added, changed, removed } = reload();
+ */
+export function reload(): Changes {
+  return runSync(reloadLast(thisMachine()));
+}
+
+/**
+ * Reloads whenever a file changes, and tells the listener what changed or why nothing could. Gives a function that
+ * stops it. It doesn't keep the process alive.
+ *
+ * @example
+ * const stop = watch((error, changes) => (error ? console.error(error.message) : reconnect(changes)));
+ */
+export function watch(listener: WatchListener): () => void {
+  return watchLastLoad(listener, thisMachine());
 }
 
 /**
@@ -63,4 +87,4 @@ export function redact(text: string): string {
 }
 
 /** For a default import that is compiled to CommonJS. */
-export default { DotsopsError, config, decrypt, decryptBytes, redact };
+export default { DotsopsError, config, decrypt, decryptBytes, redact, reload, watch };

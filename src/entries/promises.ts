@@ -1,12 +1,15 @@
 /** `dotsops/promises`: the pipeline on this machine, run with promises. */
 import { DotsopsError } from '../errors';
+import type { Changes, WatchListener } from '../load/changes';
 import type { ConfigResult, Options, OptionsOrPath, Schema, SchemaResult } from '../load/options';
 import * as pipeline from '../load/pipeline';
+import { reloadLastInTurn } from '../load/reload';
+import { watchLastLoad } from '../load/watch';
 import { thisMachine } from '../platform/machine';
 import { runAsync } from '../task';
 
 export type { ErrorCode, ErrorReason } from '../errors';
-export type { ConfigResult, Options, Schema, SchemaResult };
+export type { Changes, ConfigResult, Options, Schema, SchemaResult, WatchListener };
 export { DotsopsError };
 
 /**
@@ -25,6 +28,27 @@ export function config<Given extends Schema>(options: Options & { schema: Given 
 export function config(options?: OptionsOrPath): Promise<ConfigResult>;
 export function config(options?: OptionsOrPath): Promise<ConfigResult> {
   return runAsync(pipeline.config(options, thisMachine()));
+}
+
+/**
+ * Loads again what `register` or `config()` last loaded into `process.env`. If anything fails, nothing changes.
+ *
+ * @example
+ * const { added, changed, removed } = await reload();
+ */
+export function reload(): Promise<Changes> {
+  return reloadLastInTurn(thisMachine());
+}
+
+/**
+ * Reloads whenever a file changes, and tells the listener what changed or why nothing could. Gives a function that
+ * stops it. It doesn't keep the process alive.
+ *
+ * @example
+ * const stop = watch((error, changes) => (error ? console.error(error.message) : reconnect(changes)));
+ */
+export function watch(listener: WatchListener): () => void {
+  return watchLastLoad(listener, thisMachine());
 }
 
 /**
@@ -48,4 +72,4 @@ export function decryptBytes(options: OptionsOrPath): Promise<Uint8Array> {
 }
 
 /** For a default import that is compiled to CommonJS. */
-export default { DotsopsError, config, decrypt, decryptBytes };
+export default { DotsopsError, config, decrypt, decryptBytes, reload, watch };

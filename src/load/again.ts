@@ -8,24 +8,31 @@ import { findSources } from '../sources/find';
 import { isLocalName } from '../sources/local';
 import { loadedByRun, nameOfSource, type Source } from '../sources/source';
 import type { Task } from '../task';
-import { asRecorded, type EarlierLoad, hasLostVariables, ownedBy, readHistory } from './earlier-loads';
+import { asRecorded, type EarlierLoad, type History, hasLostVariables, ownedBy, readHistory } from './earlier-loads';
 import { foldName, type Variable, variableName } from './names';
-import { describeLoad, type RecordedLoad, type Resolution, type Succession } from './record';
+import { describeLoad, type Found, type RecordedLoad, type Resolution, type Succession } from './record';
 import { expandReferences } from './references';
 import type { Context } from './settings';
 
 /** When a load may take its variables from an earlier one of the same files, in place of decrypting them. */
 export type Reuse = 'if it can' | 'without a key' | 'never';
 
-/** Step 1 for a start that may be a child in another folder, which has every value and finds no file. */
-export function* findAgain(target: Variables, reuse: Reuse, context: Context): Task<Source[]> {
+/** Step 1 after earlier loads, and what they mean for this one. */
+export function* findAgain(target: Variables, reuse: Reuse, context: Context): Task<Found> {
+  const history = readHistory(target, context.machine);
+  const sources = yield* findOrInherit(history, reuse, context);
+  return { sources, succession: yield* succeed(sources, target, reuse, context, history) };
+}
+
+/** A start may be a child in another folder, which has every value and finds no file. */
+function* findOrInherit(history: History, reuse: Reuse, context: Context): Task<Source[]> {
   const { settings, machine } = context;
   const isLike = ({ environment, pathVariable }: RecordedLoad): boolean =>
     environment === settings.environment && pathVariable === machine.variables.DOTSOPS_PATH;
   // A file that a package names for itself must be there.
   const mayInherit =
     reuse === 'if it can' && settings.pathFrom !== 'package.json' && settings.pathFrom !== 'the option';
-  const parent = mayInherit ? readHistory(target, machine).loads.findLast(isLike) : undefined;
+  const parent = mayInherit ? history.loads.findLast(isLike) : undefined;
   try {
     return yield* findSources(settings, context);
   } catch (error) {
@@ -40,14 +47,19 @@ export function* findAgain(target: Variables, reuse: Reuse, context: Context): T
   }
 }
 
-export function* succeed(sources: Source[], target: Variables, reuse: Reuse, context: Context): Task<Succession> {
+/** `replaced` is the load that a reload repeats. It counts as one of the same files, though they may be others now. */
+export function* succeed(
+  sources: Source[],
+  target: Variables,
+  reuse: Reuse,
+  context: Context,
+  history = readHistory(target, context.machine),
+  replaced?: EarlierLoad,
+): Task<Succession> {
   const { machine, settings } = context;
   const load = describeLoad(sources, context);
-  const history = readHistory(target, machine);
-  const ofTheseFiles = history.loads.filter(
-    (earlier) => hasSameFiles(earlier, load) && earlier.reading === load.reading,
-  );
-  const same = ofTheseFiles.find(({ prefix }) => prefix === load.prefix);
+  const ofTheseFiles = history.loads.filter((earlier) => readsTheSame(earlier, load));
+  const same = replaced ?? sameLoadIn(ofTheseFiles, load);
   const outdated: EarlierLoad[] = [];
   const neighbours: EarlierLoad[] = [];
   for (const earlier of history.loads) {
@@ -143,6 +155,15 @@ export function* expandAsAStart(
   const { variables } = context.machine;
   const { inheritance } = (yield* succeed(sources, variables, 'never', context)).afresh(winners);
   return expandReferences(winners, variables, context.settings, inheritance);
+}
+
+/** The earlier load that read the same files in the same way, for the same names. */
+export function sameLoadIn(loads: EarlierLoad[], load: RecordedLoad): EarlierLoad | undefined {
+  return loads.find((earlier) => readsTheSame(earlier, load) && earlier.prefix === load.prefix);
+}
+
+function readsTheSame(left: RecordedLoad, right: RecordedLoad): boolean {
+  return hasSameFiles(left, right) && left.reading === right.reading;
 }
 
 /** In any order, since with override the same list ranks the other way round. */

@@ -24,6 +24,8 @@ export interface EarlierLoad extends RecordedLoad {
   count: number;
   /** The tags of those that are no longer set at all. */
   absent: string[];
+  /** The folded names of those that have another value. */
+  altered: Set<string>;
 }
 
 export interface History extends LoadRecord {
@@ -31,23 +33,28 @@ export interface History extends LoadRecord {
 }
 
 /** A record that is damaged, or of another version, counts as none: every variable is then the user's. */
-export function readHistory(variables: Variables, machine: Machine): History {
+function readRecord(variables: Variables): LoadRecord {
   let text = '';
   for (let part = 1; variables[RECORD_VARIABLE + part] !== undefined; part++) text += variables[RECORD_VARIABLE + part];
-  let data: unknown;
   try {
-    data = JSON.parse(text);
+    const data: unknown = JSON.parse(text);
+    return isLoadRecord(data) ? data : { loads: [] };
   } catch {
     return { loads: [] };
   }
-  if (!isLoadRecord(data)) return { loads: [] };
+}
+
+/** It hashes each recorded variable's value, so a caller that asks about a few gives their `names`. */
+export function readHistory(variables: Variables, machine: Machine, names = Object.keys(variables)): History {
+  const { named, loads } = readRecord(variables);
   const byTag = new Map<string, [name: string, value: string][]>();
-  for (const [name, value] of Object.entries(variables)) {
+  for (const name of loads.length > 0 ? names : []) {
+    const value = variables[name];
     if (value === undefined || isVitestsOwn(name, value, variables)) continue;
     const tag = tagOf(foldName(name, machine.platform));
     byTag.set(tag, [...(byTag.get(tag) ?? []), [name, value]]);
   }
-  return { named: data.named, loads: data.loads.map((load) => followUp(load, byTag, machine)) };
+  return { named, loads: loads.map((load) => followUp(load, byTag, machine)) };
 }
 
 function isLoadRecord(data: unknown): data is LoadRecord {
@@ -67,23 +74,34 @@ function isLoadRecord(data: unknown): data is LoadRecord {
   );
 }
 
+function entriesIn(text = ''): { entry: string; tag: string }[] {
+  return Array.from({ length: Math.ceil(text.length / ENTRY_LENGTH) }, (_, index) => {
+    const entry = text.slice(index * ENTRY_LENGTH, (index + 1) * ENTRY_LENGTH);
+    return { entry, tag: entry.slice(0, TAG_LENGTH) };
+  });
+}
+
 function followUp(load: RecordedLoad, byTag: Map<string, [string, string][]>, machine: Machine): EarlierLoad {
-  const earlier: EarlierLoad = { ...load, intact: new Map(), count: 0, absent: [] };
+  const earlier: EarlierLoad = { ...load, intact: new Map(), count: 0, absent: [], altered: new Set() };
   for (const [file, { set, kept }] of load.files.entries()) {
-    const entries = set + kept;
-    for (let start = 0; start < entries.length; start += ENTRY_LENGTH) {
-      const entry = entries.slice(start, start + ENTRY_LENGTH);
-      const candidates = byTag.get(entry.slice(0, TAG_LENGTH)) ?? [];
+    for (const [index, { entry, tag }] of entriesIn(set + kept).entries()) {
+      const candidates = byTag.get(tag) ?? [];
       earlier.count++;
-      if (candidates.length === 0) earlier.absent.push(entry.slice(0, TAG_LENGTH));
+      if (candidates.length === 0) earlier.absent.push(tag);
       for (const [name, value] of candidates) {
         const folded = foldName(name, machine.platform);
-        if (entryOf(folded, value, load, machine) === entry)
-          earlier.intact.set(folded, { name, value, file, isOwn: start < set.length });
+        if (entryOf(folded, value, load, machine) !== entry) earlier.altered.add(folded);
+        else earlier.intact.set(folded, { name, value, file, isOwn: index * ENTRY_LENGTH < set.length });
       }
     }
   }
   return earlier;
+}
+
+/** Whether a load gave a variable this value. */
+export function gaveValue(load: RecordedLoad, folded: string, value: string, machine: Machine): boolean {
+  const entry = entryOf(folded, value, load, machine);
+  return load.files.some(({ set, kept }) => (set + kept).includes(entry));
 }
 
 /** The folded names of the variables that these loads set, and that nobody has changed since. */
@@ -93,12 +111,11 @@ export function ownedBy(loads: EarlierLoad[]): Set<string> {
 
 /** The variables whose names the record has as secret, also where the value is the environment's own. */
 export function secretVariables(variables: Variables, machine: Machine): [name: string, value: string][] {
-  const entriesIn = (text = ''): string[] => text.match(new RegExp(`.{${ENTRY_LENGTH}}`, 'g')) ?? [];
   const tags = new Set<string>();
-  for (const { files, open } of readHistory(variables, machine).loads) {
-    const exempt = new Set(entriesIn(open));
-    for (const entry of files.flatMap(({ set, kept }) => entriesIn(set + kept)))
-      if (!exempt.has(entry)) tags.add(entry.slice(0, TAG_LENGTH));
+  for (const { files, open } of readRecord(variables).loads) {
+    const exempt = new Set(entriesIn(open).map(({ entry }) => entry));
+    for (const { entry, tag } of files.flatMap(({ set, kept }) => entriesIn(set + kept)))
+      if (!exempt.has(entry)) tags.add(tag);
   }
   return Object.entries(variables).flatMap(([name, value]): [string, string][] =>
     value !== undefined && tags.has(tagOf(foldName(name, machine.platform))) ? [[name, String(value)]] : [],
@@ -111,13 +128,14 @@ export function hasLostVariables({ absent }: EarlierLoad): boolean {
 }
 
 /** The load as it is recorded again. */
-export function asRecorded({ intact: _intact, count: _count, absent: _absent, ...load }: EarlierLoad): RecordedLoad {
+export function asRecorded(earlier: EarlierLoad): RecordedLoad {
+  const { intact: _intact, count: _count, absent: _absent, altered: _altered, ...load } = earlier;
   return load;
 }
 
-/** What earlier loads say about the environment of a later one. */
+/** What earlier loads say about the environment of a later one, and which of its two variables they set. */
 export function inheritedEnvironment(machine: Machine): { named: string | undefined; ownVariables: Set<string> } {
-  const { named, loads } = readHistory(machine.variables, machine);
+  const { named, loads } = readHistory(machine.variables, machine, ['DOTSOPS_ENV', 'NODE_ENV']);
   const ownVariables = ownedBy(loads);
   const variable = ownVariables.has('DOTSOPS_ENV') ? undefined : machine.variables.DOTSOPS_ENV?.trim();
   const holds = !variable || variable === named?.variable?.trim();

@@ -12,7 +12,7 @@ import { findSources } from '../sources/find';
 import { nameOfSource, type Secrets, type Source, type Store } from '../sources/source';
 import type { Task } from '../task';
 import { toData } from '../tree/data';
-import { expandAsAStart, findAgain, type Reuse, succeed } from './again';
+import { expandAsAStart, findAgain, type Reuse } from './again';
 import { applyChanges, checkRequired, type Plan, planChanges, READ_BY_NODE, reportChanges, resultOf } from './apply';
 import { ambiguityWarning, missingBranch, type Naming, nodeAt, resolvedDocuments, selectDocument } from './documents';
 import { mergeDocuments } from './duplicates';
@@ -21,7 +21,16 @@ import { foldName, type KeyPath, type Layer, nameValues, stackLayers, type Varia
 import type { ConfigResult } from './options';
 import { asPm2Worker } from './pm2';
 import { isOpenToAll } from './public';
-import { firstLoad, LOADED_VALUES, leaveRecord, type Resolution, type Withholding, wasLoadedBefore } from './record';
+import {
+  type Found,
+  firstLoad,
+  LOADED_VALUES,
+  leaveRecord,
+  type Resolution,
+  rememberLoad,
+  type Withholding,
+  wasLoadedBefore,
+} from './record';
 import { startRedacting } from './redaction';
 import { expandReferences } from './references';
 import { begin } from './resolve';
@@ -37,6 +46,7 @@ export interface Opened {
 }
 
 export interface Loaded {
+  sources: Source[];
   winners: Map<string, Variable>;
   /** What the schema made of them, if there is one. */
   typed: { env: unknown } | undefined;
@@ -45,6 +55,8 @@ export interface Loaded {
 /** Who loads, where that changes what is done. */
 export interface LoadRequest {
   reuse: Reuse;
+  /** For a reload, which has done step 1 itself. */
+  found?: Found;
   /** For `dotsops run`: the program's variables, to be filled in place of ours. */
   run?: {
     variables: Variables;
@@ -70,7 +82,7 @@ function start(options: unknown, machine: Machine, request: LoadRequest): Task<L
   return machine.variables.pm2_env ? asPm2Worker(machine, loadOn) : loadOn(machine);
 }
 
-export function* load(context: Context, { reuse, run }: LoadRequest): Task<Loaded> {
+export function* load(context: Context, { reuse, found, run }: LoadRequest): Task<Loaded> {
   const { settings, machine } = context;
   const target = run?.variables ?? settings.processEnv ?? machine.variables;
   const isRecorded = machine.hasSystem && (run !== undefined || target === machine.variables);
@@ -78,8 +90,8 @@ export function* load(context: Context, { reuse, run }: LoadRequest): Task<Loade
   if (!settings.locations || settings.environmentFrom !== 'the default')
     context.debug(`the environment is ${settings.environment}, from ${settings.environmentFrom}`);
 
-  const sources = yield* isAgain ? findAgain(target, reuse, context) : findSources(settings, context); // 1. find
-  const succession = isAgain ? yield* succeed(sources, target, reuse, context) : firstLoad();
+  const { sources, succession } =
+    found ?? (isAgain ? yield* findAgain(target, reuse, context) : firstLoad(yield* findSources(settings, context))); // 1. find
   let resolution = succession.shortcut;
   try {
     if (!resolution) {
@@ -99,11 +111,12 @@ export function* load(context: Context, { reuse, run }: LoadRequest): Task<Loade
   const { winners, isRepeat } = resolution;
   const isSuspect =
     plan.changes.size < winners.size || plan.changes.has('NODE_ENV') || machine.variables.DOTENV_CONFIG_PATH;
-  if (isSuspect && !isRepeat) yield* warnOfOtherEnvironments(sources, winners, plan, context);
+  if (isSuspect && !isRepeat && !found) yield* warnOfOtherEnvironments(sources, winners, plan, context);
   if (isRecorded && (isAgain || sources.length > 0)) leaveRecord(sources, resolution, plan, context);
+  if (isRecorded && !run && !found) rememberLoad(sources, context);
   if (run && (sources.length > 0 || !isAgain)) target.DOTSOPS_LOADED = sources.map(nameOfSource).join(',');
   if (settings.redact && !run && machine.hasSystem) startRedacting(context);
-  return { winners, typed };
+  return { sources, winners, typed };
 }
 
 /** Step 6: plans, checks the resolution, and only then changes `target`. A name that is given as a file counts as set. */

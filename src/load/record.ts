@@ -4,11 +4,11 @@
  */
 
 import type { Machine, Variables } from '../platform/machine';
-import { nameOfSource, type Source } from '../sources/source';
+import { NO_ENCRYPTION, nameOfSource, type Source } from '../sources/source';
 import type { Inheritance, Plan } from './apply';
 import type { KeyPath, Variable } from './names';
 import { isOpenToAll } from './public';
-import type { Context } from './settings';
+import type { Context, Settings } from './settings';
 
 export interface LoadRecord {
   /** The environment that was last asked for by name, and what DOTSOPS_ENV held at the time. */
@@ -94,13 +94,49 @@ export interface Resolution extends Pick<Withholding, 'givenAsFiles'> {
   remaining?(plan: Plan): LoadRecord;
 }
 
-export function firstLoad(): Succession {
-  return {
+/** The outcome of step 1. */
+export interface Found {
+  sources: Source[];
+  succession: Succession;
+}
+
+export function firstLoad(sources: Source[]): Found {
+  const succession: Succession = {
     afresh: (winners) => ({ winners, isRepeat: false }),
     recover(error) {
       throw error;
     },
   };
+  return { sources, succession };
+}
+
+/** What a reload must know of a load. It holds no value, and no key that the options didn't give. */
+export interface Repeatable {
+  settings: Settings;
+  /** Where files were looked for, and where key files were. */
+  folders: [string, string] | undefined;
+  files: LoadedFile[];
+}
+
+export interface LoadedFile extends Pick<Source, 'label' | 'path' | 'role'> {
+  isEncrypted: boolean;
+  size: number;
+}
+
+/** A global, since an app may hold a bundled copy of dotsops beside the preloaded one. It is a function, so logs don't show it. */
+export const LAST_LOAD = Symbol.for('dotsops.lastLoad');
+
+export function rememberLoad(sources: Source[], { settings, machine, keyring }: Context): void {
+  const load: Repeatable = {
+    settings,
+    folders: settings.source === undefined ? [machine.cwd(), keyring.runtime.machine.cwd()] : undefined,
+    files: sources.map(loadedFile),
+  };
+  Object.defineProperty(globalThis, LAST_LOAD, { value: () => load, configurable: true });
+}
+
+export function loadedFile({ label, path, role, store, content }: Source): LoadedFile {
+  return { label, path, role, isEncrypted: store.unwrap !== NO_ENCRYPTION.unwrap, size: content.bytes.length };
 }
 
 export function leaveRecord(sources: Source[], resolution: Resolution, plan: Plan, context: Context): void {

@@ -28,7 +28,10 @@ export function* begin(
   const given = fromArgument(options);
   const folder = given.cwd && resolvePath(given.cwd, actual);
   const machine = folder ? { ...actual, cwd: () => folder } : actual;
-  const settings = yield* resolveSettings(given, machine, manifest);
+  return contextOf(yield* resolveSettings(given, machine, manifest), machine, actual, firstKinds);
+}
+
+export function contextOf(settings: Settings, machine: Machine, actual: Machine, firstKinds?: string[]): Context {
   const { identity, identityFile, passphrase, timeout, sdks } = settings;
   const runtime: Runtime = {
     machine,

@@ -1,0 +1,190 @@
+/** `reload()`: an earlier load of this process again, with its settings, on the files as they are now. */
+
+import { DotsopsError } from '../errors';
+import type { Machine, Variables } from '../platform/machine';
+import { findSources } from '../sources/find';
+import { nameOfSource, type Source } from '../sources/source';
+import { runAsync, runSync, type Task } from '../task';
+import { sameLoadIn, succeed } from './again';
+import { type Changes, changesBetween, noChanges } from './changes';
+import { type EarlierLoad, gaveValue, type History, readHistory, secretVariables } from './earlier-loads';
+import { foldName, type Variable } from './names';
+import { newObserver, type Observer } from './observer';
+import { load } from './pipeline';
+import {
+  describeLoad,
+  firstLoad,
+  isPartOfRecord,
+  LAST_LOAD,
+  LOADED_VALUES,
+  loadedFile,
+  type Repeatable,
+  type Resolution,
+} from './record';
+import { checkReplacement } from './replaced-files';
+import { contextOf } from './resolve';
+import type { Context } from './settings';
+
+const MOST_ATTEMPTS = 5;
+
+/** The files changed while they were read, or another reload ended first. */
+const OVERTAKEN = Symbol();
+
+/** So that only the first reload asks for one. */
+const typedPassphrases: string[] = [];
+
+let queue: Promise<unknown> = Promise.resolve();
+
+export interface ReloadRequest {
+  /** Gives each attempt its observer. */
+  observe?: (machine: Machine) => Observer;
+  /** Uses no key, and asks no service, if the files hold what they held. */
+  onlyIfChanged?: boolean;
+}
+
+export function lastLoad(): Repeatable {
+  const recall: unknown = Reflect.get(globalThis, LAST_LOAD);
+  if (typeof recall === 'function') return recall();
+  throw new DotsopsError('INVALID_OPTION', {
+    problem: 'nothing was loaded into process.env in this process, so there is nothing to load again',
+    remedy: 'Start with --import dotsops/register, or call config() first.',
+  });
+}
+
+/** Only `dotsops run` sets this variable. */
+export function faultUnderRun({ variables }: Machine): DotsopsError | undefined {
+  if (variables.DOTSOPS_LOADED === undefined) return undefined;
+  return new DotsopsError('INVALID_OPTION', {
+    problem: 'this program got its variables from dotsops run, and cannot reload them itself',
+    remedy: 'To have it restarted when a value changes, start it with: dotsops run --watch',
+  });
+}
+
+export function* reloadLast(machine: Machine): Task<Changes> {
+  const fault = faultUnderRun(machine);
+  if (fault) throw fault;
+  return yield* reload(lastLoad(), machine);
+}
+
+export function reloadLastInTurn(machine: Machine): Promise<Changes> {
+  return inTurn(reloadLast(machine));
+}
+
+/** Runs it after the reloads that are under way, which it would only overtake. */
+export function inTurn(task: Task<Changes>): Promise<Changes> {
+  const result = queue.then(() => runAsync(task));
+  queue = result.catch(() => {});
+  return result;
+}
+
+export function* reload(earlier: Repeatable, machine: Machine, request: ReloadRequest = {}): Task<Changes> {
+  for (let attempts = 0; attempts < MOST_ATTEMPTS; attempts++) {
+    try {
+      return yield* attempt(earlier, machine, request);
+    } catch (error) {
+      if (error !== OVERTAKEN) throw error;
+    }
+  }
+  throw new DotsopsError('FILE_UNREADABLE', {
+    problem: 'the files kept changing while they were read',
+    remedy: 'Reload when the program that writes them has finished.',
+  });
+}
+
+function* attempt(earlier: Repeatable, machine: Machine, request: ReloadRequest): Task<Changes> {
+  const { settings, files } = earlier;
+  const { variables } = machine;
+  const observer = (request.observe ?? newObserver)(machine);
+  observer.expect(settings.locations);
+  const context = contextAgain(earlier, observer.machine);
+
+  for (const { label, path } of files)
+    if (path && (yield* context.machine.files.kind(path)) === 'other') throw isPipe(label);
+  const sources = yield* findSources({ ...settings, wait: undefined }, context);
+  const current = sources.map(loadedFile);
+  yield* checkReplacement(files, current, context);
+  if (request.onlyIfChanged && areUnchanged(sources, earlier, context)) return noChanges();
+
+  let before = new Map<string, unknown>();
+  let deleted: string[] = [];
+  // It runs after the last wait for a file or a key, so it sees what the app did meanwhile.
+  const afresh = (winners: Map<string, Variable>): Resolution => {
+    // A swap between two reads would give one new value and one old.
+    const isSeveralReads = sources.length > 1 || sources.some(({ namedStore }) => namedStore);
+    if (earlier.files !== files || (isSeveralReads && runSync(observer.hasChanged()))) throw OVERTAKEN;
+    before = valuesIn(variables);
+    const history = readHistory(variables, machine);
+    const replaced = recordOf(earlier, sources, history, context);
+    if (!replaced && files.length > 0) throw noRecord();
+    // A child that inherited its values never decrypted them, and redaction must outlast them.
+    for (const [name, value] of secretVariables(variables, machine)) LOADED_VALUES.set(value, name);
+    const resolution = runSync(succeed(sources, variables, 'never', context, history, replaced)).afresh(winners);
+    // The files win over what the app started with, but not over what it has set since.
+    for (const folded of settings.override ? winners.keys() : [])
+      if (!replaced?.altered.has(folded)) resolution.inheritance?.replaceable.add(folded);
+    return {
+      ...resolution,
+      remaining(plan) {
+        deleted = [...plan.changes.values()].flatMap(({ name, value }) =>
+          replaced && !before.has(name) && gaveValue(replaced, foldName(name, machine.platform), value, machine)
+            ? name
+            : [],
+        );
+        return resolution.remaining?.(plan) ?? history;
+      },
+    };
+  };
+  yield* load(context, {
+    reuse: 'never',
+    found: { sources, succession: { ...firstLoad(sources).succession, afresh } },
+  });
+  // An app deletes a secret to keep it from its children. Only a new value is news to it.
+  for (const name of deleted) delete variables[name];
+  earlier.files = current;
+  return changesBetween(before, valuesIn(variables));
+}
+
+/** The app may have changed its folder since. Keys are looked for anew, since they are replaced too. */
+function contextAgain({ settings, folders }: Repeatable, machine: Machine): Context {
+  const [forFiles = machine, forKeys = machine] = folders?.map((folder) => ({ ...machine, cwd: () => folder })) ?? [];
+  // The record's environment stays as it is: the app may have set DOTSOPS_ENV for its children.
+  const context = contextOf({ ...settings, override: false, isEnvironmentNamed: false }, forFiles, forKeys);
+  context.keyring.passphrases.typed = typedPassphrases;
+  return context;
+}
+
+/** The record's entry for the load, whose files may be others by now. */
+function recordOf(earlier: Repeatable, sources: Source[], history: History, context: Context): EarlierLoad | undefined {
+  const load = describeLoad(sources, context);
+  const files = earlier.files.map((file) => ({ name: nameOfSource(file), digest: '', set: '', kept: '' }));
+  return sameLoadIn(history.loads, { ...load, files }) ?? sameLoadIn(history.loads, load);
+}
+
+/** A folder has no digest, and must be read. A service doesn't count. */
+function areUnchanged(sources: Source[], earlier: Repeatable, context: Context): boolean {
+  const { machine } = context;
+  const load = describeLoad(sources, context);
+  const recorded = sameLoadIn(readHistory(machine.variables, machine, []).loads, load);
+  const isAsRecorded = ({ name, digest }: (typeof load.files)[number], index: number): boolean =>
+    sources[index]?.path === undefined ||
+    (digest !== '' && recorded?.files.some((file) => file.name === name && file.digest === digest) === true);
+  return sources.length === earlier.files.length && load.files.every(isAsRecorded);
+}
+
+function valuesIn(variables: Variables): Map<string, unknown> {
+  return new Map(Object.entries(variables).filter(([name]) => !isPartOfRecord(name)));
+}
+
+function isPipe(label: string): DotsopsError {
+  return new DotsopsError('INVALID_OPTION', {
+    problem: `${label} is a pipe, which can be read only once`,
+    remedy: 'To reload, load a regular file.',
+  });
+}
+
+function noRecord(): DotsopsError {
+  return new DotsopsError('INVALID_OPTION', {
+    problem: "the record of the load is gone from process.env, so its variables can't be told from the app's own",
+    remedy: 'Leave the variables whose names begin with DOTSOPS_LOADED in place, and reload only the latest load.',
+  });
+}

@@ -1,0 +1,60 @@
+/** Files that a start would take, but that a running app must not, since they look deleted or half written. */
+
+import path from 'node:path';
+import { DotsopsError } from '../errors';
+import type { Task } from '../task';
+import type { LoadedFile } from './record';
+import type { Context } from './settings';
+
+/** Throws unless the files that are there `now` may take the place of those `before`. */
+export function* checkReplacement(before: LoadedFile[], now: LoadedFile[], context: Context): Task<void> {
+  for (const old of before) {
+    if (old.path === undefined) continue;
+    const current = now.find((file) => file.path === old.path);
+    if (current) {
+      // `unset --local` leaves an empty file.
+      const isEmptied = old.size > 0 && current.size === 0 && old.role !== 'local';
+      if (old.isEncrypted && !current.isEncrypted) throw noLongerEncrypted(old);
+      if (isEmptied) throw emptied(old);
+    } else if (old.isEncrypted && (yield* context.machine.files.kind(old.path)) === 'file') {
+      // Discovery passes over a plaintext .env.
+      throw noLongerEncrypted(old);
+    } else if (old.role !== 'local' && !context.settings.optional && !isRenamed(old, before, now)) {
+      // The general file's values, or those of a folder above, would take its place.
+      throw gone(old);
+    }
+  }
+}
+
+/** As from `secrets.env` to `secrets.yaml`. */
+function isRenamed(old: LoadedFile, before: LoadedFile[], now: LoadedFile[]): boolean {
+  const folderOf = (file: LoadedFile): string => path.dirname(file.path ?? '');
+  return now.some(
+    (file) =>
+      file.role === old.role && folderOf(file) === folderOf(old) && before.every((other) => other.path !== file.path),
+  );
+}
+
+function noLongerEncrypted({ label, path }: LoadedFile): DotsopsError {
+  return new DotsopsError('NOT_ENCRYPTED', {
+    problem: `${label} was encrypted when it was loaded, and now is not`,
+    remedy: 'It may be half written, or decrypted in place. Restore it, or encrypt it again.',
+    path,
+  });
+}
+
+function emptied({ label, path }: LoadedFile): DotsopsError {
+  return new DotsopsError('PARSE_ERROR', {
+    problem: `${label} has become empty`,
+    remedy: 'It may be half written. If it is meant to be empty, restart the app.',
+    path,
+  });
+}
+
+function gone({ label, path }: LoadedFile): DotsopsError {
+  return new DotsopsError('FILE_NOT_FOUND', {
+    problem: `${label} was loaded, and is gone`,
+    remedy: 'Put it back. To go on without it, restart the app.',
+    path,
+  });
+}
