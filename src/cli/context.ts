@@ -48,5 +48,7 @@ export async function sayIfFirstFile(file: string): Promise<void> {
 export function startCommand({ file, env }: FlagValues<typeof FILE_FLAGS>): string {
   const choice =
     file.length > 0 ? `DOTSOPS_PATH=${shellLine([file.join(',')])} ` : env === undefined ? '' : `DOTSOPS_ENV=${env} `;
-  return `${choice}node --import dotsops/register app.js`;
+  // Under Yarn's Plug'n'Play, --import finds no package unless the project has Yarn's ESM loader.
+  const node = process.versions.pnp ? 'yarn node -r' : 'node --import';
+  return `${choice}${node} dotsops/register app.js`;
 }

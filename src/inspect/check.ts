@@ -22,6 +22,7 @@ import { nameOfSource, type Secrets, type Source } from '../sources/source';
 import { done, type Task } from '../task';
 import { type CheckedFile, environmentsWithoutFile, missingNames, startFindings } from './across-files';
 import { closedTo, environmentsOf } from './environments';
+import { driverWarnings } from './git-drivers';
 import { leakWarnings } from './leaks';
 import { withLocalFiles } from './local-files';
 import { missingMac, plaintextValues, quotingFindings, recipientDrift } from './one-file';
@@ -81,6 +82,7 @@ export function* check(given: StartScope, context: Context, reader?: string): Ta
   if (scope.files.length === 0)
     for (const finding of yield* projectStarts(checked, scope, context)) findings.push(finding);
   for (const finding of yield* leakWarnings(scope, checked, context)) findings.push(finding);
+  findings.push(...driverWarnings(scope, context.machine));
   // One broken .sops.yaml is met once for each file.
   const all = yield* withLocalFiles(findings, scope, context);
   const distinct = new Map(all.map((finding) => [JSON.stringify(finding), finding]));

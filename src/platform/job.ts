@@ -2,6 +2,7 @@
  * Work that is asynchronous by nature, such as a request to a service, as part of a task.
  * Run with promises, a job runs in this thread. Run synchronously, it runs in a worker that this thread waits for.
  */
+import modules from 'node:module';
 import timers from 'node:timers';
 import type { MessagePort, Worker } from 'node:worker_threads';
 import threads from 'node:worker_threads';
@@ -119,12 +120,23 @@ function workerSession<Request, Reply>(script: string, env: Variables): Session<
 function startWorker(script: string, env: Variables, workerData: WorkerData): Worker {
   try {
     // Its output is dropped, since an SDK may print to a stdout that the app speaks a protocol on.
-    const options = { eval: true, execArgv: [], env, stdout: true, stderr: true };
+    const options = { eval: true, execArgv: yarnLoader(), env, stdout: true, stderr: true };
     const worker = new threads.Worker(script, { ...options, workerData, transferList: [workerData.port] });
     worker.on('error', () => {}).unref();
     return worker;
   } catch (error) {
     throw noWorker(systemCode(error));
+  }
+}
+
+/** Under Yarn's Plug'n'Play a worker finds no package, and so no SDK, without Yarn's loader. */
+function yarnLoader(): string[] {
+  if (!process.versions.pnp || typeof __filename !== 'string') return [];
+  try {
+    return ['--require', modules.createRequire(__filename).resolve('pnpapi')];
+  } catch {
+    // This copy of dotsops is not one that Yarn installed.
+    return [];
   }
 }
 

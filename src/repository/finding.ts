@@ -11,6 +11,7 @@ export type Problem =
   | 'damaged'
   | 'unreadable'
   | 'config'
+  | 'git-drivers'
   | 'mac'
   | 'names'
   | 'required'

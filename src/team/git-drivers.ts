@@ -2,11 +2,9 @@
 
 import fs from 'node:fs';
 import path from 'node:path';
-import { quote } from 'shlex';
 import { savedText } from '../bytes';
 import { systemCode } from '../errors';
 import { checkoutRoot, fieldsOf, git } from '../platform/git';
-import { ancestry } from '../platform/paths';
 import { writeFailed } from '../platform/replace';
 import { readRegularFile } from '../repository/files';
 import { recogniseSops } from '../sops/file';
@@ -14,6 +12,7 @@ import { CIPHERTEXT_START } from '../sops/value';
 import { isNamedAsSecrets } from '../sources/discovery';
 import { contentOf } from '../sources/source';
 import { storeOf } from '../sources/stores';
+import { deadDrivers, driverSettings, isOurCommand, recordedSetting } from './driver-commands';
 
 /** Discovery's names, so that a file made later is covered too. Plaintext passes through both drivers as it is. */
 const USUAL_PATTERNS = [
@@ -31,6 +30,8 @@ export interface InstalledDrivers {
   attributesFile: string | undefined;
   /** Whether this clone's git config was changed. */
   configured: boolean;
+  /** Whether the drivers, as they are now recorded, fail to start dotsops. */
+  areDead: boolean;
 }
 
 /** Adds what is missing, and leaves other drivers alone. Undefined outside a git checkout. */
@@ -42,7 +43,8 @@ export function installGitDrivers(folder: string): InstalledDrivers | undefined 
   const others = addAttributes(root, new Map(sopsFilesIn(root).map((file) => [file, exactPattern(file)])));
   return {
     attributesFile: usual || templates || others ? path.join(root, '.gitattributes') : undefined,
-    configured: configure(root, driverSettings(programPaths(folder, root))),
+    configured: configure(root, driverSettings(folder, root)),
+    areDead: deadDrivers(root).length > 0,
   };
 }
 
@@ -124,37 +126,11 @@ function appendLines(file: string, lines: string[]): void {
   }
 }
 
-/**
- * Where the drivers look for the program. git starts them at the top of the work tree, so the relative path survives
- * a move of the checkout, and the absolute one serves a linked work tree that has no node_modules.
- */
-function programPaths(folder: string, root: string): string[] {
-  const installed = ancestry(fs.realpathSync(folder))
-    .map((parent) => path.join(parent, 'node_modules/dotsops/dist/cli.js'))
-    .find((file) => fs.existsSync(file));
-  const relative = installed ? path.relative(root, installed) : 'node_modules/dotsops/dist/cli.js';
-  return [relative, installed ?? path.join(__dirname, 'cli.js')].map((file) => file.replaceAll(path.sep, '/'));
-}
-
-/** git gives each command to `sh`, on Windows too. */
-function driverSettings(programs: string[]): Record<string, string> {
-  const quoted = programs.map(quote).join(' ');
-  // NODE_OPTIONS may preload dotsops/register, which would refuse a file in the middle of a merge.
-  const define = `dotsops() { for cli in ${quoted}; do test -f "$cli" && { NODE_OPTIONS= node "$cli" "$@"; return; }; done; return 1; }`;
-  // If dotsops can't run, git would keep our side as a valid file with no sign of theirs.
-  const markConflict = "grep -q '^<<<<<<<' %A || git merge-file -L ours -L base -L theirs %A %O %B";
-  return {
-    'diff.dotsops.textconv': `${define}; show() { dotsops diff -- "$1" || cat -- "$1"; }; show`,
-    'merge.dotsops.name': 'dotsops: merges secrets by name',
-    'merge.dotsops.driver': `${define.replaceAll('%', '%%')}; dotsops merge -- %O %A %B %P && exit; ${markConflict}; exit 1`,
-  };
-}
-
 function configure(root: string, settings: Record<string, string>): boolean {
   const stale = Object.entries(settings).filter(([name, value]) => {
-    const current = git(root, ['config', '--get', name], { worstStatus: 1 }).toString().trimEnd();
+    const current = recordedSetting(root, name);
     // A command that the user wrote stays. One of ours may name a place that the program has left.
-    return current === '' || (current.startsWith('dotsops() {') && current !== value);
+    return current === '' || (isOurCommand(current) && current !== value);
   });
   for (const [name, value] of stale) git(root, ['config', '--local', name, value]);
   return stale.length > 0;

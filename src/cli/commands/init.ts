@@ -67,10 +67,13 @@ export function setUpDrivers(): boolean {
   const drivers = installGitDrivers(process.cwd());
   if (drivers?.attributesFile) say(`Added dotsops's diff and merge drivers to ${label(drivers.attributesFile)}.`);
   if (drivers?.configured) say('Set up git in this clone to diff and merge secrets by name.');
-  return Boolean(drivers?.attributesFile || drivers?.configured);
+  if (drivers?.areDead)
+    say("git's drivers can't start dotsops yet. Add it to the project's packages, and install them.");
+  return Boolean(drivers?.attributesFile || drivers?.configured || drivers?.areDead);
 }
 
 export function programName(): string {
+  if (process.versions.pnp) return 'yarn dotsops';
   return process.env.npm_command === 'exec' ? 'npx dotsops' : 'dotsops';
 }
 

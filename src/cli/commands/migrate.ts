@@ -8,7 +8,7 @@ import type { Sharing } from '../../migrate/moves';
 import { repositoryAround } from '../../repository/files';
 import { usageError } from '../arguments';
 import { command } from '../command';
-import { keyContext } from '../context';
+import { keyContext, startCommand } from '../context';
 import { say } from '../output';
 import { label, linesOf, settingsLines } from './import-notes';
 import { describe, ignoredNote, NO_EXPAND, programName, setUpDrivers } from './init';
@@ -128,5 +128,5 @@ function nextLines({ packages }: Migration, dryRun: string[] | undefined): strin
   if (dryRun) return [`${programName()} ${shellLine(dryRun.filter((word) => word !== '--dry-run'))}`];
   const isHere = packages.some(({ folder }) => folder === process.cwd());
   const move = isHere ? [] : [`cd ${asShellWord(path.relative('', first.folder))}`];
-  return [...move, `${programName()} list`, 'node --import dotsops/register app.js'];
+  return [...move, `${programName()} list`, startCommand({ file: [], env: undefined })];
 }

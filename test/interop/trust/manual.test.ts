@@ -17,6 +17,7 @@ const CANNOT_RUN: [pattern: RegExp, reason: string][] = [
   [/VAULT_ADDR|vault:/, 'needs a Vault; the tests of keys and stores start one'],
   [/--pgp |yubikey/, "needs someone's own PGP or hardware key"],
   [/from 'pino'/, 'needs pino; the tests of leaks run it'],
+  [/^(?:pnpm|yarn) (?:add|exec|dotsops|node) /, 'needs pnpm or Yarn; the tests of package managers run it'],
   [/^(?:docker|kubectl) /, 'needs a daemon or a cluster'],
 ];
 

@@ -1,0 +1,27 @@
+/** What `check` says about git's drivers. */
+import path from 'node:path';
+import { checkoutRoot, git } from '../platform/git';
+import type { Machine } from '../platform/machine';
+import type { Finding } from '../repository/finding';
+import { labelOf } from '../repository/scan';
+import type { Scope } from '../repository/survey';
+import { deadDrivers } from '../team/driver-commands';
+
+/** A clone that has recorded no drivers, as in CI, is not warned. Nor is a check of only some files, as in a hook. */
+export function driverWarnings({ files, staged }: Scope, machine: Machine): Finding[] {
+  const root = files.length > 0 || staged ? undefined : checkoutRoot(machine.cwd());
+  const dead = root === undefined ? [] : deadDrivers(root);
+  if (root === undefined || dead.length === 0) return [];
+  const config = git(root, ['rev-parse', '--git-path', 'config']).toString().trimEnd();
+  const drivers = `${dead.join(' and ')} ${dead.length > 1 ? 'drivers are' : 'driver is'}`;
+  return [
+    {
+      file: labelOf(path.resolve(root, config), machine),
+      line: 1,
+      severity: 'warning',
+      problem: 'git-drivers',
+      message: `git's ${drivers} set up in this clone, but can't start dotsops`,
+      remedy: "Install the project's packages, with dotsops among them, then run: dotsops init",
+    },
+  ];
+}
