@@ -1,7 +1,9 @@
 /** `dotsops access`. */
+import { savedText } from '../../bytes';
 import { printable, shellLine, shown } from '../../errors';
 import { describeKey } from '../../keys/kinds';
 import { describeReader, keyFor, namesFrom, naming } from '../../keys/names';
+import { withoutRepeats } from '../../keys/recipients';
 import { replaceFiles, retrying, whileUnchanged } from '../../platform/replace';
 import { findConfig } from '../../rules/config';
 import { runAsync } from '../../task';
@@ -12,6 +14,7 @@ import { type Command, command } from '../command';
 import { contextFor, FILE_FLAGS } from '../context';
 import { listedKeys } from '../key-lists';
 import { print, say } from '../output';
+import { readStdin } from '../sops/transfer';
 import { accessListing } from './access-list';
 
 export const accessCommand: Command = command({
@@ -20,6 +23,7 @@ export const accessCommand: Command = command({
   summary: 'Shows or changes who can read the secrets, in .sops.yaml and every file at once',
   details:
     'If any file cannot be opened, nothing is changed. With several rules, add needs -f, --env or --all.\n' +
+    'add also takes a list with a key on each line, or - to read it from stdin, and adds all of them or none.\n' +
     "remove also replaces the data keys, and lists the secrets to change, since git's history still opens for that key.",
   examples: ['dotsops access list', 'dotsops access add age1… --name ci --env staging', 'dotsops access remove ci'],
   // An SSH key that was pasted without quotes is several words.
@@ -38,21 +42,13 @@ export const accessCommand: Command = command({
       throw usageError('the first argument must be list, add or remove', 'access');
     if ([flags.all, flags.file.length > 0, flags.env !== undefined || flags.general].filter(Boolean).length > 1)
       throw usageError('give only one of -f, --env and --all', 'access');
-    if (recipient.length > 1 && !recipient[0]?.startsWith('ssh-'))
-      throw usageError('give one recipient at a time', 'access');
     if (flags.name !== undefined && action !== 'add') throw usageError('--name goes with add', 'access');
     if (flags.json && action !== 'list') throw usageError('--json goes with list', 'access');
     const context = await contextFor({ file: [], env: flags.env });
     const names = await runAsync(namesFrom(context.machine.cwd(), context.machine));
-    const listed = action === 'add' && recipient.length > 0 ? listedKeys(recipient.join(' ')) : [];
-    if (listed.some((one) => one !== recipient.join(' '))) {
-      if (listed.length > 1 && flags.name !== undefined) throw usageError('--name goes with one key', 'access');
-      // A bad line stops the list before anything is changed.
-      for (const one of listed) keyFor(one, names);
-      for (const one of listed) await accessCommand.run({ flags, words: [action, one], program: [] });
-      return;
-    }
-    const key = recipient.length > 0 ? keyFor(recipient.join(' '), names) : undefined;
+    const given = await givenRecipients(recipient, action === 'add');
+    const [key, ...others] = withoutRepeats(given.map((one) => keyFor(one, names)));
+    if (others.length > 0 && flags.name !== undefined) throw usageError('--name goes with one key', 'access');
     const selection = { files: flags.file, environment: flags.env, general: flags.general };
     if (action === 'list') {
       const lines = await accessListing({ ...selection, only: key, json: flags.json }, names, context);
@@ -60,8 +56,15 @@ export const accessCommand: Command = command({
     }
     if (!key) throw usageError(`${action} needs a recipient, such as age1…`, 'access');
     const { name, all } = flags;
-    const request: AccessRequest = { ...selection, action, key, name, all, dryRun: flags['dry-run'] };
-    const who = describeReader(key, (one) => name ?? naming(names)(one));
+    const request: AccessRequest = {
+      ...selection,
+      action,
+      keys: [key, ...others],
+      name,
+      all,
+      dryRun: flags['dry-run'],
+    };
+    const who = request.keys.map((each) => describeReader(each, (one) => name ?? naming(names)(one))).join(', ');
     const plan = await retrying(async () => {
       const planned = await whileUnchanged(findConfig(context)?.path, () => planAccess(request, context));
       printLines(intentions(planned, request, who));
@@ -78,14 +81,27 @@ export const accessCommand: Command = command({
   },
 });
 
+/** A list is one word with a key on each line, or `-` for stdin. */
+async function givenRecipients(words: string[], takesList: boolean): Promise<string[]> {
+  if (words.length === 0) return [];
+  // A second key would pass for the comment of the first.
+  const isOneKey = words[0]?.startsWith('ssh-') && !words.slice(2).some((word) => /^(?:AAAA|age1)/.test(word));
+  if (words.length > 1 && !isOneKey) {
+    const orList = takesList ? ', or a list in quotes with a key on each line, or - to read that list from stdin' : '';
+    throw usageError(`give one recipient at a time${orList}`, 'access');
+  }
+  const text = words.join(' ');
+  return takesList ? listedKeys(text === '-' ? savedText(await readStdin()) : text) : [text];
+}
+
 function intentions(
   { rules, files, replacements }: AccessPlan,
-  { action, name }: AccessRequest,
+  { action, keys, name }: AccessRequest,
   who: string,
 ): string[] {
   if (action === 'add' && rules.length + files.length === 0)
     return [
-      `${who} has this access already.`,
+      `${who} ${keys.length > 1 ? 'have' : 'has'} this access already.`,
       ...(name && replacements.length > 0 ? ['Keeping that name in .sops.yaml.'] : []),
     ];
   const outcome = (count: number): string =>
@@ -97,7 +113,7 @@ function intentions(
   ];
 }
 
-function closing({ unreached }: AccessPlan, { key }: AccessRequest): string[] {
+function closing({ unreached }: AccessPlan, { keys: [key] }: AccessRequest): string[] {
   if (unreached.length === 0) return ['Done. Commit these changes together.'];
   const again = shellLine(['dotsops', 'access', 'remove', describeKey(key)]);
   return [

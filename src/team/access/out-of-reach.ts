@@ -20,7 +20,7 @@ export function outOfReach(key: MasterKey, handled: string[], repository: Reposi
   const lines: string[] = [];
   const look = (file: RepositoryFile, why: string): void => {
     const { encrypted } = scan({ ...file, standing: 'outside git' }, machine);
-    if (!encrypted || (encrypted.sops && !has(encrypted.sops.metadata, key))) return;
+    if (!encrypted || (encrypted.sops && !has(encrypted.sops.metadata, [key]))) return;
     lines.push(`They ${encrypted.sops ? 'can' : 'may'} still read ${encrypted.label}: ${why}.`);
   };
   const entries = isCheckout ? fieldsOf(git(root, ['ls-files', '-z', '--stage'])) : [];

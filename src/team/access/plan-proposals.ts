@@ -28,7 +28,7 @@ export async function planProposals(
   const plan: ProposalsPlan = { changes: [], notes: [] };
   const isRemoval = request.action === 'remove';
   for (const { path: file, label, encrypted } of proposals) {
-    if (encrypted?.sops && has(encrypted.sops.metadata, request.key) !== isRemoval) continue;
+    if (encrypted?.sops && has(encrypted.sops.metadata, request.keys) !== isRemoval) continue;
     try {
       const { name, target } = claimOnDisk(file);
       const isMeant =

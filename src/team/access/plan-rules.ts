@@ -14,7 +14,8 @@ import type { GovernedFile, Selection } from './governed';
 
 export interface AccessRequest extends Selection {
   action: 'add' | 'remove';
-  key: MasterKey;
+  /** Several only to add, and then without a name. */
+  keys: [MasterKey, ...MasterKey[]];
   /** To keep in `.sops.yaml` for a recipient who is added. */
   name: string | undefined;
   all: boolean;
@@ -35,16 +36,15 @@ interface Separated {
   positions: number[];
 }
 
-export function has({ groups }: Access, key: MasterKey): boolean {
-  return keysNotIn([key], groups.flat()).length === 0;
+export function has({ groups }: Access, keys: MasterKey[]): boolean {
+  return keysNotIn(keys, groups.flat()).length === 0;
 }
 
 /** A new recipient joins the first key group, as in sops. */
-export function changed({ groups, threshold }: Access, { action, key }: AccessRequest): Access {
+export function changed({ groups, threshold }: Access, { action, keys }: AccessRequest): Access {
   const [first = [], ...others] = groups;
-  if (action === 'add')
-    return { groups: has({ groups, threshold }, key) ? groups : [[...first, key], ...others], threshold };
-  const kept = groups.map((group) => keysNotIn(group, [key]));
+  if (action === 'add') return { groups: [[...first, ...keysNotIn(keys, groups.flat())], ...others], threshold };
+  const kept = groups.map((group) => keysNotIn(group, keys));
   if (kept.every((group) => group.length > 0)) return { groups: kept, threshold };
   throw new DotsopsError('INVALID_OPTION', {
     problem: `that is the last key${groups.length > 1 ? ' of a key group' : ''}, and without it nobody could open the secrets`,
@@ -77,16 +77,20 @@ export async function planRules(
   const rules = separated.positions
     .filter((index) => positions.includes(index) || isNew(index))
     .map((index) => `${isNew(index) ? 'the new ' : ''}${describeRule(next, index)} in ${origin.label}`);
-  let text = changeRules(separated.text, config.path, { ...request, rules: positions });
-  if (request.name !== undefined) text = withName(text, config.path, request.name, request.key);
-  for (const index of request.action === 'add' ? positions : []) text = withAliases(text, index, request.key);
+  const { action, keys, name } = request;
+  let { text } = separated;
+  for (const key of keys) {
+    text = changeRules(text, config.path, { action, key, rules: positions });
+    if (name !== undefined) text = withName(text, config.path, name, key);
+    for (const index of action === 'add' ? positions : []) text = withAliases(text, index, key);
+  }
   if (text === original) return { replacements: [], rules: [] };
   const written = fromUtf8(saved.includes('\r\n') ? text.replaceAll('\n', '\r\n') : text);
   return { replacements: [{ path: config.path, bytes: written, expected: bytes }], rules };
 }
 
-function isDone(rule: Access | undefined, { action, key }: AccessRequest): boolean {
-  return (rule !== undefined && has(rule, key)) === (action === 'add');
+function isDone(rule: Access | undefined, { action, keys }: AccessRequest): boolean {
+  return (rule !== undefined && has(rule, keys)) === (action === 'add');
 }
 
 function byEnvironment(original: string, config: SopsConfig, reach: Reach, request: AccessRequest): Separated {

@@ -2,9 +2,10 @@
 
 import path from 'node:path';
 import { type OpenFile, openContent, readExisting } from '../../edit/file/open';
+import { isLockbox } from '../../edit/file/r-files';
 import { renderFile } from '../../edit/file/render';
 import { checkRecipients, rekeyed } from '../../edit/keys/rekey';
-import { blame, DotsopsError, shown } from '../../errors';
+import { blame, DotsopsError, fileArgument, shellLine, shown } from '../../errors';
 import { describeKey } from '../../keys/kinds';
 import type { Context } from '../../load/settings';
 import { finishInterrupted } from '../../platform/lock';
@@ -63,7 +64,7 @@ export async function planAccess(request: AccessRequest, context: Context): Prom
   if (request.action === 'add' && !selected && !request.all && config.rules.length > 1) throw whichRule(config, files);
   const notes = notesOn(files, selected, request);
   const reach = { files, selected, environments };
-  const unreached = request.action === 'remove' ? outOfReach(request.key, paths, repository, machine) : [];
+  const unreached = request.action === 'remove' ? outOfReach(request.keys[0], paths, repository, machine) : [];
   const plan: AccessPlan = { ...(await planRules(config, reach, request)), files: [], notes, unreached };
   const loaders = await loadersAmong(
     files.map((file) => file.path),
@@ -79,7 +80,7 @@ export async function planAccess(request: AccessRequest, context: Context): Prom
   notes.push(...waiting.notes);
   if (plan.replacements.length > 0 || request.action === 'add') return plan;
   throw new DotsopsError('INVALID_OPTION', {
-    problem: `${shown(describeKey(request.key))} is in none of these rules and files`,
+    problem: `${shown(describeKey(request.keys[0]))} is in none of these rules and files`,
     details: [...notes, ...unreached],
     remedy: 'Check the spelling against: dotsops access list',
   });
@@ -93,12 +94,19 @@ async function planFile(
   loaders: Context[],
   context: Context,
 ): Promise<void> {
-  const { action, key } = request;
+  const { action, keys } = request;
   const held = governed.encrypted?.sops?.metadata ?? rule;
   // Someone who was taken off the file without a new data key can still open it.
-  const isDone = action === 'add' ? has(held, key) : !has(held, key) && !has(rule, key);
+  const isDone = action === 'add' ? has(held, keys) : !has(held, keys) && !has(rule, keys);
   if (isDone && !governed.damage) return;
   const content = await readExisting(governed.path);
+  if (isLockbox(content)) {
+    const update = shellLine(['dotsops', 'updatekeys', fileArgument(governed.label)]);
+    plan.notes.push(
+      `The lockbox ${governed.label} is left as it is. Give it the recipients of its rule with: ${update}`,
+    );
+    return;
+  }
   if (governed.encrypted && !governed.encrypted.sops && !(isAgeFile(content) && isSealedFor(rule, content))) {
     plan.notes.push(
       `${governed.label} is left as it is: it does not name its recipients, and they don't seem to be those of its rule.`,
@@ -108,7 +116,7 @@ async function planFile(
   const file = await openContent(content, context);
   try {
     const access = changed(file.kind === 'sops' ? file.metadata : rule, request);
-    checkRecipients(access, [...rule.groups.flat(), key]);
+    checkRecipients(access, [...rule.groups.flat(), ...keys]);
     const next: OpenFile = await rekeyed(file, access, context, { newDataKey: action === 'remove' });
     plan.replacements.push({
       path: governed.path,
@@ -131,10 +139,10 @@ function isSealedFor(rule: CreationRule, content: Content): boolean {
 function notesOn(
   files: GovernedFile[],
   selected: GovernedFile[] | undefined,
-  { action, key, environment }: AccessRequest,
+  { action, keys, environment }: AccessRequest,
 ): string[] {
   const lists = ({ encrypted }: GovernedFile): boolean =>
-    encrypted?.sops !== undefined && has(encrypted.sops.metadata, key);
+    encrypted?.sops !== undefined && has(encrypted.sops.metadata, keys);
   const isLeftOut = (file: GovernedFile): boolean => !file.rule || (selected !== undefined && !selected.includes(file));
   if (action === 'remove') {
     const why = (file: GovernedFile): string => (file.rule ? '' : ': no rule of this .sops.yaml governs it');
