@@ -7,6 +7,7 @@ import tty from 'node:tty';
 import { savedText } from '../../bytes';
 import { type Draft, draftOf } from '../../edit/file/change';
 import { newAgeFile, newFile } from '../../edit/file/create';
+import { NEW_R_FILES } from '../../edit/file/new-r-files';
 import { type OpenFile, openContent, readExisting, readIfThere } from '../../edit/file/open';
 import { formatOfPlaintext } from '../../edit/file/plaintext';
 import { openRFile } from '../../edit/file/r-files';
@@ -20,7 +21,8 @@ import { askTerminal } from '../../platform/terminal';
 import type { Content } from '../../sources/source';
 import { runAsync } from '../../task';
 import { openConflict } from '../../team/merge/conflict';
-import { command, type FlagValues } from '../command';
+import { usageError } from '../arguments';
+import { command, type Flags, type FlagValues } from '../command';
 import { sayIfFirstFile } from '../context';
 import { say, sayFailure } from '../output';
 import {
@@ -36,7 +38,14 @@ import {
 import { STATUS, statuses, withStatus } from './statuses';
 import { noFile, readStdin } from './transfer';
 
-const FLAGS = { ...CREATE_FLAGS, ...LAYOUT_FLAGS, ...MAC_FLAG, ...COMMON_FLAGS };
+const STORE_NAMES = [...NEW_R_FILES.keys()].join(' or ');
+const FLAGS = {
+  store: { value: 'NAME', help: `Make the new file for an R package: ${STORE_NAMES}` },
+  ...CREATE_FLAGS,
+  ...LAYOUT_FLAGS,
+  ...MAC_FLAG,
+  ...COMMON_FLAGS,
+} as const satisfies Flags;
 type EditFlags = FlagValues<typeof FLAGS>;
 
 export const sopsEdit = command({
@@ -65,7 +74,7 @@ export const sopsEdit = command({
       return STATUS.unchanged;
     }
     await save(file, bytes, content?.bytes ?? null);
-    return content ? undefined : sayIfFirstFile(file);
+    return content || flags.store ? undefined : sayIfFirstFile(file);
   },
 });
 
@@ -75,6 +84,12 @@ async function draftFor(
   flags: EditFlags,
   context: Context,
 ): Promise<Draft> {
+  if (flags.store !== undefined) {
+    const start = NEW_R_FILES.get(flags.store);
+    if (!start) throw usageError(`--store takes ${STORE_NAMES}`, 'edit');
+    if (content) throw usageError(`--store makes a new file, and ${printable(name)} exists; edit it without`, 'edit');
+    return start(name, context, createOptionsOf(flags, 'yaml'), say);
+  }
   if (!content) return draftOf(await blankFile(name, flags, context), context);
   try {
     const inR = await openRFile(content, context, flags);

@@ -13,6 +13,7 @@ import { ageRecipientsOf } from '../keys/age-recipients';
 import { type CreateOptions, newFile } from './create';
 import { type OpenFile, type OpenOptions, openContent, readExisting, readIfThere } from './open';
 import { formatPlaintext, parsePlaintext, warnOfDoubts } from './plaintext';
+import { changeRFile } from './r-files';
 import { renderFile } from './render';
 
 export interface ChangeOptions extends OpenOptions {
@@ -58,12 +59,8 @@ export function setByIndex(
   context: Context,
   options: ChangeOptions,
 ): Promise<boolean> {
-  return changeFile(
-    file,
-    context,
-    ({ documents }) => withFirst(documents, (root) => setAtIndex(root, index, value)),
-    options,
-  );
+  const set = (documents: Mapping[]): Mapping[] => withFirst(documents, (root) => setAtIndex(root, index, value));
+  return changeDocuments(file, context, set, options);
 }
 
 /** Says whether the file changed. Unless `idempotent`, an index that isn't there is an error. */
@@ -78,7 +75,20 @@ export function unsetByIndex(
     if (options.idempotent) return undefined;
     throw missingIndex(index);
   };
-  return changeFile(file, context, ({ documents }) => unset(documents), options);
+  return changeDocuments(file, context, unset, options);
+}
+
+/** In a file of any store that can be written. */
+async function changeDocuments(
+  file: string,
+  context: Context,
+  change: (documents: Mapping[]) => Mapping[] | undefined,
+  options: ChangeOptions,
+): Promise<boolean> {
+  // R's files can't be converted, so with another format they are refused below.
+  const inR =
+    (options.outputFormat ?? 'yaml') === 'yaml' ? await changeRFile(file, context, change, options) : undefined;
+  return inR ?? changeFile(file, context, ({ documents }) => change(documents), options);
 }
 
 function withFirst([first = mapping(), ...others]: Mapping[], change: (root: Mapping) => TreeNode): Mapping[] {

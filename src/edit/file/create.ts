@@ -76,13 +76,20 @@ export async function newFile(file: string, context: Context, options: CreateOpt
 }
 
 export function newAgeFile(file: string, context: Context, options: CreateOptions = {}): OpenAgeFile {
-  const origin = originOf(file, thisMachine());
+  const empty = emptyFile(originOf(file, thisMachine()), 'binary');
+  const recipients = ageRecipientsIn(newAgeAccess(file, context, options));
+  return { kind: 'age', ...empty, isArmored: false, hasPassphrase: false, recipients };
+}
+
+/** Whom a new file is for, if it can have only age recipients. */
+export function newAgeAccess(file: string, context: Context, options: CreateOptions): Access {
   const config = findConfig(context, options, file);
   try {
-    const recipients = ageRecipientsIn(chosenAccess(options, ruleFor(config, file), config));
-    return { kind: 'age', ...emptyFile(origin, 'binary'), isArmored: false, hasPassphrase: false, recipients };
+    const access = chosenAccess(options, ruleFor(config, file), config);
+    ageRecipientsIn(access);
+    return access;
   } catch (error) {
-    throw blame(origin, error);
+    throw blame(originOf(file, thisMachine()), error);
   }
 }
 

@@ -19,7 +19,7 @@ import { credentialsStore, credentialsText, parseCredentials } from '../../sourc
 import { isLockboxMetadata, lockboxStore } from '../../sources/stores/lockbox';
 import { runAsync } from '../../task';
 import { firstDifference } from '../../tree/from-data';
-import { type Entry, entriesOf, itemsOf, type Mapping, mapping, str } from '../../tree/tree';
+import { type Entry, entriesOf, itemsOf, type Mapping, mapping, str, type TreeNode } from '../../tree/tree';
 import { ageRecipientsIn } from '../keys/age-recipients';
 import { checkRecipients } from '../keys/rekey';
 import { readExisting, readIfThere } from './open';
@@ -82,23 +82,27 @@ async function openCredentials(source: Source, context: Context): Promise<RFile>
   const { key, secrets: text } = await runAsync(
     openWith({ ...credentialsStore, decrypt: credentialsText }, source, context),
   );
-  const seal = (yaml: string): Uint8Array => {
-    const nonce = randomBytes(24);
-    const lines = [sealSecretbox(key, nonce, fromUtf8(yaml)), nonce].map((bytes) => Buffer.from(bytes).toString('hex'));
-    return fromUtf8(`${lines.join('\n')}\n`);
-  };
   return {
     documents: [oneDocument(parseCredentials(text))],
     plaintext: fromUtf8(text),
-    async encrypt(edited) {
-      oneDocument(parseCredentials(textOf(edited)));
-      return seal(textOf(edited));
-    },
-    render: async (documents) => seal(patched(text, documents, parseCredentials)),
+    encrypt: async (edited) => sealCredentials(checkedCredentials(edited), key),
+    render: async (documents) => sealCredentials(patched(text, documents, parseCredentials), key),
   };
 }
 
-async function openLockbox(source: Source, context: Context, options: RFileOptions): Promise<RFile> {
+export function checkedCredentials(edited: Uint8Array): string {
+  const text = textOf(edited);
+  oneDocument(parseCredentials(text));
+  return text;
+}
+
+export function sealCredentials(yaml: string, key: string): Uint8Array {
+  const nonce = randomBytes(24);
+  const lines = [sealSecretbox(key, nonce, fromUtf8(yaml)), nonce].map((bytes) => Buffer.from(bytes).toString('hex'));
+  return fromUtf8(`${lines.join('\n')}\n`);
+}
+
+export async function openLockbox(source: Source, context: Context, options: RFileOptions): Promise<RFile> {
   const { secrets } = await runAsync(openWith(lockboxStore, source, context));
   const documents = secrets.kind === 'documents' ? secrets.documents : [];
   const before = new Map(documents.flatMap(entriesOf).map((entry) => [entry.key, bytesOf(entry)]));
@@ -113,6 +117,9 @@ async function openLockbox(source: Source, context: Context, options: RFileOptio
       const { key } = entry;
       if (sealed.has(key) || isLockboxMetadata(key))
         throw cannotHold(key, 'is there twice, or is kept for its metadata');
+      // R finds a SOPS file by `content$sops`, which also matches the start of a name.
+      if (key.startsWith('sops') && !before.has(key))
+        throw cannotHold(key, 'starts with "sops", which R takes for a SOPS file');
       const [bytes, old] = [bytesOf(entry), before.get(key)];
       const kept = !options.access && old && Buffer.compare(old, bytes) === 0 ? sealedBefore.get(key) : undefined;
       const value = kept?.value ?? str(toBase64(await runAsync(sealAgeFile(bytes, { recipients }, context))));
@@ -159,12 +166,30 @@ function listedAccess(stored: Entry[], source: Source, context: Context, choice:
 
 /** New text goes in quotes, since R takes more spellings for numbers and booleans than we do. */
 function patched(text: string, wanted: Mapping[], parse: (text: string) => Mapping[]): string {
-  const result = patchYaml(text, parse(text), wanted, true);
+  const before = parse(text);
+  if (addsBranch(oneDocument(before), oneDocument(wanted))) {
+    throw new DotsopsError('INVALID_VALUE', {
+      problem: "set can't add a mapping or a list to a file of R's",
+      remedy: 'Add it with dotsops edit, or in R.',
+    });
+  }
+  const result = patchYaml(text, before, wanted, true);
   if (!firstDifference(oneDocument(wanted), oneDocument(parse(result)))) return result;
   throw new DotsopsError('INVALID_VALUE', {
     problem: 'it would not read back as it was given, so nothing was written',
     remedy: 'Make the change with dotsops edit, or in R.',
   });
+}
+
+function addsBranch(before: TreeNode | undefined, after: TreeNode): boolean {
+  if (after.kind === 'list') {
+    const items = before?.kind === 'list' ? itemsOf(before) : undefined;
+    return !items || itemsOf(after).some((item, at) => addsBranch(items[at], item));
+  }
+  if (after.kind !== 'map') return false;
+  if (before?.kind !== 'map') return true;
+  const old = new Map(entriesOf(before).map(({ key, value }) => [key, value]));
+  return entriesOf(after).some(({ key, value }) => addsBranch(old.get(key), value));
 }
 
 /** A lockbox has only text, so `0189` and `true` stay as they are spelt. */

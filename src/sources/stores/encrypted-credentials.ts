@@ -19,6 +19,7 @@ interface Sealed {
 }
 
 const KEY_VARIABLE = 'R_ENCRYPTED_CRED_MASTER_KEY';
+export const KEY_FILE = 'master.key';
 const RAILS_CREDENTIALS = /^[\w+/=]+--[\w+/]{16}--[\w+/]{22}==$/;
 
 /** How R spells a number. Text that it would take for one is quoted, and any other is not: `0189`, `12345e67`. */
@@ -87,9 +88,9 @@ function filledLines(text: string): string[] {
 /** The first key that opens the box, in hex. */
 function* findMasterKey({ box, nonce }: Sealed, source: Source, keyring: Keyring): Task<string> {
   const details: string[] = [];
-  for (const place of keyPlaces(source, keyring)) {
+  for (const place of masterKeyPlaces(source.path, keyring)) {
     const content = yield* place.read();
-    const key = typeof content === 'string' ? undefined : /\b[\da-f]{64}\b/i.exec(savedText(content))?.[0];
+    const key = masterKeyIn(content);
     if (key && openSecretbox(key, nonce, box)) {
       keyring.runtime.debug(`${source.label}: opened with ${place.name}`);
       return key;
@@ -105,11 +106,19 @@ function* findMasterKey({ box, nonce }: Sealed, source: Source, keyring: Keyring
   });
 }
 
-function keyPlaces(source: Source, { options, places, runtime: { machine } }: Keyring): KeyPlace[] {
+/** `content` is what a place gives: its bytes, or why it has none. */
+export function masterKeyIn(content: Uint8Array | string): string | undefined {
+  return typeof content === 'string' ? undefined : /\b[\da-f]{64}\b/i.exec(savedText(content))?.[0];
+}
+
+export function masterKeyPlaces(
+  file: string | undefined,
+  { options, places, runtime: { machine } }: Keyring,
+): KeyPlace[] {
   if (hasChosenKeys(options, machine)) return places;
-  const folders = new Set([...(source.path ? [path.dirname(source.path)] : []), machine.cwd()]);
+  const folders = new Set([...(file ? [path.dirname(file)] : []), machine.cwd()]);
   return [
     textPlace(KEY_VARIABLE, machine.variables[KEY_VARIABLE] || undefined),
-    ...[...folders].map((folder) => filePlace('', path.join(folder, 'master.key'), machine)),
+    ...[...folders].map((folder) => filePlace('', path.join(folder, KEY_FILE), machine)),
   ];
 }

@@ -69,3 +69,27 @@ test('updatekeys --all takes every file that has a rule', async () => {
   const env = { SOPS_AGE_KEY: next.identity };
   expect([box.variables('token.age', env).A, box.variables('lockbox.yaml', env).API_KEY]).toEqual(['1', 'lock-1234']);
 });
+
+test("set and unset with an index change R's files too", async () => {
+  const box = await project();
+  for (const file of ['lockbox.yaml', 'credentials.yml.enc']) {
+    box.ok(['set', file, '["NEW"]', '"tulip"']);
+    box.ok(['unset', file, '["pem"]']);
+    expect(box.variables(file).NEW).toBe('tulip');
+    expect(box.variables(file)).not.toHaveProperty('pem');
+    const before = box.read(file);
+    expect(box.cli(['set', '--output-type', 'json', file, '["NEW"]', '"b"']).status).toBe(1);
+    expect(box.cli(['set', file, '["NEW"]["inner"]', '"b"']).stderr).toContain('INVALID_VALUE');
+    expect(box.read(file)).toBe(before);
+  }
+});
+
+test('a lockbox takes no name that makes R read it as a SOPS file', async () => {
+  const { status, stderr } = (await project()).cli(['set', '-f', 'lockbox.yaml', 'sops_token', 'a']);
+  expect([status, stderr]).toEqual([1, expect.stringContaining('R takes for a SOPS file')]);
+});
+
+test('access names the command that brings a lockbox up to its rule', async () => {
+  const [box, next] = [await project(), await ageKey()];
+  expect(box.ok(['access', 'add', next.recipient])).toContain('dotsops updatekeys lockbox.yaml');
+});
