@@ -16,9 +16,9 @@ import {
 import { parseFullYaml } from './full';
 import { plainScalar } from './scalars';
 
-// Tabs, control characters and Unicode's other spaces and line breaks have rules of their own.
-const UNUSUAL = /[^\n -~\u00a1-\u167f\u1681-\u1fff\u2010-\u2027\u2030-\u205e\u2060-\u2fff\u3001-\ufefe\uff00-\ufffd]/;
-const KEY = /^(?:"([^"\\]{0,500})"|([\w\u00a1-\ufffd$/][^\s:#]{0,500})):(?: +|$)/;
+// Control characters and Unicode's other spaces and line breaks have rules of their own. So has a tab outside a block.
+const UNUSUAL = /[^\t\n -~\u00a1-\u167f\u1681-\u1fff\u2010-\u2027\u2030-\u205e\u2060-\u2fff\u3001-\ufefe\uff00-\ufffd]/;
+const KEY = /^(?:"([^"\\]{0,500})"|'([^']{0,500})'|([\w\u00a1-\ufffd$/.][^:#]{0,500})(?<! )):(?: +|$)/;
 const INDICATORS = '?:,[]{}#&*!|>\'"%@`';
 const DECLINED = Symbol('declined');
 
@@ -43,10 +43,24 @@ export function parsePlainYaml(text: string, spellings?: Spellings): Mapping[] |
   }
 }
 
-/** In quotes, with nothing escaped. */
-function isSimplyQuoted(text: string): boolean {
+/** Where the value at the start of a text ends. What is left must be a comment. */
+function endOfValue(text: string): number {
   const quote = text[0];
-  return (quote === "'" || (quote === '"' && !text.includes('\\'))) && text.indexOf(quote, 1) === text.length - 1;
+  if (quote === '#') return 0;
+  if (quote !== '"' && quote !== "'") return text.includes(' #') ? text.indexOf(' #') : text.length;
+  for (let index = 1; index < text.length; index++) {
+    if (quote === '"' ? text[index] === '\\' : text.startsWith("''", index)) index++;
+    else if (text[index] === quote) return index + 1;
+  }
+  throw DECLINED;
+}
+
+/** YAML has all of JSON's escapes. Its other ones are declined, and so is \u, which may spell half a character. */
+function unquoted(text: string): string {
+  if (text[0] === "'") return text.slice(1, -1).replaceAll("''", "'");
+  if (!text.includes('\\')) return text.slice(1, -1);
+  if (/\\[^"\\nrt]/.test(text.replaceAll('\\\\', ''))) throw DECLINED;
+  return JSON.parse(text);
 }
 
 function isPlain(text: string): boolean {
@@ -54,11 +68,16 @@ function isPlain(text: string): boolean {
   return !text.includes(': ') && !text.includes(' #') && !text.endsWith(':');
 }
 
+function isPlainKey(text: string): boolean {
+  return !text.startsWith('...') && plainScalar(text).kind === 'str';
+}
+
 class PlainReader {
   private at = -1;
   /** The current line's indentation and the rest of it. At the end of a document, -1 and nothing. */
   private indent = 0;
   private content = '';
+  private trailingSpace = '';
   private comments: { column: number; text: string }[] = [];
   private placed = 0;
 
@@ -86,9 +105,11 @@ class PlainReader {
         this.content = '';
         return;
       }
+      if (line.includes('\t')) throw DECLINED;
       const start = line.trimStart();
       this.indent = line.length - start.length;
       this.content = start.trimEnd();
+      this.trailingSpace = start.slice(this.content.length);
       if (start[0] === '#') this.comments.push({ column: this.indent, text: start.slice(1) });
       else if (start !== '') return;
     }
@@ -106,11 +127,11 @@ class PlainReader {
     const { indent } = this;
     while (this.indent === indent) {
       const match = KEY.exec(this.content);
-      if (!match || (match[2] !== undefined && plainScalar(match[2]).kind !== 'str')) throw DECLINED;
+      if (!match || (match[3] !== undefined && !isPlainKey(match[3]))) throw DECLINED;
       this.placeComments(map.entries);
       const line = this.at + 1;
-      const value = this.value(this.content.slice(match[0].length), indent, depth);
-      map.entries.push({ kind: 'entry', key: match[1] ?? match[2] ?? '', value, line });
+      const value = this.value(this.withoutComment(this.content.slice(match[0].length), map.entries), indent, depth);
+      map.entries.push({ kind: 'entry', key: match[1] ?? match[2] ?? match[3] ?? '', value, line });
     }
     if (this.indent > outer) throw DECLINED;
     this.placeComments(map.entries, indent);
@@ -121,22 +142,32 @@ class PlainReader {
     const list: List = { kind: 'list', items: [] };
     const { indent } = this;
     while (this.indent === indent) {
-      if (!this.content.startsWith('- ') || this.content[2] === ' ') throw DECLINED;
+      if (!this.content.startsWith('- ') || ' #'.includes(this.content.charAt(2))) throw DECLINED;
       this.placeComments(list.items);
       this.content = this.content.slice(2);
       if (KEY.test(this.content)) {
         this.indent += 2;
         list.items.push(this.map(indent, depth + 1));
-      } else list.items.push(this.value(this.content, indent, depth));
+      } else list.items.push(this.value(this.withoutComment(this.content, list.items), indent, depth));
     }
     if (this.indent > outer) throw DECLINED;
     this.placeComments(list.items, indent);
     return list;
   }
 
+  /** Gives the value on the rest of a line. A comment behind it goes into the container, ahead of the value. */
+  private withoutComment(text: string, into: Mapping['entries'] | List['items']): string {
+    const end = endOfValue(text);
+    if (end === text.length) return text;
+    const comment = text.slice(end).trimStart();
+    if (comment[0] !== '#' || (end > 0 && text[end] !== ' ')) throw DECLINED;
+    into.push({ kind: 'comment', text: comment.slice(1) + this.trailingSpace, inline: true });
+    return text.slice(0, end).trimEnd();
+  }
+
   private value(text: string, indent: number, depth: number): TreeNode {
     if (depth >= MAX_DEPTH - 2) throw DECLINED;
-    if (text === '|' || text === '|-') return this.block(indent, text === '|' ? '\n' : '');
+    if (text === '|' || text === '|-' || text === '|+') return this.block(indent, text);
     this.advance();
     if (text === '') {
       if (this.indent <= indent) return NULL;
@@ -145,17 +176,18 @@ class PlainReader {
     if (this.indent > indent) throw DECLINED;
     if (text === '{}') return mapping();
     if (text === '[]') return { kind: 'list', items: [] };
-    if (isSimplyQuoted(text)) return str(text.slice(1, -1));
+    if (text[0] === '"' || text[0] === "'") return str(unquoted(text));
     if (!isPlain(text)) throw DECLINED;
     const value = plainScalar(text);
     return this.spellings?.unquoted(value, text) ?? value;
   }
 
-  private block(outer: number, ending: string): TreeNode {
+  private block(outer: number, header: string): TreeNode {
     const first = this.lines[this.at + 1] ?? '';
     const indent = first.length - first.trimStart().length;
     if (indent <= outer || indent === first.length) throw DECLINED;
     const margin = ' '.repeat(indent);
+    if (!first.startsWith(margin)) throw DECLINED;
     const parts: string[] = [];
     for (;;) {
       const line = this.lines[this.at + 1];
@@ -164,11 +196,13 @@ class PlainReader {
       parts.push(line.slice(indent));
       this.at++;
     }
-    while (parts.at(-1) === '') parts.pop();
     const next = this.lines[this.at + 1];
+    // The text's last line feed starts no line.
+    if (next === undefined) parts.pop();
+    while (header !== '|+' && parts.at(-1) === '') parts.pop();
     if (next !== undefined && next.trim() === '') throw DECLINED;
     this.advance();
     if (this.indent > outer) throw DECLINED;
-    return str(parts.join('\n') + ending);
+    return str(parts.join('\n') + (header === '|-' ? '' : '\n'));
   }
 }

@@ -13,6 +13,27 @@ test.each(['documents.yaml', 'encrypted_regex.yaml', 'encrypted_comment_regex.ya
   },
 );
 
+test('it takes comments behind values, quotes with escapes, and blocks with tabs', () => {
+  const text = `# The database
+db: # of production
+    host: db.example.com # the primary
+    password: ENC[AES256_GCM,data:x] #ENC[AES256_GCM,data:y]
+    pool size: 5
+    '@scope': 'it''s: here' # quoted
+    banner: "a\\tb \\"c\\" #1"
+hosts:
+    - a # the first
+    - name: b # the second
+script: | # a block
+    all:
+    \tmake # no comment
+kept: |+
+    a
+
+`;
+  expect(parsePlainYaml(text)).toEqual(parseFullYaml(text));
+});
+
 /** Checks the texts that the short reader takes, and that it takes enough of them for the check to mean something. */
 function expectAgreement(texts: fc.Arbitrary<string>, count: number) {
   let taken = 0;
@@ -45,7 +66,7 @@ const word = fc.oneof(
     'x\n\n y',
     '',
   ),
-  fc.string({ unit: fc.constantFrom(...'ab:#-"\' \\[]{},|>&*!?\n'), maxLength: 4 }),
+  fc.string({ unit: fc.constantFrom(...'abn.:#-"\' \\[]{},|>&*!?\n\t'), maxLength: 4 }),
 );
 
 test('it agrees with the yaml package on written data', () => {
@@ -80,12 +101,21 @@ test('it agrees with the yaml package on lines in any order, comments included',
       'f: {}',
       '- []',
       'g: x ',
+      'e: |+',
+      'a:',
+      'i j: x',
+      "'k''': x",
+      "'@k': 'it''s'",
+      '.l: "a\\n\\\\u \\" # b"',
+      '\tx',
+      'x\ty',
+      '-',
     ),
-    word.map((text) => `h: ${text}`),
+    word.chain((text) => fc.constantFrom(`h: ${text}`, `h: "${text}"`, `h: '${text}'`, `- ${text}`, `${text}: x`)),
   );
   const line = fc
-    .tuple(fc.constantFrom(0, 0, 0, 2, 2, 2, 4, 1), content)
-    .map(([indent, text]) => `${' '.repeat(indent)}${text}\n`);
+    .tuple(fc.constantFrom(0, 0, 0, 2, 2, 2, 4, 1), content, fc.constantFrom('', '', '', ' # d', '  #e: f ', '#g'))
+    .map(([indent, text, comment]) => `${' '.repeat(indent)}${text}${comment}\n`);
   expectAgreement(
     fc.array(line, { maxLength: 7 }).map((lines) => `a:\n${lines.join('')}`),
     6000,
