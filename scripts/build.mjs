@@ -37,6 +37,7 @@ const CHUNKS = {
     'src/sources/local.ts',
   ],
   leaks: ['src/leaks/', 'src/load/secrets.ts', 'src/load/redaction.ts'],
+  'plain-regexes': ['src/sops/plain-regex.ts'],
   regexes: ['src/sops/go-regex.ts'],
   ciphers: ['src/crypto/ciphers.ts'],
   'bcrypt-shamir': ['src/crypto/bcrypt.ts', 'src/sops/shamir.ts'],

@@ -10,7 +10,7 @@ import type { RecipientExtras } from '../keys/kind';
 import { mergeDocuments, resolveDuplicates } from '../load/duplicates';
 import type { Machine, Runtime } from '../platform/machine';
 import { ancestry, originOf, readUnlessAbsent, resolvePath } from '../platform/paths';
-import { compileRegex, type Matcher } from '../sops/coverage';
+import { compileRegex, type Matcher } from '../sops/plain-regex';
 import { runSync } from '../task';
 import { dropToString, fieldOf, isRecord, toData } from '../tree/data';
 import { badConfig, type CreationRule, parseCreationRule } from './creation-rule';

@@ -10,7 +10,7 @@ import {
   type TreeNode,
   withValue,
 } from '../tree/tree';
-import { compileGoRegex } from './go-regex';
+import { compileRegex, type Matcher } from './plain-regex';
 
 export const COVERAGE_KINDS = {
   unencrypted_suffix: { encrypts: false, on: 'key', by: 'suffix' },
@@ -33,22 +33,10 @@ export interface Coverage {
 
 export const DEFAULT_COVERAGE: Coverage = { name: 'unencrypted_suffix', pattern: '_unencrypted' };
 
-export type Matcher = (text: string) => boolean;
-
 export function matcherFor({ name, pattern }: Coverage): Matcher {
   if (COVERAGE_KINDS[name].by === 'suffix') return (key) => key.endsWith(pattern);
   // To sops, a regex that doesn't compile matches nothing.
   return compileRegex(pattern) ?? (() => false);
-}
-
-// Plain words as alternatives, such as ^(data|stringData)$, mean the same in JavaScript and can't backtrack far.
-const PLAIN_WORDS = /^\^?(?:[\w |:-]*|\([\w |:-]*\))\$?$/;
-
-/** A Go regex that runs in linear time, or undefined if it isn't valid. */
-export function compileRegex(pattern: string): Matcher | undefined {
-  if (pattern.length > 200 || !PLAIN_WORDS.test(pattern)) return compileGoRegex(pattern);
-  const regex = new RegExp(pattern);
-  return (text) => regex.test(text);
 }
 
 export interface Position {

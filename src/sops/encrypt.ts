@@ -7,9 +7,10 @@ import { FORMATS, type TextFormat } from '../formats/formats';
 import { isRecord } from '../tree/data';
 import { fromData } from '../tree/from-data';
 import { type Comment, type Entry, type Mapping, mapping, type Scalar, str } from '../tree/tree';
-import { COVERAGE_KINDS, type Coverage, compileRegex, matcherFor, walk } from './coverage';
+import { COVERAGE_KINDS, type Coverage, matcherFor, walk } from './coverage';
 import { FLAT_PREFIX } from './file';
 import type { MasterKey, Metadata } from './metadata';
+import { compileRegex } from './plain-regex';
 import { type DataKey, decryptValue, plaintextOf, startMac } from './value';
 
 const IV_BYTES = 32;

@@ -1,5 +1,6 @@
 import { expect, test } from 'vitest';
-import { compileRegex, matcherFor } from '../../src/sops/coverage';
+import { matcherFor } from '../../src/sops/coverage';
+import { compileRegex } from '../../src/sops/plain-regex';
 
 test.each([
   ['^(data|stringData)$', 'stringData', true],
