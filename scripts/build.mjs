@@ -41,8 +41,10 @@ const CHUNKS = {
   regexes: ['src/sops/go-regex.ts'],
   ciphers: ['src/crypto/ciphers.ts'],
   'bcrypt-shamir': ['src/crypto/bcrypt.ts', 'src/sops/shamir.ts'],
-  curves: ['src/crypto/noble.ts'],
-  'post-quantum': ['src/age/curves.ts'],
+  'noble-shared': ['node_modules/@noble/hashes/utils.js', 'node_modules/@noble/curves/utils.js'],
+  curves: ['src/crypto/noble.ts', 'src/age/curves.ts'],
+  'ml-kem': ['src/crypto/ml-kem.ts', 'node_modules/@noble/curves/abstract/fft.js'],
+  'post-quantum': ['src/age/hybrid.ts', 'src/crypto/node-ml-kem.ts'],
   keys: [
     'src/keys/local/ssh.ts',
     'src/keys/local/plugin.ts',

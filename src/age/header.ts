@@ -4,6 +4,8 @@ import type { Primitives } from '../crypto/primitives';
 import { DotsopsError } from '../errors';
 
 export const AGE_MAGIC = 'age-encryption.org/';
+/** The type of the stanza for a post-quantum key. */
+export const HYBRID_STANZA = 'mlkem768x25519';
 const NONCE_BYTES = 16;
 
 /** The file key, wrapped for one recipient. */

@@ -4,8 +4,8 @@ import { bech32 } from '@scure/base';
 import { concat } from '../bytes';
 import type { Primitives, X25519Key } from '../crypto/primitives';
 import { done, type Task } from '../task';
-import { hybridPublicKey, unwrapHybrid } from './curves';
-import { fromUnpaddedBase64, malformedAge, type Stanza } from './header';
+import { fromUnpaddedBase64, HYBRID_STANZA, malformedAge, type Stanza } from './header';
+import { type HybridKey, hybridKey } from './hybrid';
 
 /** A private key of any kind that age knows. */
 export interface Identity {
@@ -35,19 +35,24 @@ export function parseIdentity(text: string, crypto: Primitives): Identity | unde
   const key = decodeKey(text);
   if (key?.bytes.length !== 32) return undefined;
   if (key.prefix === 'age-secret-key-') return x25519Identity(key.bytes, crypto);
-  return key.prefix === 'age-secret-key-pq-' ? hybridIdentity(text.toUpperCase(), key.bytes) : undefined;
+  return key.prefix === 'age-secret-key-pq-' ? hybridIdentity(key.bytes, crypto) : undefined;
 }
 
-/** ML-KEM-768 together with X25519. */
-function hybridIdentity(text: string, seed: Uint8Array): Identity {
+/** ML-KEM-768 together with X25519. The key is derived only when it is needed, since that is slow. */
+export function hybridIdentity(seed: Uint8Array, crypto: Primitives): Identity {
+  let derived: HybridKey | undefined;
+  const key = (): HybridKey => {
+    derived ??= hybridKey(seed, crypto);
+    return derived;
+  };
   let recipient: string | undefined;
   return {
     isSlow: true,
     get recipient() {
-      recipient ??= encodeKey('age1pq', hybridPublicKey(seed));
+      recipient ??= encodeKey('age1pq', key().publicKey());
       return recipient;
     },
-    unwrap: (stanzas) => done(unwrapHybrid(text, stanzas)),
+    unwrap: (stanzas) => done(stanzas.some(({ type }) => type === HYBRID_STANZA) ? key().unwrap(stanzas) : undefined),
   };
 }
 

@@ -3,8 +3,9 @@ import nodeCrypto from 'node:crypto';
 import { concat, toBase64Url } from '../bytes';
 import { randomBytes, sealChaCha } from '../crypto/node';
 import type { Primitives } from '../crypto/primitives';
-import { type CurvePrefix, toMontgomery, wrapOnCurve } from './curves';
+import { toMontgomery } from './curves';
 import { type Stanza, toUnpaddedBase64 } from './header';
+import { wrapHybrid, wrapTagged, wrapTaggedHybrid } from './hpke-recipients';
 import { decodeKey } from './identities';
 import { scryptKey } from './scrypt';
 import { ed25519WrappingKey, parsePublicKeyLine, rsaPadding, type SshPublicKey, sshTag } from './ssh';
@@ -12,10 +13,11 @@ import { ed25519WrappingKey, parsePublicKeyLine, rsaPadding, type SshPublicKey, 
 /** As the `age` program chooses. */
 const WORK_FACTOR = 18;
 const LEAST_RSA_BYTES = 2048 / 8;
-const CURVES: { prefix: CurvePrefix; bytes: number; labels: string[] }[] = [
-  { prefix: 'age1pq', bytes: 1216, labels: ['postquantum'] },
-  { prefix: 'age1tag', bytes: 33, labels: [] },
-  { prefix: 'age1tagpq', bytes: 1249, labels: ['postquantum'] },
+const KINDS = [
+  { prefix: 'age', bytes: 32, labels: [], wrap: wrapX25519 },
+  { prefix: 'age1pq', bytes: 1216, labels: ['postquantum'], wrap: wrapHybrid },
+  { prefix: 'age1tag', bytes: 33, labels: [], wrap: wrapTagged },
+  { prefix: 'age1tagpq', bytes: 1249, labels: ['postquantum'], wrap: wrapTaggedHybrid },
 ];
 
 export interface NativeRecipient {
@@ -31,14 +33,10 @@ export function parseAgeRecipient(text: string): NativeRecipient | { plugin: str
   if (ssh?.type === 'ssh-rsa' && ssh.modulus.length < LEAST_RSA_BYTES) return undefined;
   if (ssh) return { labels: [], wrap: (fileKey, crypto) => wrapSsh(ssh, fileKey, crypto) };
   const key = text.startsWith('age1') ? decodeKey(text) : undefined;
-  if (key?.prefix === 'age') {
-    if (key.bytes.length !== 32) return undefined;
-    return { labels: [], wrap: (fileKey, crypto) => wrapX25519(key.bytes, fileKey, crypto) };
-  }
-  const curve = CURVES.find(({ prefix }) => prefix === key?.prefix);
-  if (curve) {
-    if (key?.bytes.length !== curve.bytes) return undefined;
-    return { labels: curve.labels, wrap: (fileKey) => wrapOnCurve(curve.prefix, text, fileKey) };
+  const kind = KINDS.find(({ prefix }) => prefix === key?.prefix);
+  if (kind) {
+    if (key?.bytes.length !== kind.bytes) return undefined;
+    return { labels: kind.labels, wrap: (fileKey, crypto) => kind.wrap(key.bytes, fileKey, crypto) };
   }
   const [, plugin] = /^age1([\w.+-]+)$/.exec(key?.prefix ?? '') ?? [];
   return plugin === undefined ? undefined : { plugin };

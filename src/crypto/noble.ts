@@ -8,6 +8,7 @@ import { scrypt } from '@noble/hashes/scrypt.js';
 import { sha256, sha512 } from '@noble/hashes/sha2.js';
 import { concat, fromUtf8, toBase64 } from '../bytes';
 import { openChaChaPortably } from './ciphers';
+import { noblePostQuantum } from './ml-kem';
 import { type Primitives, TAG_BYTES } from './primitives';
 
 export const noblePrimitives: Primitives = {
@@ -21,6 +22,7 @@ export const noblePrimitives: Primitives = {
     publicKey: x25519.getPublicKey(secretKey),
     agree: (publicKey) => unlessRefused(() => x25519.getSharedSecret(secretKey, publicKey)),
   }),
+  postQuantum: noblePostQuantum,
   openAesGcm: (key, iv, data, tag, aad) =>
     tag.length === TAG_BYTES ? unlessRefused(() => gcm(key, iv, aad).decrypt(concat([data, tag]))) : undefined,
   openChaCha: openChaChaPortably,

@@ -3,6 +3,7 @@ import type { CipherChaCha20Poly1305, DecipherChaCha20Poly1305, DecipherGCM, Key
 import crypto from 'node:crypto';
 import { fromBase64, toBase64Url } from '../bytes';
 import { openChaChaPortably, sealChaChaPortably } from './ciphers';
+import { nodePostQuantum } from './node-ml-kem';
 import { type Primitives, TAG_BYTES, type X25519Key } from './primitives';
 
 const FULL_TAG = { authTagLength: TAG_BYTES };
@@ -16,6 +17,7 @@ export const nodePrimitives: Primitives = {
   hkdf: (secret, salt, info) => new Uint8Array(crypto.hkdfSync('sha256', secret, salt, info, 32)),
   scrypt: (passphrase, salt, N) => crypto.scryptSync(passphrase, salt, 32, { N, maxmem: 2 ** 33 }),
   x25519,
+  postQuantum: nodePostQuantum,
   openAesGcm(key, iv, data, tag, aad) {
     try {
       return finish(crypto.createDecipheriv('aes-256-gcm', key, iv, FULL_TAG).setAAD(aad), data, tag);

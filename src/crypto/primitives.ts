@@ -10,6 +10,8 @@ export interface Primitives {
   /** 32 bytes of scrypt, with r = 8 and p = 1. Throws if there is too little memory. */
   scrypt(passphrase: Uint8Array, salt: Uint8Array, cost: number): Uint8Array;
   x25519(secretKey: Uint8Array): X25519Key;
+  /** A function, so that only those with a post-quantum key load its code. */
+  postQuantum(): PostQuantum;
   /** The plaintext, or undefined if the 16-byte tag is wrong. */
   openAesGcm(
     key: Uint8Array,
@@ -30,4 +32,19 @@ export interface X25519Key {
   agree(publicKey: Uint8Array): Uint8Array | undefined;
 }
 
+export interface PostQuantum {
+  /** SHA3-256. */
+  sha3(data: Uint8Array): Uint8Array;
+  shake256(data: Uint8Array, length: number): Uint8Array;
+  /** The ML-KEM-768 key of a 64-byte seed. */
+  mlKem(seed: Uint8Array): MlKemKey;
+}
+
+export interface MlKemKey {
+  publicKey(): Uint8Array;
+  /** A ciphertext for another key gives a useless secret, and no error. */
+  decapsulate(ciphertext: Uint8Array): Uint8Array;
+}
+
 export const TAG_BYTES = 16;
+export const ML_KEM_PUBLIC_BYTES = 1184;

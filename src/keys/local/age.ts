@@ -1,8 +1,8 @@
 /** age recipients as a kind of key, and the making of age files and age keys. */
 import { armor } from '../../age/armor';
-import { hybridPublicKey, toMontgomery } from '../../age/curves';
+import { toMontgomery } from '../../age/curves';
 import { encodeHeader, type Stanza } from '../../age/header';
-import { encodeKey } from '../../age/identities';
+import { encodeKey, hybridIdentity } from '../../age/identities';
 import { chunkNonce, SEALED_CHUNK_BYTES } from '../../age/payload';
 import { type NativeRecipient, parseAgeRecipient, wrapWithPassphrase } from '../../age/recipients';
 import { parsePublicKeyLine } from '../../age/ssh';
@@ -71,7 +71,7 @@ export function newAgeIdentity(postQuantum: boolean): { identity: string; recipi
   return {
     identity: encodeKey(postQuantum ? 'age-secret-key-pq-' : 'age-secret-key-', secret).toUpperCase(),
     recipient: postQuantum
-      ? encodeKey('age1pq', hybridPublicKey(secret))
+      ? hybridIdentity(secret, nodePrimitives).recipient
       : encodeKey('age', nodePrimitives.x25519(secret).publicKey),
   };
 }
