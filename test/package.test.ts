@@ -1,7 +1,9 @@
 import { spawnSync } from 'node:child_process';
+import crypto from 'node:crypto';
 import fs from 'node:fs';
 import path from 'node:path';
 import { describe, expect, test } from 'vitest';
+import { newAgeIdentity } from '../src/keys/local/age';
 import { DEMO_KEY, fixture } from './support/fixtures';
 import { pack } from './support/packed';
 import { ROOT, sandbox } from './support/sandbox';
@@ -46,27 +48,32 @@ test('no module ships twice', () => {
 
 describe('what an entry loads', () => {
   /** Runs some code, and gives the modules that it loaded, their size, and Node's modules that it asked for. */
-  function loadedBy(code: string, files: Record<string, string> = {}) {
+  function loadedBy(code: string, files: Record<string, string> = {}, key = DEMO_KEY) {
     const script = `
       const builtins = new Set();
       const { getBuiltinModule } = process;
       process.getBuiltinModule = (name) => (builtins.add(name), getBuiltinModule(name));
       process.on('exit', () => console.log(JSON.stringify([Object.keys(require.cache), [...builtins].sort()])));
       ${code}`;
-    const { stdout, stderr } = sandbox(files).node(['-e', script], { env: { SOPS_AGE_KEY: DEMO_KEY } });
+    const { stdout, stderr } = sandbox(files).node(['-e', script], { env: { SOPS_AGE_KEY: key } });
     expect(stderr).toBe('');
     const [paths, builtins]: [string[], string[]] = JSON.parse(stdout);
     const bytes = paths.reduce((sum, file) => sum + fs.statSync(file).size, 0);
     return { modules: modulesIn(paths), bytes, builtins };
   }
 
-  const START_BUDGET = 175_000;
+  const START_BUDGET = 165_000;
   const DOTENV = { 'secrets.env': fs.readFileSync(path.join(ROOT, 'examples/demo/secrets.env'), 'utf8') };
+  // Neither the comment nor this spelling of the regex changes what the MAC covers.
+  const COMMENTED_YAML = fixture('encrypted_regex.yaml')
+    .replace(/(?<=type:str\])$/m, ' # rotated monthly')
+    .replace(/(?<=encrypted_regex: ).*/, '$&|^unused_.*[0-9]+$');
   const HEAVY = /^node_modules\/(?!@scure|shlex)|^src\/(?:keys\/services|vault\/|edit|cli)/;
 
   test.each([
     ['secrets.env', DOTENV['secrets.env']],
     ['secrets.yaml', fixture('encrypted_suffix.yaml')],
+    ['secrets.yaml', COMMENTED_YAML],
     ['secrets.yml', fixture('documents.yaml')],
     ['secrets.json', fixture('app.json')],
     ['secrets.ini', fixture('app.ini')],
@@ -90,11 +97,27 @@ describe('what an entry loads', () => {
     expect(modules.filter((module) => /yaml|json|\/ini/.test(module))).toEqual([]);
   });
 
+  test('a post-quantum key loads no curve, and no library at all where Node has ML-KEM', () => {
+    const { identity, recipient } = newAgeIdentity(true);
+    const { folder, node } = sandbox({ 'plain.env': 'A=a\n' });
+    const sealed = node([
+      path.join(ROOT, 'dist/cli.js'),
+      'encrypt',
+      '--age',
+      recipient,
+      path.join(folder, 'plain.env'),
+    ]);
+    const { modules } = loadedBy("require('dotsops/register')", { 'secrets.env': sealed.stdout }, identity);
+    expect(modules).toContain('src/age/hybrid.ts');
+    const unwanted = 'decapsulate' in crypto ? /@noble/ : /@noble\/(?:ciphers|curves\/ed25519)/;
+    expect(modules.filter((module) => unwanted.test(module))).toEqual([]);
+  });
+
   test("dotsops/web asks for none of Node's modules", () => {
     const options = `{ source: ${JSON.stringify(fixture('app.json'))}, identity: process.env.SOPS_AGE_KEY }`;
     const { modules, bytes, builtins } = loadedBy(`require('dotsops/web').config(${options})`);
     expect(modules.filter((module) => /yaml|re2js|post-quantum/.test(module))).toEqual([]);
-    expect(bytes).toBeLessThan(420_000);
+    expect(bytes).toBeLessThan(350_000);
     expect(builtins).toEqual([]);
   });
 

@@ -80,7 +80,6 @@ export interface FileStore<Parsed = unknown, Key = unknown> extends Store<Parsed
 
 /** A store that a prefix of the path names. */
 export interface NamedStore extends Store<Secrets, undefined> {
-  prefix: string;
   /** Parses what follows the prefix. A relative path starts from `base`. */
   locate(given: string, machine: Machine, base: string): Omit<Location, 'namedStore'>;
   /** Undefined if there is nothing there. */

@@ -19,28 +19,25 @@ import {
   type Store,
   wholeSecret,
 } from './source';
-import { credentialsStore } from './stores/encrypted-credentials';
-import { folderStore } from './stores/folder';
-import { lockboxStore } from './stores/lockbox';
+import { getCredentialsStore } from './stores/encrypted-credentials';
+import { getFolderStore } from './stores/folder';
+import { getLockboxStore } from './stores/lockbox';
 import { ageStore, sopsStore } from './stores/sops-and-age';
-import { vaultStore } from './stores/vault';
+import { getVaultStore } from './stores/vault';
+
+// Each row is a function, so that a store's code is loaded only once the search reaches it.
 
 /** A file belongs to the first that recognises it. */
-const STORES: (FileStore | NamedStore)[] = [
-  ageStore,
-  sopsStore,
-  lockboxStore,
-  credentialsStore,
-  folderStore,
-  vaultStore,
-];
+const FILE_STORES: (() => FileStore)[] = [() => ageStore, () => sopsStore, getLockboxStore, getCredentialsStore];
+
+/** By the prefix of a path. */
+const NAMED_STORES: Record<string, () => NamedStore> = { 'dir:': getFolderStore, 'vault:': getVaultStore };
 
 /** Parses a path, once. A relative one starts from `base`. */
 export function parseLocation(given: string, machine: Machine, base = machine.cwd()): Location {
-  for (const store of STORES) {
-    if ('prefix' in store && given.startsWith(store.prefix))
-      return { ...store.locate(given.slice(store.prefix.length), machine, base), namedStore: store };
-  }
+  const prefix = given.slice(0, given.indexOf(':') + 1);
+  const store = NAMED_STORES[prefix]?.();
+  if (store) return { ...store.locate(given.slice(prefix.length), machine, base), namedStore: store };
   return fileLocation(originOf(resolvePath(given, machine, base), machine));
 }
 
@@ -51,7 +48,7 @@ export function fileLocation({ label, path }: Origin): Location {
 /** Undefined for plaintext. */
 export function storeOf(content: Content): FileStore | undefined {
   try {
-    return STORES.find((store): store is FileStore => 'recognises' in store && store.recognises(content));
+    return FILE_STORES.find((store) => store().recognises(content))?.();
   } catch (error) {
     throw blame(content.origin, error);
   }

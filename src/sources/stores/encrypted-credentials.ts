@@ -31,6 +31,10 @@ function asInR(value: Scalar | Null, spelling: string): Scalar | Null {
   return value.kind === 'null' || value.kind === 'bool' || R_NUMBER.test(spelling) ? value : str(spelling);
 }
 
+export function getCredentialsStore(): FileStore {
+  return credentialsStore;
+}
+
 export const credentialsStore: FileStore<Sealed, string> = {
   recognises,
   parse({ content }) {

@@ -8,9 +8,12 @@ import type { Task } from '../../task';
 import { type Entry, mapping, type Scalar, str } from '../../tree/tree';
 import { contentOf, type Location, mappedSecrets, type NamedStore, NO_ENCRYPTION, type Secrets } from '../source';
 
-export const folderStore: NamedStore = {
+export function getFolderStore(): NamedStore {
+  return folderStore;
+}
+
+const folderStore: NamedStore = {
   ...NO_ENCRYPTION,
-  prefix: 'dir:',
   locate(given, machine, base) {
     // An unset $CREDENTIALS_DIRECTORY must not turn into the working directory.
     if (given === '') {

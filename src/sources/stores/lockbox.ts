@@ -19,6 +19,10 @@ interface Sealed {
   file: AgeFile;
 }
 
+export function getLockboxStore(): FileStore {
+  return lockboxStore;
+}
+
 export const lockboxStore: FileStore<Sealed[], Uint8Array[]> = {
   recognises({ text }) {
     const isLockbox = text.includes('lockbox_') && /^lockbox_(?:created|version|recipients):/m.test(text);

@@ -7,9 +7,12 @@ import { isPlainPath } from '../../vault/client';
 import { readVaultSecret } from '../../vault/kv';
 import { contentOf, loadedByRun, mappedSecrets, type NamedStore, NO_ENCRYPTION } from '../source';
 
-export const vaultStore: NamedStore = {
+export function getVaultStore(): NamedStore {
+  return vaultStore;
+}
+
+const vaultStore: NamedStore = {
   ...NO_ENCRYPTION,
-  prefix: 'vault:',
   locate(given) {
     const address = given.replace(/^\/|\/$/g, '');
     if (isPlainPath(address) && address.includes('/'))
