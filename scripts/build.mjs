@@ -61,7 +61,10 @@ const CHUNKS = {
     'node_modules/shlex/',
   ],
   keys: ['src/keys/local/plugin.ts', 'src/keys/local/age.ts'],
-  services: ['src/keys/kinds.ts', 'src/vault/'],
+  services: ['src/keys/kinds.ts'],
+  http: ['src/http/', 'src/vault/'],
+  aws: ['src/keys/services/aws-kms-direct.ts', 'src/keys/services/aws-kms-settings.ts'],
+  'aws-sdk': ['src/keys/services/aws-kms-sdk.ts'],
   'no-key': ['src/keys/no-key.ts', 'src/load/grant.ts'],
   names: ['src/keys/names.ts'],
   'rule-editing': [

@@ -52,11 +52,13 @@ export async function runAsync<T>(task: Task<T>): Promise<T> {
 
 /** Asks again every `interval` milliseconds, until the answer is yes or `performance.now()` reaches the deadline. */
 export function* poll(isReady: () => Task<boolean>, deadline: number, interval: number): Task<void> {
-  while (!(yield* isReady()) && performance.now() < deadline) {
-    const pause = Math.min(interval, deadline - performance.now());
-    yield* perform<unknown>({
-      sync: () => Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, pause),
-      async: () => new Promise((resolve) => setTimeout(resolve, pause)),
-    });
-  }
+  while (!(yield* isReady()) && performance.now() < deadline)
+    yield* sleep(Math.min(interval, deadline - performance.now()));
+}
+
+export function* sleep(milliseconds: number): Task<void> {
+  yield* perform<unknown>({
+    sync: () => Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, milliseconds),
+    async: () => new Promise((resolve) => setTimeout(resolve, milliseconds)),
+  });
 }

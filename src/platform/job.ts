@@ -25,7 +25,8 @@ export interface Job<Request, Reply> {
 
 /** Failure is a SERVICE_ERROR that says why. */
 export interface Session<Request, Reply> {
-  call(request: Request, timeout: number): Task<Reply>;
+  /** `timeout` counts from `start`, a reading of `performance.now()`, so that several calls can share it. */
+  call(request: Request, timeout: number, start?: number): Task<Reply>;
   close(): void;
 }
 
@@ -71,16 +72,20 @@ function localSession<Request, Reply>(serve: Serve<Request, Reply>, runtime: Run
     variables: childVariables(runtime),
     sdks: runtime.sdks ?? {},
   });
-  const answer = async (request: Request, timeout: number): Promise<Reply> => {
+  const answer = async (request: Request, timeout: number, start?: number): Promise<Reply> => {
     let timer: NodeJS.Timeout | undefined;
     const deadline = new Promise<undefined>((resolve) => {
-      if (timeout !== Infinity) timer = setTimeout(resolve, timeout, undefined);
+      if (timeout !== Infinity) timer = setTimeout(resolve, timeLeft(timeout, start), undefined);
     });
     const outcome = await Promise.race([outcomeOf(() => handle(request), runtime.machine.variables), deadline]);
     clearTimeout(timer);
     return replyOf(outcome, timeout);
   };
-  return { call: (request, timeout) => awaited(() => answer(request, timeout)), close: () => controller.abort() };
+  return { call: (...args) => awaited(() => answer(...args)), close: () => controller.abort() };
+}
+
+function timeLeft(timeout: number, start: number | undefined): number {
+  return start === undefined ? timeout : Math.max(0, start + timeout - performance.now());
 }
 
 function* awaited<T>(start: () => Promise<T>): Task<T> {
@@ -106,13 +111,12 @@ function workerSession<Request, Reply>(script: string, env: Variables): Session<
     close();
     throw noWorker('it did not start');
   }
-  const answer = (request: Request, timeout: number): Reply => {
+  const answer = (request: Request, timeout: number, start?: number): Reply => {
     port.postMessage({ request });
-    return replyOf(receive<Outcome<Reply>>(port, sent, timeout), timeout);
+    return replyOf(receive<Outcome<Reply>>(port, sent, timeLeft(timeout, start)), timeout);
   };
   return {
-    call: (request, timeout) =>
-      perform({ sync: () => answer(request, timeout), async: async () => answer(request, timeout) }),
+    call: (...args) => perform({ sync: () => answer(...args), async: async () => answer(...args) }),
     close,
   };
 }

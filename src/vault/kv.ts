@@ -5,9 +5,16 @@ import type { Machine, Runtime } from '../platform/machine';
 import { poll, type Task } from '../task';
 import { fieldOf } from '../tree/data';
 import { entriesOf, type Mapping, type TreeNode } from '../tree/tree';
-import { type VaultReply, vaultAddress, vaultRequest, vaultToken } from './client';
+import { type Server, setting, usualServer, variableOf } from './address';
+import { refusal, type VaultReply, type VaultRequest, vaultRequest, vaultToken } from './client';
 
-type Request = Omit<Parameters<typeof vaultRequest>[0], 'address'>;
+interface Mount {
+  /** It ends in "/". */
+  path: string;
+  version: 1 | 2;
+}
+
+type Get = (path: string) => Task<VaultReply>;
 
 const POLL_MILLISECONDS = 500;
 
@@ -16,14 +23,18 @@ const LOGINS = new WeakMap<Machine, string>();
 
 /** Undefined if it is not there, and doesn't appear within `wait` milliseconds. */
 export function* readVaultSecret(path: string, wait: number | undefined, runtime: Runtime): Task<Mapping | undefined> {
-  const token = yield* logIn(runtime);
-  const { mount, version } = yield* mountOf(path, token, runtime);
-  const apiPath = version === 2 ? `${mount}data/${path.slice(mount.length)}` : path;
-  const read = (): Task<VaultReply> => ask({ method: 'GET', path: apiPath, token }, runtime);
-  let reply = yield* read();
+  const server = usualServer(runtime.machine.variables);
+  if (!server)
+    throw new DotsopsError('SERVICE_ERROR', { problem: 'VAULT_ADDR is not set', remedy: "Set it to Vault's address." });
+  const token = yield* logIn(server, runtime);
+  const get: Get = (apiPath) => ask({ server, method: 'GET', path: apiPath, token }, runtime);
+  const mount = yield* mountOf(path, get);
+  const apiPath = mount?.version === 2 ? `${mount.path}data/${path.slice(mount.path.length)}` : path;
+  let reply = yield* get(apiPath);
+  if (reply.status === 404 && !mount) refuseUnlessAbsent(reply);
   if (reply.status === 404 && wait) {
     const isThere = function* (): Task<boolean> {
-      reply = yield* read();
+      reply = yield* get(apiPath);
       return reply.status !== 404;
     };
     yield* poll(isThere, performance.now() + wait, POLL_MILLISECONDS);
@@ -32,34 +43,34 @@ export function* readVaultSecret(path: string, wait: number | undefined, runtime
   if (reply.status !== 200) throw refusal(reply, `Check that the token's policy allows "read" on ${shown(apiPath)}.`);
   // Our own reader, since JSON.parse rounds large numbers.
   const outer = reply.body === undefined ? undefined : dataIn(parseJsonValue(reply.text));
-  const document = version === 2 ? dataIn(outer) : outer;
-  if (!document) throw notVault();
+  const document = mount?.version === 2 ? dataIn(outer) : outer;
+  if (!document) throw notVault(server);
   return document;
 }
 
-/** By VAULT_TOKEN, else AppRole, else the file that `vault login` leaves. */
-function* logIn(runtime: Runtime): Task<string> {
-  const { VAULT_TOKEN, VAULT_ROLE_ID, VAULT_SECRET_ID } = runtime.machine.variables;
-  if (VAULT_TOKEN?.trim() || !VAULT_ROLE_ID?.trim()) {
-    const token = yield* vaultToken(runtime);
-    if (token) return token;
-    const remedy = 'Set VAULT_TOKEN, or VAULT_ROLE_ID and VAULT_SECRET_ID, or run: vault login';
-    throw new DotsopsError('SERVICE_ERROR', { problem: 'there is nothing to log in to Vault with', remedy });
-  }
+/** By VAULT_TOKEN, else AppRole, else the file that `vault login` leaves. Behind an agent there may be none. */
+function* logIn(server: Server, runtime: Runtime): Task<string | undefined> {
+  const role = setting('ROLE_ID', server);
+  if (setting('TOKEN', server) || !role) return yield* vaultToken(server, runtime);
   const earlier = LOGINS.get(runtime.machine);
   if (earlier !== undefined) return earlier;
-  const body = { role_id: VAULT_ROLE_ID.trim(), secret_id: VAULT_SECRET_ID?.trim() };
-  const reply = yield* ask({ method: 'POST', path: 'auth/approle/login', body }, runtime);
-  if (reply.status !== 200) throw refusal(reply, 'Check VAULT_ROLE_ID and VAULT_SECRET_ID.');
+  const body = { role_id: role, secret_id: setting('SECRET_ID', server) };
+  const reply = yield* ask({ server, method: 'POST', path: 'auth/approle/login', body }, runtime);
+  if (reply.status !== 200)
+    throw refusal(reply, `Check ${variableOf('ROLE_ID', server)} and ${variableOf('SECRET_ID', server)}.`);
   const token = fieldOf(reply.body, 'auth', 'client_token');
-  if (typeof token !== 'string') throw notVault();
+  if (typeof token !== 'string') throw notVault(server);
   LOGINS.set(runtime.machine, token);
   return token;
 }
 
-/** Vault answers this for any token that may use some path in the mount. The mount ends in "/". */
-function* mountOf(path: string, token: string, runtime: Runtime): Task<{ mount: string; version: 1 | 2 }> {
-  const reply = yield* ask({ method: 'GET', path: `sys/internal/ui/mounts/${path}`, token }, runtime);
+/**
+ * Vault answers this for any token that may use some path in the mount. Undefined from an old server or a gateway
+ * that doesn't know the question; Vault's own client then reads the path as version 1.
+ */
+function* mountOf(path: string, get: Get): Task<Mount | undefined> {
+  const reply = yield* get(`sys/internal/ui/mounts/${path}`);
+  if (reply.status === 404) return undefined;
   if (reply.status !== 200) {
     throw refusal(
       reply,
@@ -67,7 +78,7 @@ function* mountOf(path: string, token: string, runtime: Runtime): Task<{ mount: 
     );
   }
   const [mount, type] = [fieldOf(reply.body, 'data', 'path'), fieldOf(reply.body, 'data', 'type')];
-  if (typeof mount !== 'string' || typeof type !== 'string') throw notVault();
+  if (typeof mount !== 'string' || typeof type !== 'string') throw notVault(reply.request.server);
   // Reading from another engine can make something, such as a database account.
   if (!['kv', 'generic'].includes(type) || !path.startsWith(mount)) {
     throw new DotsopsError('SERVICE_ERROR', {
@@ -75,18 +86,28 @@ function* mountOf(path: string, token: string, runtime: Runtime): Task<{ mount: 
       remedy: 'Give a namespace in VAULT_NAMESPACE. For other engines, have Vault agent render a file.',
     });
   }
-  return { mount, version: fieldOf(reply.body, 'data', 'options', 'version') === '2' ? 2 : 1 };
+  return { path: mount, version: fieldOf(reply.body, 'data', 'options', 'version') === '2' ? 2 : 1 };
 }
 
-function* ask(request: Request, runtime: Runtime): Task<VaultReply> {
-  const address = vaultAddress(runtime);
-  if (address === undefined)
-    throw new DotsopsError('SERVICE_ERROR', { problem: 'VAULT_ADDR is not set', remedy: "Set it to Vault's address." });
+/** With the mount unknown, only version 1's own 404 shows that a secret is absent. `optional` must hide no other. */
+function refuseUnlessAbsent({ body, errors, request }: VaultReply): void {
+  if (Array.isArray(fieldOf(body, 'errors')) && errors === '') return;
+  throw new DotsopsError('SERVICE_ERROR', {
+    problem: 'the server answered 404 to the lookup of the mount, and has no version 1 store at this path',
+    remedy: `Check ${addressVariable(request.server)}. For version 2, a gateway must let sys/internal/ui/mounts through.`,
+  });
+}
+
+function* ask(request: VaultRequest, runtime: Runtime): Task<VaultReply> {
   try {
-    return yield* vaultRequest({ ...request, address }, runtime);
+    return yield* vaultRequest(request, runtime);
   } catch (error) {
-    throw amended(expected(error), { subject: 'Vault at VAULT_ADDR' });
+    throw amended(expected(error), { subject: `Vault at ${addressVariable(request.server)}` });
   }
+}
+
+function addressVariable(server: Server): string {
+  return variableOf(setting('AGENT_ADDR', server) ? 'AGENT_ADDR' : 'ADDR', server);
 }
 
 function dataIn(node: TreeNode | undefined): Mapping | undefined {
@@ -94,14 +115,9 @@ function dataIn(node: TreeNode | undefined): Mapping | undefined {
   return data?.kind === 'map' ? data : undefined;
 }
 
-function refusal({ status, errors }: VaultReply, next: string): DotsopsError {
-  const remedy = status >= 500 ? 'Check that it is up and unsealed: vault status' : next;
-  return new DotsopsError('SERVICE_ERROR', { problem: `Vault answered ${status}${errors && `: ${errors}`}`, remedy });
-}
-
-function notVault(): DotsopsError {
+function notVault(server: Server): DotsopsError {
   return new DotsopsError('SERVICE_ERROR', {
     problem: 'the server did not answer as Vault does',
-    remedy: 'Check VAULT_ADDR.',
+    remedy: `Check ${addressVariable(server)}.`,
   });
 }

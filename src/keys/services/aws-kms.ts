@@ -1,14 +1,18 @@
 /** AWS KMS keys. */
 import { fromBase64, toBase64 } from '../../bytes';
+import type { Runtime } from '../../platform/machine';
+import type { Task } from '../../task';
 import { isRecord } from '../../tree/data';
 import { now } from '../../tree/scalars';
 import { badRecipient, type Fields, type KeyKind, textOf } from '../kind';
-import { type AwsKey, serve } from './aws-kms.job';
-import script from './aws-kms.job?script';
-import { askCloud } from './cloud';
+import type { AwsKey } from './aws-kms.job';
+import { askDirectly, directRoute } from './aws-kms-direct';
+import { askSdk } from './aws-kms-sdk';
+import { awsSettings, type KmsCall } from './aws-kms-settings';
 
 // The region becomes part of the host that gets the signed request, so it may hold nothing else.
-const ARN = /^arn:aws[\w-]*:kms:([a-z0-9-]+):\d+:(?:key|alias)\/[\w/:-]+$/;
+// With "s3" for a region, that host would be somebody's bucket.
+const ARN = /^arn:aws[\w-]*:kms:(?!s3)([a-z0-9-]+):\d+:(?:key|alias)\/[\w/:-]+$/;
 
 export const awsKms: KeyKind = {
   name: 'kms',
@@ -35,14 +39,21 @@ export const awsKms: KeyKind = {
   },
   *wrap(secret, fields, runtime) {
     const key = keyOf(fields);
-    const { bytes } = yield* askCloud({ serve, script }, { action: 'encrypt', key, bytes: secret }, runtime);
+    const bytes = yield* askKms({ action: 'encrypt', key, bytes: secret }, runtime);
     return storedFields(key, { created_at: now(), enc: toBase64(bytes) });
   },
   *unwrap(fields, runtime) {
     const bytes = fromBase64(textOf(fields.enc));
-    return (yield* askCloud({ serve, script }, { action: 'decrypt', key: keyOf(fields), bytes }, runtime)).bytes;
+    return yield* askKms({ action: 'decrypt', key: keyOf(fields), bytes }, runtime);
   },
 };
+
+function* askKms(call: KmsCall, runtime: Runtime): Task<Uint8Array> {
+  const settings = yield* awsSettings(call.key, runtime);
+  const route = directRoute(call.key, settings, runtime);
+  if ('endpoint' in route) return yield* askDirectly(call, route, runtime);
+  return yield* askSdk(call, settings, route.needsSdk, runtime);
+}
 
 function keyOf(fields: Fields): AwsKey {
   const arn = textOf(fields.arn);

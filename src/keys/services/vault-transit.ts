@@ -3,9 +3,10 @@ import { fromBase64, toBase64 } from '../../bytes';
 import { DotsopsError } from '../../errors';
 import type { Runtime } from '../../platform/machine';
 import type { Task } from '../../task';
-import { isRecord } from '../../tree/data';
+import { fieldOf } from '../../tree/data';
 import { now } from '../../tree/scalars';
-import { isPlainPath, isTrustedAddress, plainAddress, vaultRequest, vaultToken } from '../../vault/client';
+import { isPlainPath, plainAddress, serverNamed } from '../../vault/address';
+import { refusal, vaultRequest, vaultToken } from '../../vault/client';
 import { badRecipient, type Fields, type KeyKind, textOf } from '../kind';
 
 export const vaultTransit: KeyKind = {
@@ -38,9 +39,9 @@ function describe(fields: Fields): string {
 }
 
 function* transit(action: 'encrypt' | 'decrypt', body: unknown, fields: Fields, runtime: Runtime): Task<string> {
-  const address = textOf(fields.vault_address);
+  const server = serverNamed(textOf(fields.vault_address), runtime.machine.variables);
   const name = textOf(fields.key_name);
-  if (!isTrustedAddress(address, runtime.machine.variables)) {
+  if (!server) {
     throw new DotsopsError('SERVICE_ERROR', {
       problem: 'not asked, since its address may not have your token',
       remedy: 'If it is your Vault, put it in VAULT_ADDR or SOPS_HC_VAULT_ALLOWLIST.',
@@ -48,16 +49,14 @@ function* transit(action: 'encrypt' | 'decrypt', body: unknown, fields: Fields, 
   }
   if (name.includes('/'))
     throw new DotsopsError('SERVICE_ERROR', { problem: 'not asked, since its key name holds a "/"' });
-  // With no token it is still asked: a Vault agent or proxy adds its own.
-  const token = yield* vaultToken(runtime);
   const path = `${textOf(fields.engine_path)}/${action}/${name}`;
-  const reply = yield* vaultRequest({ address, method: 'PUT', path, token, body }, runtime);
-  const data = reply.status === 200 && isRecord(reply.body) && isRecord(reply.body.data) ? reply.body.data : {};
-  const result = data[action === 'encrypt' ? 'ciphertext' : 'plaintext'];
-  if (typeof result === 'string') return result;
-  const next = token
-    ? `Check that your token is valid and may ${action} with this key.`
-    : 'Set VAULT_TOKEN, or run: vault login';
-  const problem = `Vault answered ${reply.status}: ${reply.errors || 'no transit result'}`;
-  throw new DotsopsError('SERVICE_ERROR', { problem, remedy: [401, 403].includes(reply.status) ? next : undefined });
+  const request = { server, method: 'PUT', path, token: yield* vaultToken(server, runtime), body };
+  const reply = yield* vaultRequest(request, runtime);
+  const result = fieldOf(reply.body, 'data', action === 'encrypt' ? 'ciphertext' : 'plaintext');
+  if (reply.status === 200 && typeof result === 'string') return result;
+  const isDenied = [401, 403].includes(reply.status);
+  throw refusal(
+    { ...reply, errors: reply.errors || 'no transit result' },
+    isDenied ? `Check that your token is valid and may ${action} with this key.` : undefined,
+  );
 }

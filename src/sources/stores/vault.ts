@@ -3,7 +3,7 @@
 import { fromUtf8 } from '../../bytes';
 import { DotsopsError, shown } from '../../errors';
 import { parseJson, writeJson } from '../../formats/json';
-import { isPlainPath } from '../../vault/client';
+import { isPlainPath } from '../../vault/address';
 import { readVaultSecret } from '../../vault/kv';
 import { contentOf, loadedByRun, mappedSecrets, type NamedStore, NO_ENCRYPTION } from '../source';
 

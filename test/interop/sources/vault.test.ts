@@ -176,3 +176,27 @@ test('an app that starts before Vault agent waits for the file that it renders',
   const loaded = load({ path: 'secrets.json', allowPlaintext: true, wait: 60_000 }, {}, { box });
   expect(loaded).toMatchObject({ TOKEN: 'tulip-secret', DB_PORT: '5432' });
 });
+
+test('an agent that adds the token serves at a Unix socket, by VAULT_ADDR or VAULT_AGENT_ADDR', async () => {
+  // The agent looks its token up, which the default policy allows.
+  const box = sandbox({ token: vault(['token', 'create', '-policy=app', '-field=token']) });
+  const socket = box.at('agent.sock');
+  box.write(
+    'agent.hcl',
+    `auto_auth {
+      method "token_file" { config = { token_file_path = "token" } }
+    }
+    api_proxy { use_auto_auth_token = true }
+    listener "unix" {
+      address     = "${socket}"
+      tls_disable = true
+    }`,
+  );
+  const env = { ...box.env, VAULT_ADDR: admin.VAULT_ADDR };
+  const agent = spawn('vault', ['agent', '-config=agent.hcl'], { cwd: box.folder, env, stdio: 'ignore' });
+  onTestFinished(() => void agent.kill());
+  const address = `unix://${socket}`;
+  await until(() => box.run('vault', ['kv', 'get', 'secret/app/one'], { env: { VAULT_ADDR: address } }).status === 0);
+  for (const name of ['VAULT_ADDR', 'VAULT_AGENT_ADDR'])
+    expect(load('vault:secret/app/one', { [name]: address })).toEqual(VARIABLES);
+});

@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
 import { newAgeIdentity } from '../../../src/keys/local/age';
 import { runAsync } from '../../../src/task';
-import { isTrustedAddress } from '../../../src/vault/client';
+import { serverNamed } from '../../../src/vault/address';
 import {
   backwards,
   contextIn,
@@ -55,8 +55,12 @@ test.each([
   ['https://v.example.other.example', { SOPS_HC_VAULT_ALLOWLIST: 'https://v.example' }, false],
   ['https://v.example@other.example', { SOPS_HC_VAULT_ALLOWLIST: 'https://v.example' }, false],
   ['https://v.example/a/../b', { SOPS_HC_VAULT_ALLOWLIST: 'https://v.example/a' }, false],
+  ['https://v.example', { VAULT_ADDR: 'https://a.example', BAO_ADDR: 'https://v.example' }, true],
+  ['https://v.example', { VAULT_AGENT_ADDR: 'https://v.example', SOPS_HC_VAULT_ALLOWLIST: 'none' }, false],
+  ['unix:///a.sock', { VAULT_ADDR: 'unix:///a.sock' }, true],
+  ['unix:///a.sock', { VAULT_ADDR: 'unix:///b.sock', SOPS_HC_VAULT_ALLOWLIST: 'all' }, false],
 ])('%s may have the token under %o: %s', (address, variables, expected) => {
-  expect(isTrustedAddress(address, variables)).toBe(expected);
+  expect(serverNamed(address, variables)?.address === address).toBe(expected);
 });
 
 test.each([
@@ -89,12 +93,75 @@ test('Vault is not asked if a local key fits', async () => {
   expect(requests).toEqual([]);
 });
 
-test('a redirect is followed only to a trusted address', async () => {
+test.each([301, 302, 307])('a %i is followed only to a trusted address', async (status) => {
   const active = await loopback(transit);
-  const standby = await loopback(({ url }) => ({ status: 307, headers: { location: active.url + url } }));
+  const standby = await loopback(({ url }) => ({ status, headers: { location: active.url + url } }));
   expect((await rejection(open(standby.url))).message).toContain(`redirects to ${active.url}`);
   expect(active.requests).toEqual([]);
   expect(await open(standby.url, { SOPS_HC_VAULT_ALLOWLIST: active.url })).toEqual(DATA_KEY);
+  const disabled = { SOPS_HC_VAULT_ALLOWLIST: active.url, VAULT_DISABLE_REDIRECTS: 'true' };
+  expect((await rejection(open(standby.url, disabled))).message).toContain(`Vault answered ${status}`);
+});
+
+test('beside each other, Vault and OpenBao each get only their own token and settings', async () => {
+  const [vault, bao] = [await loopback(transit), await loopback(transit)];
+  const addresses = { VAULT_ADDR: vault.url, BAO_ADDR: bao.url };
+  const sent = async (server: typeof vault, env: object, files = {}) => {
+    await runAsync(opening([[lockAt(server.url)]], contextIn(sandbox(files), { ...addresses, ...env })));
+    const headers = server.requests.at(-1)?.headers;
+    return [headers?.['x-vault-token'], headers?.['x-vault-namespace']];
+  };
+  const [ofVault, ofBao] = [
+    { VAULT_TOKEN: 'v', VAULT_NAMESPACE: 'vn' },
+    { BAO_TOKEN: 'b', BAO_NAMESPACE: 'bn' },
+  ];
+  expect(await sent(vault, { ...ofVault, ...ofBao })).toEqual(['v', 'vn']);
+  expect(await sent(bao, { ...ofVault, ...ofBao })).toEqual(['b', 'bn']);
+  expect(await sent(vault, ofBao)).toEqual([undefined, undefined]);
+  expect(await sent(bao, ofVault, { '../home/.vault-token': 'file' })).toEqual([undefined, undefined]);
+  // With one server, either spelling serves, and that of the address comes first.
+  expect(await sent(vault, { ...ofBao, BAO_ADDR: undefined })).toEqual(['b', 'bn']);
+  expect(await sent(bao, { ...ofVault, ...ofBao, VAULT_ADDR: undefined })).toEqual(['b', 'bn']);
+});
+
+test('VAULT_AGENT_ADDR gets the request, whatever address the file names', async () => {
+  const [agent, named] = [await loopback(transit), await loopback(transit)];
+  expect(await open(named.url, { VAULT_AGENT_ADDR: agent.url, VAULT_ADDR: undefined })).toEqual(DATA_KEY);
+  expect([agent.requests.length, named.requests.length]).toEqual([1, 0]);
+});
+
+test('VAULT_HEADERS are sent, and never shown', async () => {
+  const VAULT_HEADERS = '{"X-Gate":"tulip-pass","Host":"other.test"}';
+  const { url, requests } = await loopback(() => ({ status: 403, json: { errors: ['tulip-pass is wrong'] } }));
+  const messages = [];
+  for (const text of [VAULT_HEADERS, '{"X-Gate":tulip-pass}', '["tulip"]', '{"A":1}', '{"x-vault-token":"tulip"}'])
+    messages.push((await rejection(open(url, { VAULT_HEADERS: text }))).message);
+  expect(requests.map(({ headers }) => headers)).toMatchObject([{ 'x-gate': 'tulip-pass', host: new URL(url).host }]);
+  expect(messages.join()).not.toContain('tulip');
+  for (const message of messages.slice(1)) expect(message).toContain('VAULT_HEADERS is not a JSON object');
+});
+
+test('a rate limit is waited out past the usual retries, unless it outlasts the timeout', async () => {
+  let count = 0;
+  const limited = (seconds: string) => ({
+    status: 429,
+    headers: { 'retry-after': seconds },
+    json: { errors: ['slow'] },
+  });
+  const brief = await loopback((request) => (++count < 5 ? limited('0.01') : transit(request)));
+  expect(await open(brief.url, {}, { timeout: 60_000 })).toEqual(DATA_KEY);
+  const long = await loopback(() => limited('3600'));
+  expect((await rejection(open(long.url))).message).toMatch(/Vault answered 429: slow.*DOTSOPS_TIMEOUT/s);
+  expect(long.requests).toHaveLength(1);
+});
+
+test('a failure names what is set and not followed', async () => {
+  const { url, close } = await loopback(() => ({ status: 403, json: { errors: ['permission denied'] } }));
+  expect((await rejection(open(url, { VAULT_MFA: 'totp:123456' }))).message).toContain("doesn't read VAULT_MFA");
+  expect((await rejection(open(url, { VAULT_TOKEN: undefined }))).message).toContain('token helpers are not run');
+  await close();
+  const { message } = await rejection(open(url, { VAULT_SRV_LOOKUP: 'true', VAULT_MAX_RETRIES: '0' }));
+  expect(message).toMatch(/ECONNREFUSED.*doesn't read VAULT_SRV_LOOKUP/s);
 });
 
 test('a busy server is tried twice more, unless VAULT_MAX_RETRIES says otherwise', async () => {
@@ -102,7 +169,7 @@ test('a busy server is tried twice more, unless VAULT_MAX_RETRIES says otherwise
   const { url } = await loopback((request) =>
     ++count % 3 ? { status: 503, json: { errors: ['sealed'] } } : transit(request),
   );
-  expect(await open(url)).toEqual(DATA_KEY);
+  expect(await open(url, {}, { timeout: 60_000 })).toEqual(DATA_KEY);
   expect((await rejection(open(url, { VAULT_MAX_RETRIES: '0' }))).message).toContain('Vault answered 503: sealed');
 });
 

@@ -35,7 +35,7 @@ describe('examples/lambda with an age key, on a read-only disk with no home fold
 
 describe('examples/lambda with only a role, against a KMS on loopback', () => {
   /** The bundle, with its file encrypted to a new KMS key, and the variables that Lambda gives a role. */
-  async function withKms() {
+  async function withKms(assumed = '') {
     const port = await freePort();
     const moto = await serve(example, port, ['moto_server', '-H', '127.0.0.1', '-p', port]);
     const role = {
@@ -43,6 +43,7 @@ describe('examples/lambda with only a role, against a KMS on loopback', () => {
       // The SDK needs the name of a home folder, though not the folder.
       HOME: example.at('no-such-home'),
       AWS_ENDPOINT_URL: moto.url,
+      AWS_EC2_METADATA_DISABLED: 'true',
       AWS_REGION: 'us-east-1',
       AWS_ACCESS_KEY_ID: 'testing',
       AWS_SECRET_ACCESS_KEY: 'testing',
@@ -51,12 +52,18 @@ describe('examples/lambda with only a role, against a KMS on loopback', () => {
     const createKey = `import { KMS } from '@aws-sdk/client-kms'; console.log((await new KMS().createKey()).KeyMetadata.Arn)`;
     const arn = example.succeed(['node22', '--input-type=module', '-e', createKey], role).stdout.trim();
     const task = deployed(example, { dist: '.' });
-    task.encrypt('secrets.env', 'DATABASE_URL=postgres://db.example.com/app\n', ['--kms', arn], role);
+    task.encrypt('secrets.env', 'DATABASE_URL=postgres://db.example.com/app\n', ['--kms', arn + assumed], role);
     return { task, role };
   }
 
-  test("register uses the SDK on NODE_PATH, where Lambda's runtime has it, and names it if it is absent", async () => {
+  test('register needs no SDK and no home folder', async () => {
     const { task, role } = await withKms();
+    const result = await invoke(task, 'bundled.handler', 2, { ...role, HOME: undefined });
+    expect(result).toEqual({ answers: [ANSWER, ANSWER], log: '' });
+  });
+
+  test("for a key with a role, register uses the SDK on NODE_PATH, where Lambda's runtime has it", async () => {
+    const { task, role } = await withKms('+arn:aws:iam::123456789012:role/secrets');
     const provided = await invoke(task, 'bundled.handler', 2, { ...role, NODE_PATH: example.at('node_modules') });
     expect(provided).toEqual({ answers: [ANSWER, ANSWER], log: '' });
     const absent = await invoke(task, 'bundled.handler', 1, role);
@@ -64,7 +71,7 @@ describe('examples/lambda with only a role, against a KMS on loopback', () => {
   });
 
   test('config() uses the SDK in the bundle', async () => {
-    const { task, role } = await withKms();
+    const { task, role } = await withKms('+arn:aws:iam::123456789012:role/secrets');
     expect(await invoke(task, 'bundled-kms.handler', 2, role)).toEqual({ answers: [ANSWER, ANSWER], log: '' });
   });
 });
