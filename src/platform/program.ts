@@ -14,7 +14,10 @@ export interface Program {
   args: string[];
   input?: Uint8Array;
   variables?: Variables;
-  /** At a terminal its stderr is the person's, since it may ask them something there. */
+  /**
+   * At a terminal its stderr is the person's, since it may ask them something there.
+   * Elsewhere it is dropped: a helper that the program leaves running would keep a pipe open.
+   */
   mayAsk?: boolean;
 }
 
@@ -35,7 +38,7 @@ interface Result {
 
 interface RunOptions {
   env: Variables;
-  stdio: ['pipe', 'pipe', 'pipe' | 'inherit'];
+  stdio: ['pipe', 'pipe', 'pipe' | 'inherit' | 'ignore'];
   input: Uint8Array;
   timeout: number | undefined;
 }
@@ -47,7 +50,7 @@ export function* runForOutput(program: Program, runtime: Runtime): Task<Ending> 
   const limit = timeLimit(runtime, isAttended);
   const options: RunOptions = {
     env: searchingOnlyPath({ ...childVariables(runtime), ...variables }),
-    stdio: ['pipe', 'pipe', mayAsk && isAttended ? 'inherit' : 'pipe'],
+    stdio: ['pipe', 'pipe', !mayAsk ? 'pipe' : isAttended ? 'inherit' : 'ignore'],
     input,
     // To Node, 0 means no limit.
     timeout: limit === Infinity ? undefined : Math.max(1, Math.ceil(limit)),
@@ -63,8 +66,16 @@ export function* runForOutput(program: Program, runtime: Runtime): Task<Ending> 
     throw notRun(systemCode(error), limit);
   }
   const { status, signal, stdout, stderr, error } = result;
-  // A program need not read its input.
-  if (error && systemCode(error) !== 'EPIPE') throw notRun(systemCode(error), limit);
+  const code = error ? systemCode(error) : undefined;
+  if (code === 'ETIMEDOUT' && status !== null) {
+    runtime.warn(
+      `a key command or gpg ended, but left a process that kept its output open, so dotsops waited ${limit} ms. ` +
+        'Start that process with >/dev/null 2>&1.',
+    );
+  } else if (code !== undefined && code !== 'EPIPE') {
+    // EPIPE is no failure, since a program need not read its input.
+    throw notRun(code, limit);
+  }
   const ending = signal ? `was ended by ${signal}` : `ended with status ${status}`;
   return {
     failure: status === 0 ? undefined : ending,
@@ -75,14 +86,18 @@ export function* runForOutput(program: Program, runtime: Runtime): Task<Ending> 
 
 /** As `spawnSync`, without blocking. */
 function runInBackground(file: string, args: string[], { env, stdio, input, timeout }: RunOptions): Promise<Result> {
-  return new Promise((resolve, reject) => {
+  return new Promise((resolve) => {
     const child = childProcess.spawn(...launch(file, args, { env, stdio }));
-    const giveUp = (error: unknown): void => {
+    const finish = (error?: unknown): void => {
       clearTimeout(timer);
+      const { exitCode: status, signalCode: signal } = child;
+      resolve({ status, signal, stdout: Buffer.concat(stdout), stderr: Buffer.concat(stderr), error });
+    };
+    const giveUp = (error: unknown): void => {
+      finish(error);
       child.kill('SIGKILL');
       // Its own children may hold the pipes open.
       for (const stream of child.stdio) stream?.destroy();
-      reject(error);
     };
     const timer = timeout === undefined ? undefined : setTimeout(giveUp, timeout, { code: 'ETIMEDOUT' });
     let size = 0;
@@ -96,10 +111,7 @@ function runInBackground(file: string, args: string[], { env, stdio, input, time
       return chunks;
     });
     child.stdin?.on('error', () => {}).end(input);
-    child.on('error', giveUp).on('close', (status, signal) => {
-      clearTimeout(timer);
-      resolve({ status, signal, stdout: Buffer.concat(stdout), stderr: Buffer.concat(stderr) });
-    });
+    child.on('error', giveUp).on('close', () => finish());
   });
 }
 

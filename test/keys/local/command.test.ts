@@ -1,5 +1,5 @@
 import fs from 'node:fs';
-import { describe, expect, test } from 'vitest';
+import { describe, expect, onTestFinished, test } from 'vitest';
 import { newAgeIdentity } from '../../../src/keys/local/age';
 import { contextIn, DATA_KEY, opening, RUNNERS, rejection, wrappedFor } from '../../support/keyring';
 import { sandbox } from '../../support/sandbox';
@@ -26,6 +26,19 @@ describe.each(RUNNERS)('a key command, run $way,', ({ run }) => {
     expect(await run(opening(groups, contextIn(box, { SOPS_AGE_KEY_CMD })))).toEqual(DATA_KEY);
   });
 
+  test.each([
+    ['its stderr', '>/dev/null', 60_000, []],
+    ['its stdout too, at the cost of the time limit', '', 2000, [expect.stringContaining('kept its output open')]],
+  ])('may leave a helper running that holds %s', async (_, redirection, timeout, warnings) => {
+    const box = sandbox({ key: key.identity });
+    const SOPS_AGE_KEY_CMD = `sh -c 'cd "$0"; cat key; sleep 100 ${redirection} & echo $! > pid' ${box.folder}`;
+    const lines: string[] = [];
+    const context = contextIn(box, { SOPS_AGE_KEY_CMD }, { timeout }, (line) => void lines.push(line));
+    onTestFinished(() => void process.kill(Number(box.read('pid'))));
+    expect(await run(opening(wrappedFor(box, key.recipient), context))).toEqual(DATA_KEY);
+    expect(lines).toEqual(warnings);
+  });
+
   test('is not run if a local key fits', async () => {
     const box = sandbox();
     const context = contextIn(box, { SOPS_AGE_KEY: key.identity, SOPS_AGE_KEY_CMD: `touch ${box.at('ran')}` });
@@ -40,6 +53,7 @@ describe.each(RUNNERS)('a key command, run $way,', ({ run }) => {
     ['prints no key', 'echo hunter2', 'its output holds no age key', undefined],
     ['waits for stdin', 'cat', 'its output is empty', undefined],
     ['prints for ever', 'yes hunter2', 'printed more than 1 MiB', undefined],
+    ['prints a key but never ends', `sh -c 'echo ${key.identity}; exec sleep 5'`, 'timed out after 200 ms', 200],
     ['hangs in a child', `sh -c 'sleep 5; echo hunter2'`, 'timed out after 200 ms', 200],
   ])('that %s is explained without its text, and the next is still tried', async (_, command, expected, timeout) => {
     const box = sandbox();
