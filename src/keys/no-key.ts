@@ -49,14 +49,9 @@ export function* noKeyError(
 
 function remedyFor(wrapped: WrappedKey[], misses: Miss[]): Pick<Failure, 'remedy' | 'command'> {
   const [own] = misses.flatMap(({ recipients = [] }) => recipients);
-  if (own !== undefined) {
-    // A post-quantum or RSA key would fill the screen.
-    const [remedy, recipient] =
-      own.length > 120
-        ? ['Send what dotsops whoami prints to someone with access, who runs:', 'YOUR-PUBLIC-KEY']
-        : ['Ask someone with access to run:', own];
-    return { remedy, command: ['dotsops', 'access', 'add', recipient] };
-  }
+  // An RSA or post-quantum key fills many lines, but the command must work as it is printed.
+  if (own !== undefined)
+    return { remedy: 'Ask someone with access to run:', command: ['dotsops', 'access', 'add', own] };
   if (misses.length === 0)
     return { remedy: 'Open it with sops, or ask someone with access to add an age key for you.' };
   if (!wrapped.some(suitsIdentities)) return { remedy: 'Put right what is listed, and try again.' };

@@ -37,7 +37,7 @@ test.each([
 ])('a key that is pasted %s works', (_, text) => {
   const box = sandbox();
   for (const { identity, recipient } of [key, quantum]) {
-    const context = contextIn(box, { SOPS_AGE_KEY: text.replace(/KEY(?!-)/, identity) });
+    const context = contextIn(box, { SOPS_AGE_KEY: text.replace(/(?<![A-Z\d])KEY(?!-)/, identity) });
     expect(runSync(opening(wrappedFor(box, recipient), context))).toEqual(DATA_KEY);
   }
 });
@@ -83,12 +83,12 @@ test('a failure lists the recipients, each place with what is wrong there, and w
   ]);
 });
 
-test('post-quantum keys keep the message short', () => {
+test('a post-quantum key is printed whole only in the command', () => {
   const box = sandbox();
   const context = contextIn(box, {}, { identity: quantum.identity });
   const { message } = failure(() => runSync(opening(wrappedFor(box, newAgeIdentity(true).recipient), context)));
-  expect(message.length).toBeLessThan(600);
-  expect(message).toContain('dotsops whoami');
+  expect(message).toContain(`dotsops access add ${quantum.recipient}`);
+  expect(message.length - quantum.recipient.length).toBeLessThan(600);
 });
 
 test("damage to our own wrapped key is reported as damage, and damage to another's is passed over", () => {

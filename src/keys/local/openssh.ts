@@ -28,7 +28,7 @@ export function parseOpenSshKey(bytes: Uint8Array): OpenSshKey {
   if (!mode || derivation !== 'bcrypt') {
     throw new DotsopsError('NO_KEY', {
       problem: `holds an SSH key that is locked with ${shown(cipher)}`,
-      remedy: 'WrappedKey it again with: ssh-keygen -p -Z aes256-ctr -f FILE',
+      remedy: 'Lock it again with: ssh-keygen -p -Z aes256-ctr -f FILE',
     });
   }
   const settings = new WireReader(options);

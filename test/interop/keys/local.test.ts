@@ -1,8 +1,9 @@
 import fs from 'node:fs';
 import { expect, onTestFinished, test } from 'vitest';
 import { newAgeIdentity, sshToAgeRecipient } from '../../../src/keys/local/age';
+import { CLI } from '../../support/cli';
 import { installPlugin, sealedFor } from '../../support/keyring';
-import { sandbox } from '../../support/sandbox';
+import { type Sandbox, sandbox } from '../../support/sandbox';
 import { expectBothWays, LOAD, sshKey, succeed } from './both-ways';
 
 test.each(['-t ed25519', '-t rsa -b 2048', '-t rsa -b 2048 -m PEM', '-t rsa -b 2048 -m PKCS8'])(
@@ -110,4 +111,19 @@ test('a PGP key works with sops both ways, and failures of gpg are explained', (
     new RegExp(`pgp ${fingerprint}.*No secret key`, 's'),
   );
   expect(box.node(LOAD, { env: { SOPS_GPG_EXEC: 'no-gpg' } }).stderr).toContain('no-gpg: its program was not found');
+});
+
+test.each([
+  ['an RSA key', (box: Sandbox) => sshKey(box, ['-t', 'rsa', '-b', '2048'])],
+  ['a post-quantum key', (box: Sandbox) => box.write('id', newAgeIdentity(true).identity)],
+])('for %s, the command that NO_KEY suggests works as printed', (_, makeKey) => {
+  const box = sandbox({ 'secrets.env': 'A=1\n' });
+  const owner = newAgeIdentity(false);
+  box.write('.sops.yaml', `creation_rules:\n  - age: ${owner.recipient}\n`);
+  succeed(box, 'sops', ['encrypt', '-i', 'secrets.env']);
+  makeKey(box);
+  const load = () => box.node(LOAD, { env: { SOPS_AGE_KEY_FILE: 'id' } });
+  const [, words] = /Ask someone with access to run: dotsops (.*)/.exec(load().stderr) ?? [];
+  succeed(box, 'sh', ['-c', `node '${CLI}' ${words}`], { env: { SOPS_AGE_KEY: owner.identity } });
+  expect(load().stdout).toBe('1\n');
 });
