@@ -22,6 +22,8 @@ const ENDING_SIGNALS: NodeJS.Signals[] =
 const PUT_BACK = 'read -r _; [ -n "$1" ] && [ "$(stty -g <&3)" = "$2" ] && stty "$1" <&3; [ -z "$3" ] || rm -f "$3"';
 
 export interface Turn {
+  /** The terminal as a stream, while echo is off. */
+  keys: tty.ReadStream | undefined;
   /** Waits a moment for the person to type. False once a signal has ended the turn. */
   idle(): Task<boolean>;
   end(): void;
@@ -41,14 +43,14 @@ export function* takeTurn(hidden: boolean): Task<Turn | undefined> {
   const { lock, hadToWait } = yield* lockTerminal();
   if (lock && threads.isMainThread && !process.listeners('exit').includes(exitInTurn)) process.on('exit', exitInTurn);
   const before = hidden ? settings() : '';
-  const restoreEcho = hidden ? stopEcho() : () => {};
+  const keys = hidden ? stopEcho() : undefined;
   const ours = before && settings();
   const dismissWatcher = startWatcher([before, ours, lock]);
   let hasEnded = false;
   const end = (): void => {
     if (hasEnded) return;
     hasEnded = true;
-    restoreEcho?.();
+    keys?.setRawMode(false).destroy();
     dismissWatcher();
     if (lock) fs.rmSync(lock, { force: true });
     process.off('exit', end);
@@ -74,7 +76,7 @@ export function* takeTurn(hidden: boolean): Task<Turn | undefined> {
     yield* pause();
     return !hasEnded;
   }
-  if (restoreEcho) return { idle, end };
+  if (keys || !hidden) return { keys, idle, end };
   end();
   return undefined;
 }
@@ -121,14 +123,14 @@ function renew(lock: string): void {
   }
 }
 
-/** Gives the way back, or undefined if echo can't be stopped. */
-function stopEcho(): (() => void) | undefined {
+/** Gives the stream that holds the terminal in raw mode, or undefined if echo can't be stopped. */
+function stopEcho(): tty.ReadStream | undefined {
   // A descriptor of its own, since the stream takes it over.
   const descriptor = openTerminal('input');
   if (descriptor === undefined) return undefined;
   try {
     const stream = new tty.ReadStream(descriptor).on('error', () => {});
-    if (stream.setRawMode(true).isRaw) return () => void stream.setRawMode(false).destroy();
+    if (stream.setRawMode(true).isRaw) return stream;
     stream.destroy();
   } catch {
     fs.closeSync(descriptor);

@@ -7,6 +7,8 @@ import { openTerminal, type Turn, takeTurn } from './terminal-turn';
 
 const [INTERRUPT, END_OF_INPUT, ERASE_LINE, ERASE_WORD] = ['\x03', '\x04', '\x15', '\x17'];
 const ERASE = ['\x7f', '\b'];
+/** A paste is over once nothing has come for this many of a turn's pauses. */
+const QUIET_PAUSES = 3;
 
 export function hasTerminal(): boolean {
   return tellTerminal('');
@@ -24,40 +26,45 @@ export function tellTerminal(text: string): boolean {
   return true;
 }
 
-export interface Question {
-  hidden: boolean;
-  /** Runs once a line is typed, before echo is back. */
-  afterLine?: (() => Task<void>) | undefined;
+/** One typed line. Undefined if there is no terminal, or the person ends the input. */
+export function* askTerminal(prompt: string, { hidden }: { hidden: boolean }): Task<string | undefined> {
+  return (yield* ask(prompt, hidden)).line;
 }
 
-/** One typed line. Undefined if there is no terminal, or the person ends the input. */
-export function* askTerminal(prompt: string, { hidden, afterLine }: Question): Task<string | undefined> {
+/** A hidden line, which is refused if more were pasted with it. `remedy` says how else to give those. */
+export function* askSecret(prompt: string, remedy: string): Task<string | undefined> {
+  const { line, rest } = yield* ask(prompt, true);
+  if (withoutPasteMarks(rest).trim() === '') return line;
+  throw new DotsopsError('INVALID_VALUE', { problem: 'several lines were pasted, so none was used', remedy });
+}
+
+function* ask(prompt: string, hidden: boolean): Task<{ line?: string | undefined; rest: string }> {
   // A read that blocks would keep process.exit() waiting.
   const input = openTerminal('input', fs.constants.O_NONBLOCK);
-  if (input === undefined) return undefined;
+  if (input === undefined) return { rest: '' };
   let turn: Turn | undefined;
-  let line: string | undefined;
   try {
     // Before the prompt shows, so that nothing typed in answer to it is echoed.
     turn = yield* takeTurn(hidden);
-    if (!turn) return undefined;
+    if (!turn) return { rest: '' };
     tellTerminal(prompt);
-    line = yield* readLine(input, turn);
-    if (afterLine && line !== INTERRUPT) yield* afterLine();
+    const line = yield* readLine(input, turn);
+    // Echo stays off until the rest of a paste is taken too: it would be shown, and then run by the shell.
+    const rest = hidden && line !== undefined && line !== INTERRUPT ? yield* restOfPaste(input, turn) : '';
     if (hidden) tellTerminal('\n');
+    if (line !== INTERRUPT && !rest.includes(INTERRUPT)) return { line, rest };
   } finally {
     turn?.end();
     fs.closeSync(input);
   }
-  if (line !== INTERRUPT) return line;
   // With echo off, Ctrl-C comes as a character and no signal.
   process.kill(process.pid, 'SIGINT');
-  return undefined;
+  return { rest: '' };
 }
 
 /** A line that will be stored or encrypted with. Nobody sees it, so it is refused where it may not be what was meant. */
-export function* askNewSecret(prompt: string, afterLine?: Question['afterLine']): Task<string | undefined> {
-  const line = yield* askTerminal(prompt, { hidden: true, afterLine });
+export function* askNewSecret(prompt: string, remedyForLines: string): Task<string | undefined> {
+  const line = yield* askSecret(prompt, remedyForLines);
   if (line?.includes('\uFFFD')) {
     throw new DotsopsError('INVALID_VALUE', {
       problem: 'what was typed is not UTF-8 text, so nothing was changed',
@@ -72,7 +79,7 @@ export function* askNewSecret(prompt: string, afterLine?: Question['afterLine'])
 }
 
 /** A terminal that a program left in bracketed-paste mode puts these around what is pasted. */
-export function withoutPasteMarks(text: string): string {
+function withoutPasteMarks(text: string): string {
   return text.replaceAll('\x1b[200~', '').replaceAll('\x1b[201~', '');
 }
 
@@ -91,6 +98,29 @@ function* readLine(input: number, turn: Turn): Task<string | undefined> {
     else bytes.push(byte);
     // At once, so that Backspace after a paste erases a character of it.
     if (key === '~' && withoutPasteMarks(String.fromCharCode(...bytes.slice(-6))) === '') bytes.length -= 6;
+  }
+}
+
+/** What follows a line at once. Nobody types that fast. */
+function* restOfPaste(input: number, turn: Turn): Task<string> {
+  // On Windows a read waits for a key, so only the stream can tell that none came, and only with promises.
+  const take = process.platform === 'win32' ? () => String(turn.keys?.read() ?? '') : () => readWaiting(input);
+  let rest = '';
+  for (let quiet = 0; quiet <= QUIET_PAUSES; ) {
+    const piece = take();
+    rest += piece;
+    quiet = piece === '' ? quiet + 1 : 0;
+    if (piece === '' && !(yield* turn.idle())) break;
+  }
+  return rest;
+}
+
+function readWaiting(input: number): string {
+  const buffer = Buffer.alloc(4096);
+  try {
+    return buffer.toString('utf8', 0, fs.readSync(input, buffer));
+  } catch {
+    return '';
   }
 }
 

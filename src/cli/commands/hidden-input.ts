@@ -1,57 +1,29 @@
 /** Secrets that a command line must not hold: the value for `set`, and a new passphrase. */
-import timers from 'node:timers/promises';
 import tty from 'node:tty';
 import { isSavedText, savedValue } from '../../bytes';
 import { notText } from '../../edit/variables/names';
 import { DotsopsError, shellLine, shown } from '../../errors';
-import { givenPassphrase } from '../../keys/local/passphrases';
+import { givenPassphrase, passphraseOfSeveralLines } from '../../keys/local/passphrases';
 import type { Context } from '../../load/settings';
-import { askNewSecret, withoutPasteMarks } from '../../platform/terminal';
-import { perform, runAsync, type Task } from '../../task';
+import { askNewSecret } from '../../platform/terminal';
+import { runAsync } from '../../task';
 import { say } from '../output';
 import { readStdin } from '../sops/transfer';
-
-const PASTE_PAUSE_MS = 50;
 
 export function inputValue(name: string): Promise<string> {
   return tty.isatty(0) ? askValue(name) : readValue(name);
 }
 
 async function askValue(name: string): Promise<string> {
-  const refusal = (problem: string, remedy: string): DotsopsError =>
-    new DotsopsError('INVALID_VALUE', { problem: `${problem}, so nothing was changed`, remedy });
-  // Echo stays off until the rest of a paste is taken too: it would be shown, and then run by the shell.
-  let rest = '';
-  const takeRest = async (): Promise<void> => {
-    rest = await restOfPaste();
-  };
-  const afterLine = (): Task<void> => perform({ sync: () => {}, async: takeRest });
-  const value = await runAsync(askNewSecret(`Value for ${shown(name)} (not shown): `, afterLine));
-  if (withoutPasteMarks(rest).trim() !== '') {
-    throw refusal(
-      'several lines were pasted',
-      `Give such a value on stdin: ${shellLine(['dotsops', 'set', name])} < FILE`,
-    );
-  }
+  const command = shellLine(['dotsops', 'set', name]);
+  const prompt = `Value for ${shown(name)} (not shown): `;
+  const value = await runAsync(askNewSecret(prompt, `Give such a value on stdin: ${command} < FILE`));
+  if (value) return value;
   // A stray Enter must not blank a secret.
-  if (!value) throw refusal('no value was typed', `For an empty one: ${shellLine(['dotsops', 'set', name])} ''`);
-  return value;
-}
-
-async function restOfPaste(): Promise<string> {
-  let rest = '';
-  process.stdin.setRawMode(true);
-  process.stdin.on('data', (piece) => {
-    rest += piece;
+  throw new DotsopsError('INVALID_VALUE', {
+    problem: 'no value was typed, so nothing was changed',
+    remedy: `For an empty one: ${command} ''`,
   });
-  for (let seen = -1; seen < rest.length; ) {
-    seen = rest.length;
-    await timers.setTimeout(PASTE_PAUSE_MS);
-    // Timers come before input in the event loop, so a busy machine must not be taken for a pause.
-    await timers.setImmediate();
-  }
-  process.stdin.setRawMode(false).destroy();
-  return rest;
 }
 
 async function readValue(name: string): Promise<string> {
@@ -65,7 +37,8 @@ async function readValue(name: string): Promise<string> {
 
 /** A passphrase to encrypt with. One that is typed is asked for twice, since a typo would lose the content. */
 export async function newPassphrase(context: Context): Promise<string> {
-  const ask = (prompt: string): Promise<string | undefined> => runAsync(askNewSecret(prompt));
+  const ask = (prompt: string): Promise<string | undefined> =>
+    runAsync(askNewSecret(prompt, passphraseOfSeveralLines()));
   const given = await runAsync(givenPassphrase(context.keyring));
   const passphrase = given ?? (await ask('New passphrase: '));
   if (!passphrase) {

@@ -27,9 +27,9 @@ export async function answerPrompts(generator: Generator): Promise<FolderContent
 
 async function ask({ name, description, env }: Prompt, generator: Generator): Promise<string> {
   const question = `${shown(generator.name)}: ${shown(description ?? name)}: `;
-  const answer = await runAsync(askNewSecret(question));
-  if (answer !== undefined) return answer;
   const beforehand = env ? `set ${shown(env)}` : 'give the prompt a "value", or an "env" that names a variable';
+  const answer = await runAsync(askNewSecret(question, `For an answer of several lines, ${beforehand}.`));
+  if (answer !== undefined) return answer;
   throw new DotsopsError('MISSING_VARIABLE', {
     problem: `the generator ${shown(generator.name)} has no answer to its prompt "${shown(name)}"`,
     remedy: `Run this in a terminal and answer it, or ${beforehand}.`,

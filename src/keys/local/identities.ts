@@ -17,7 +17,10 @@ export interface FoundKey {
   ask?(wrapped: WrappedKey[], search: Search): Task<Uint8Array | undefined>;
   /** For an encrypted key file: asks for its passphrase, and gives the keys inside. */
   decrypt?(): Task<FoundKey[]>;
+  /** Why it can't be used. It is not tried again. */
   failure?: Failure;
+  /** What went wrong with some of the latest file's recipients. It may still open others. */
+  setbacks?: Failure[];
 }
 
 export interface PassphraseOption {
@@ -124,7 +127,9 @@ export function missOf(keys: FoundKey[]): Miss {
 
   const more = recipients.length > 3 ? ` and ${recipients.length - 3} more` : '';
   const holds = recipients.length > 0 ? [`holds ${recipients.slice(0, 3).map(shown).join(', ')}${more}`] : [];
-  const failures = new Set(keys.flatMap(({ failure }) => (failure ? messageOf(failure) : [])));
+  const failures = new Set(
+    keys.flatMap(({ failure, setbacks = [] }) => (failure ? [failure] : setbacks)).map(messageOf),
+  );
   return { text: [...holds, ...failures].join('; ') || 'holds a key that does not open it', recipients };
 }
 

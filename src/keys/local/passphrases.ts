@@ -5,9 +5,9 @@ import { AGE_MAGIC, parseAgeFile } from '../../age/header';
 import { openPayload } from '../../age/payload';
 import { passphraseUnwrapper } from '../../age/scrypt';
 import { fromBase64, savedText } from '../../bytes';
-import { DotsopsError, expected, systemCode } from '../../errors';
+import { amended, DotsopsError, expected, systemCode } from '../../errors';
 import { readUserFile } from '../../platform/paths';
-import { askTerminal } from '../../platform/terminal';
+import { askSecret } from '../../platform/terminal';
 import { perform, type Task } from '../../task';
 import { stanzasOf, type Unwrapper } from '../wrapped-key';
 import {
@@ -35,7 +35,7 @@ export function* withPassphrase<T>(
     if (result !== undefined) return result;
   }
   if (text !== undefined) throw new DotsopsError('NO_KEY', { problem: 'the given passphrase is wrong' });
-  const answer = hasSystem ? yield* askTerminal(`Passphrase for ${what}: `, { hidden: true }) : undefined;
+  const answer = hasSystem ? yield* typedPassphrase(what) : undefined;
   if (!answer) {
     throw new DotsopsError('NO_KEY', {
       problem: 'needs a passphrase, and none was given',
@@ -48,6 +48,19 @@ export function* withPassphrase<T>(
   if (result === undefined) throw new DotsopsError('NO_KEY', { problem: 'the typed passphrase is wrong' });
   passphrases.typed.push(answer);
   return result;
+}
+
+/** The remedy where several lines are pasted at a prompt for a passphrase. */
+export function passphraseOfSeveralLines(): string {
+  return 'Paste only the passphrase. If it has several lines, name a file that holds it in DOTSOPS_PASSPHRASE_FILE.';
+}
+
+function* typedPassphrase(what: string): Task<string | undefined> {
+  try {
+    return yield* askSecret(`Passphrase for ${what}: `, passphraseOfSeveralLines());
+  } catch (error) {
+    throw amended(expected(error), {}, 'NO_KEY');
+  }
 }
 
 /** The passphrase from the option or from DOTSOPS_PASSPHRASE_FILE. Nobody is asked. */

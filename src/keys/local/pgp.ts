@@ -3,6 +3,7 @@ import { fromUtf8, toUtf8 } from '../../bytes';
 import { amended, DotsopsError, expected, shown } from '../../errors';
 import type { Runtime } from '../../platform/machine';
 import { runForOutput } from '../../platform/program';
+import { hasTerminal } from '../../platform/terminal';
 import type { Task } from '../../task';
 import { now } from '../../tree/scalars';
 import { badRecipient, type Fields, type KeyKind, textOf } from '../kind';
@@ -28,7 +29,8 @@ export const pgp: KeyKind = {
     // Editors indent the armor. Its blank line has a meaning, so that stays.
     const lines = textOf(fields.enc).split('\n');
     const armored = `${lines.map((line) => line.trim()).join('\n')}\n`;
-    return gpg(['--batch', '--decrypt'], fromUtf8(armored), runtime);
+    // With "pinentry-mode loopback" gpg itself asks for the passphrase, which --batch forbids.
+    return gpg([...(hasTerminal() ? [] : ['--batch']), '--decrypt'], fromUtf8(armored), runtime);
   },
 };
 

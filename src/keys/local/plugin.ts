@@ -3,11 +3,11 @@ import os from 'node:os';
 import { encodeStanza, parseStanza, type Stanza } from '../../age/header';
 import { decodeKey } from '../../age/identities';
 import { fromBase64, fromUtf8, toUtf8 } from '../../bytes';
-import { DotsopsError, expected, shown } from '../../errors';
+import { DotsopsError, expected, type Failure, shown } from '../../errors';
 import { childVariables, type Session, startJob, timedOut, timeLimit } from '../../platform/job';
 import { findProgram, launch, searchingOnlyPath } from '../../platform/launch';
 import type { Runtime } from '../../platform/machine';
-import { askTerminal, hasTerminal, tellTerminal } from '../../platform/terminal';
+import { askSecret, askTerminal, hasTerminal, tellTerminal } from '../../platform/terminal';
 import type { Task } from '../../task';
 import { type Search, stanzasOf, type WrappedKey } from '../wrapped-key';
 import { type FoundKey, type Keychain, type KeyMaterial, keyWords, mistyped } from './identities';
@@ -77,7 +77,11 @@ function* converse(
   } catch (error) {
     if (!(error instanceof DotsopsError)) throw error;
     if (error.code === 'PARSE_ERROR') throw failed(name, 'does not speak the plug-in protocol');
-    throw failed(name, error.problem, error.remedy);
+    throw failed(
+      name,
+      error.code === 'INVALID_VALUE' ? `got no answer: ${error.problem}` : error.problem,
+      error.remedy,
+    );
   } finally {
     session?.close();
   }
@@ -96,8 +100,7 @@ function exchanger(session: Session<PluginRequest, string>, limit: number): (req
       if (output === '') throw new DotsopsError('SERVICE_ERROR', { problem: 'ended before it had finished' });
       if (size > MOST_OUTPUT) throw new DotsopsError('SERVICE_ERROR', { problem: 'printed more than 1 MiB' });
     } catch (error) {
-      // A timer may fire a little early.
-      throw performance.now() + 2 >= deadline ? timedOut(limit) : error;
+      throw hasPassed(deadline) ? timedOut(limit) : error;
     }
   }
   // A stanza ends with its first body line of under 64 characters.
@@ -119,6 +122,11 @@ function exchanger(session: Session<PluginRequest, string>, limit: number): (req
   };
 }
 
+/** A timer may fire a little early. */
+function hasPassed(deadline: number): boolean {
+  return performance.now() + 2 >= deadline;
+}
+
 function* answer(name: string, { type, args, body }: Stanza, runtime: Runtime): Task<Stanza> {
   const message = `age-plugin-${name}: ${toUtf8(body)}`;
   if (type === 'msg') {
@@ -126,7 +134,9 @@ function* answer(name: string, { type, args, body }: Stanza, runtime: Runtime): 
     return command('ok');
   }
   if (type === 'request-secret' || type === 'request-public') {
-    const typed = yield* askTerminal(`${message} `, { hidden: type === 'request-secret' });
+    const typed = yield* type === 'request-secret'
+      ? askSecret(`${message} `, 'Paste only the one line that it asks for.')
+      : askTerminal(`${message} `, { hidden: false });
     return typed === undefined ? command('fail') : command('ok', [], fromUtf8(typed));
   }
   if (type !== 'confirm') return command('unsupported');
@@ -164,34 +174,43 @@ export function pluginKeys({ text }: KeyMaterial, { runtime }: Keychain): FoundK
     .filter((word) => word.startsWith('AGE-PLUGIN-'))
     .map((identity) => {
       const [, name] = /^age-plugin-([\w.+-]+)-$/.exec(decodeKey(identity)?.prefix ?? '') ?? [];
-      if (name === undefined) return mistyped();
-      return {
-        recipients: [...recipients],
-        ask: (wrapped, search) => askPlugin(name, identity, wrapped, search, runtime),
-      };
+      return name === undefined ? mistyped() : pluginKey(name, identity, [...recipients], runtime);
     });
 }
 
-function* askPlugin(
-  name: string,
-  identity: string,
-  wrapped: WrappedKey[],
-  search: Search,
-  runtime: Runtime,
-): Task<Uint8Array | undefined> {
-  // A plug-in may open any kind of stanza, but its own recipients are the likeliest.
-  const isItsOwn = ({ recipient }: WrappedKey): number => Number(recipient?.startsWith(`age1${name}1`) ?? false);
-  for (const key of wrapped.toSorted((left, right) => isItsOwn(right) - isItsOwn(left))) {
-    const stanzas = stanzasOf(key);
-    const fileKey = stanzas.length > 0 && (yield* unwrapWithPlugin(name, identity, stanzas, runtime));
-    if (!fileKey) continue;
+/** As in sops, a failure on one recipient doesn't keep the plug-in from the next. */
+function pluginKey(name: string, identity: string, recipients: string[], runtime: Runtime): FoundKey {
+  const setbacks: Failure[] = [];
+  let latest: Search | undefined;
+  function* attempt(stanzas: Stanza[]): Task<Uint8Array | undefined> {
+    const deadline = performance.now() + timeLimit(runtime, hasTerminal());
     try {
-      const secret = key.age?.open(fileKey);
-      search.opener = key.recipient;
-      return secret;
+      return yield* unwrapWithPlugin(name, identity, stanzas, runtime);
     } catch (error) {
-      search.damage ??= expected(error);
+      // One that hangs would cost the time limit again for each recipient.
+      if (hasPassed(deadline)) throw error;
+      setbacks.push(expected(error));
+      return undefined;
     }
   }
-  return undefined;
+  // A plug-in may open any kind of stanza, but its own recipients are the likeliest.
+  const isItsOwn = ({ recipient }: WrappedKey): number => Number(recipient?.startsWith(`age1${name}1`) ?? false);
+  function* ask(wrapped: WrappedKey[], search: Search): Task<Uint8Array | undefined> {
+    if (search !== latest) setbacks.length = 0;
+    latest = search;
+    for (const key of wrapped.toSorted((left, right) => isItsOwn(right) - isItsOwn(left))) {
+      const stanzas = stanzasOf(key);
+      const fileKey = stanzas.length > 0 && (yield* attempt(stanzas));
+      if (!fileKey) continue;
+      try {
+        const secret = key.age?.open(fileKey);
+        search.opener = key.recipient;
+        return secret;
+      } catch (error) {
+        search.damage ??= expected(error);
+      }
+    }
+    return undefined;
+  }
+  return { recipients, setbacks, ask };
 }

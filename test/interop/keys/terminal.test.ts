@@ -1,9 +1,10 @@
 import { spawn } from 'node:child_process';
+import fs from 'node:fs';
 import { expect, onTestFinished, test } from 'vitest';
 import { newAgeIdentity } from '../../../src/keys/local/age';
 import { installPlugin, lockedWith, sealedFor } from '../../support/keyring';
 import { type Sandbox, sandbox } from '../../support/sandbox';
-import { LOAD } from './both-ways';
+import { LOAD, succeed } from './both-ways';
 
 const SYNC = `node -r dotsops/register -p '"got " + process.env.A'`;
 const PROMISED = `node -e 'require("dotsops/promises").config().then(({ parsed }) => console.log("got", parsed.A))'`;
@@ -55,6 +56,24 @@ test.each([
   expect(screen).toMatch(/\sicanon .*\secho /s);
 });
 
+/** Prints what a command left unread at the terminal, which a shell would run. */
+const LEFT_OVER = 'stty -icanon min 0 time 3; echo "left [$(cat)]"';
+
+test.each([SYNC, PROMISED])(
+  'a paste of several lines is refused, unseen, and not left to the shell: %s',
+  async (run) => {
+    const paste = `sésame\r${'echo hunter2\r'.repeat(1000)}`;
+    const screen = await atTerminal(await lockedProject(), `${run}; ${LEFT_OVER}`, ['key: ', paste]);
+    expect(screen).toMatch(/NO_KEY.*several lines were pasted.*DOTSOPS_PASSPHRASE_FILE.*left \[\]\n$/s);
+    expect(screen).not.toContain('hunter2');
+  },
+);
+
+test('a passphrase that is pasted with its line ends is taken', async () => {
+  const screen = await atTerminal(await lockedProject(), `${SYNC}; ${LEFT_OVER}`, ['key: ', 'sésame\r\n\n']);
+  expect(screen).toMatch(/got 1\nleft \[\]\n$/);
+});
+
 test('with no terminal, a passphrase on stdin is not read and nothing hangs', async () => {
   const box = await lockedProject();
   expect(box.run('setsid', ['-w', 'node', ...LOAD], { input: 'sésame\n' }).stderr).toMatch(
@@ -73,6 +92,7 @@ function pluginProject(PLUGIN_DOES: string) {
 test.each([
   ['pin', 'PIN: ', '123456\r', /^age-plugin-test: PIN: \ngot 1\n$/],
   ['pin', 'PIN: ', '0\r', /age-plugin-test says: wrong PIN/],
+  ['pin', 'PIN: ', '123456\rmore\r', /age-plugin-test got no answer: several lines were pasted/],
   ['name', 'Name: ', 'slot\r', /Name: slot\ngot 1/],
   ['confirm', '[1: Go, 2: Skip] ', '1\r', /got 1/],
   ['confirm', '[1: Go, 2: Skip] ', '2\r', /says: skipped/],
@@ -92,4 +112,31 @@ test("a key command's own prompt reaches the terminal", async () => {
   Object.assign(box.env, { SOPS_AGE_KEY_FILE: '', DOTSOPS_PATH: 'a.age' });
   box.env.SOPS_AGE_KEY_CMD = `sh -c 'printf "Sign in: " >&2; read word < /dev/tty; cat $word'`;
   expect(await atTerminal(box, SYNC, ['Sign in: ', 'key\r'], ['_CMD: ', 'sésame\r'])).toContain('got 1');
+});
+
+test('gpg with "pinentry-mode loopback" asks at a terminal, and fails at once without one', async () => {
+  const box = sandbox({ 'secrets.env': 'A=1\n' });
+  box.env.GNUPGHOME = box.at('gnupg');
+  fs.mkdirSync(box.at('gnupg'), { mode: 0o700 });
+  box.write('gnupg/gpg.conf', 'pinentry-mode loopback\n');
+  box.write('gnupg/gpg-agent.conf', 'default-cache-ttl 0\ns2k-count 65536\n');
+  onTestFinished(() => void box.run('gpgconf', ['--kill', 'all']));
+  succeed(box, 'gpg', [
+    '--batch',
+    '--passphrase',
+    'hunter2',
+    '--quick-generate-key',
+    'a@example.com',
+    'future-default',
+  ]);
+  const [, fingerprint = ''] = /^fpr:+(\w+)/m.exec(succeed(box, 'gpg', ['--list-keys', '--with-colons'])) ?? [];
+  succeed(box, 'sops', ['encrypt', '-i', '--pgp', fingerprint, 'secrets.env']);
+  for (const command of [SYNC, PROMISED]) {
+    const screen = await atTerminal(box, command, ['passphrase: ', 'hunter2\r']);
+    expect(screen).toMatch(/got 1\n$/);
+    expect(screen).not.toContain('hunter2');
+  }
+  expect(box.run('setsid', ['-w', 'node', ...LOAD]).stderr).toMatch(/NO_KEY.*gpg: ended with status 2/s);
+  box.write('gnupg/gpg.conf', `pinentry-mode loopback\npassphrase-file ${box.write('words', 'hunter2')}\n`);
+  expect(await atTerminal(box, SYNC)).toBe('got 1\n');
 });

@@ -45,3 +45,13 @@ test.each([
 test.each(['keygen --passphrase', 'generate'])('%s refuses an arrow too', async (line) => {
   expect(await typed('a\x1b[D\r', line)).toMatchObject({ status: 1, screen: expect.stringContaining('control key') });
 });
+
+test.each([
+  ['keygen --passphrase', 'DOTSOPS_PASSPHRASE_FILE'],
+  ['generate', 'For an answer of several lines, give the prompt a "value"'],
+])('%s refuses a paste of several lines, and leaves none to the shell', async (line, remedy) => {
+  const { screen } = await typed('one\recho hunter2\r', `${line}; stty -icanon min 0 time 3; echo "left [$(cat)]"`);
+  expect(screen).toMatch(/several lines were pasted.*left \[\]/s);
+  expect(screen).toContain(remedy);
+  expect(screen).not.toContain('hunter2');
+});

@@ -1,5 +1,6 @@
 import path from 'node:path';
 import { describe, expect, test, vi } from 'vitest';
+import { encodeKey } from '../../../src/age/identities';
 import { newAgeIdentity } from '../../../src/keys/local/age';
 import { failure } from '../../support/failure';
 import {
@@ -37,12 +38,36 @@ describe.each(RUNNERS)('a plug-in, run $way,', ({ run }) => {
     expect([error.code, error.message]).toEqual(['NO_KEY', expect.stringContaining(expected)]);
   });
 
-  test('that hangs is given up and ended', async () => {
+  test.each([
+    ['the next recipient', (ours: string, spare: string) => [[spare, ours]]],
+    ['the next key group', (ours: string, spare: string) => [[spare], [ours], [ours]]],
+  ])('that fails on one recipient is still tried on %s', async (_, groupsOf) => {
+    const box = sandbox();
+    const { identity, recipient } = installPlugin(box);
+    const lists = groupsOf(recipient, encodeKey('age1test', Uint8Array.of(4)));
+    const threshold = Math.min(lists.length, 2);
+    const groups = await run(wrapping(lists, contextIn(box), threshold));
+    const context = contextIn(box, { PLUGIN_DOES: 'fail-once', PLUGIN_LOG: box.at('log') }, { identity });
+    expect(await run(opening(groups, context, threshold))).toEqual(DATA_KEY);
+  });
+
+  test('that failed on one file still opens the next', async () => {
+    const box = sandbox();
+    const { identity, recipient } = installPlugin(box);
+    const context = contextIn(box, { PLUGIN_DOES: 'fail-once', PLUGIN_LOG: box.at('log') }, { identity });
+    const open = (to: string) => run(opening(wrappedFor(box, to), context));
+    expect((await rejection(open(recipient))).message).toContain('age-plugin-test says: no such token');
+    expect(await open(recipient)).toEqual(DATA_KEY);
+    expect((await rejection(open(newAgeIdentity(false).recipient))).message).not.toContain('no such token');
+  });
+
+  test('that hangs is given up and ended, and not started for the next recipient', async () => {
     const box = sandbox();
     const { identity, recipient } = installPlugin(box);
     const context = contextIn(box, { PLUGIN_DOES: 'hang', PLUGIN_LOG: box.at('log') }, { identity, timeout: 3000 });
-    const { message } = await rejection(run(opening(wrappedFor(box, recipient), context)));
+    const { message } = await rejection(run(opening(wrappedFor(box, recipient, recipient), context)));
     expect(message).toContain('age-plugin-test timed out after 3000 ms');
+    expect(box.read('log')).toMatch(/^\d+\n$/);
     await vi.waitFor(() => expect(() => process.kill(Number(box.read('log')), 0)).toThrow('ESRCH'), 10_000);
   });
 
