@@ -34,6 +34,8 @@ export interface KeyKind {
   describe(fields: Fields): string;
   /** The same for every spelling of one key. By default, its description. */
   identify?(fields: Fields): string;
+  /** Where a recipient may leave out its version: the recipient with the one that `wrap` would use now. */
+  withVersion?(fields: Fields, runtime: Runtime): Task<Fields>;
   /** The key's entry in a file, with its fields in sops's order. */
   wrap(secret: Uint8Array, fields: Fields, runtime: Runtime): Task<Fields>;
   /** age has none: its keys are found in places, and tried on every wrapped key. */

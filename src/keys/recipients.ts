@@ -1,13 +1,13 @@
 /** Lists of recipients: reading them, comparing them, and wrapping a data key for them. */
 
 import { randomBytes } from '../crypto/node';
-import { DotsopsError, shown } from '../errors';
+import { DotsopsError, expected, shown } from '../errors';
 import type { Runtime } from '../platform/machine';
 import type { MasterKey } from '../sops/metadata';
 import { splitSecret } from '../sops/shamir';
 import type { Task } from '../task';
 import type { RecipientExtras } from './kind';
-import { describeKey, keyId, parseRecipient, sameKey, wrapSecret } from './kinds';
+import { describeKey, keyId, kindNamed, parseRecipient, sameKey, wrapSecret } from './kinds';
 
 /** Who can open a file: any one key of each of `threshold` groups. */
 export interface Access {
@@ -46,6 +46,32 @@ export function isSameAccess(left: Access, right: Access): boolean {
   return (
     left.threshold === right.threshold && left.groups.length === right.groups.length && left.groups.every(isSameGroup)
   );
+}
+
+/**
+ * `wanted`, with the newest version of each key that names none, so that a rotation in the service counts as a change.
+ * A key that is new to the file gets its version when it is wrapped for.
+ */
+export function* withNewestVersions(wanted: Access, current: Access, runtime: Runtime): Task<Access> {
+  const held = new Set(current.groups.flat().map(keyId));
+  const groups: MasterKey[][] = [];
+  for (const group of wanted.groups) {
+    const keys: MasterKey[] = [];
+    for (const key of group) keys.push(held.has(keyId(key)) ? yield* withNewestVersion(key, runtime) : key);
+    groups.push(keys);
+  }
+  return { groups, threshold: wanted.threshold };
+}
+
+function* withNewestVersion(key: MasterKey, runtime: Runtime): Task<MasterKey> {
+  const { withVersion } = kindNamed(key.kind);
+  try {
+    return withVersion ? { ...key, fields: yield* withVersion(key.fields, runtime) } : key;
+  } catch (error) {
+    // Someone who has no account with the service can still change the other recipients.
+    runtime.warn(`can't tell whether ${shown(describeKey(key))} has a newer version: ${expected(error).message}`);
+    return key;
+  }
 }
 
 /** One line for each key. */

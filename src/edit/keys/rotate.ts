@@ -1,6 +1,6 @@
 /** Replaces a file's data key, or gives the file the recipients that its rule in `.sops.yaml` names. */
 import { blame, DotsopsError, printable } from '../../errors';
-import { type Access, isSameAccess, parseRecipients } from '../../keys/recipients';
+import { type Access, isSameAccess, parseRecipients, withNewestVersions } from '../../keys/recipients';
 import type { Context } from '../../load/settings';
 import { retrying } from '../../platform/replace';
 import { type ConfigChoice, findConfig, lackOfKeys, ruleFor } from '../../rules/config';
@@ -10,6 +10,7 @@ import type { MasterKey } from '../../sops/metadata';
 import { type Content, notEncrypted } from '../../sources/source';
 import { sourceOf } from '../../sources/stores';
 import { isAgeFile } from '../../sources/stores/sops-and-age';
+import { runAsync } from '../../task';
 import { saveFile } from '../file/change';
 import { checkIsWritable, type OpenFile, type OpenOptions, openContent, openFile, readExisting } from '../file/open';
 import { changeRFile, isLockbox } from '../file/r-files';
@@ -59,7 +60,7 @@ export interface KeyPlan {
   wanted: Access;
 }
 
-/** What would change, or undefined if nothing. It needs no key. */
+/** What would change, or undefined if nothing. It needs no key, but may ask a service for a key's version. */
 export async function planKeys(file: string, context: Context, choice: ConfigChoice): Promise<KeyPlan | undefined> {
   const content = await readExisting(file);
   if (!isLockbox(content)) checkIsWritable(sourceOf(content, 'listed'));
@@ -79,7 +80,7 @@ export async function planKeys(file: string, context: Context, choice: ConfigCho
       return { current: undefined, wanted: rule };
     }
     const current = accessIn(content);
-    const wanted = wantedAccess(rule, current);
+    const wanted = await runAsync(withNewestVersions(wantedAccess(rule, current), current, context));
     return isSameAccess(current, wanted) ? undefined : { current, wanted };
   } catch (error) {
     throw blame(content.origin, error);

@@ -6,12 +6,16 @@ import { type AzureKey, serve } from './azure-key-vault.job';
 import script from './azure-key-vault.job?script';
 import { askCloud } from './cloud';
 
-// A token goes only to Azure's own domains, whatever a file says.
-const DOMAIN = String.raw`(?:vault|managedhsm)\.(?:azure\.net|azure\.cn|usgovcloudapi\.net)`;
-const KEY_URL = new RegExp(
-  String.raw`^(https://[a-z\d-]+\.${DOMAIN}(?::443)?)/+keys/([a-z\d-]+)(?:/([a-z\d]*))?$`,
-  'i',
-);
+/** The public cloud, China, US Government, Bleu and Delos. */
+const CLOUDS = ['azure.net', 'azure.cn', 'usgovcloudapi.net', 'sovcloud-api.fr', 'sovcloud-api.de'];
+/** A token goes only to Azure's own domains, whatever a file says. */
+const DOMAINS = [
+  ...CLOUDS.flatMap((cloud) => [`vault.${cloud}`, `managedhsm.${cloud}`]),
+  // US Government Secret and Top Secret.
+  'vault.cloudapi.microsoft.scloud',
+  'vault.cloudapi.eaglex.ic.gov',
+];
+const KEY_URL = /^(https:\/\/[a-z\d-]+\.([a-z\d.-]+)(?::443)?)\/+keys\/([a-z\d-]+)(?:\/([a-z\d]*))?$/i;
 
 export const azureKeyVault: KeyKind = {
   name: 'azure_kv',
@@ -28,6 +32,12 @@ export const azureKeyVault: KeyKind = {
   describe,
   // A rule may leave out the version that a file records.
   identify: (fields) => describe({ ...fields, version: '' }).toLowerCase(),
+  *withVersion(fields, runtime) {
+    const key = keyAt(describe(fields));
+    if (key.version) return fields;
+    const request = { action: 'version', key, bytes: new Uint8Array() } as const;
+    return { ...key, version: (yield* askCloud({ serve, script }, request, runtime)).version };
+  },
   *wrap(secret, fields, runtime) {
     const key = keyAt(describe(fields));
     const { bytes, version } = yield* askCloud({ serve, script }, { action: 'encrypt', key, bytes: secret }, runtime);
@@ -45,11 +55,13 @@ function describe(fields: Fields): string {
 }
 
 function keyAt(url: string): AzureKey {
-  const [, vault_url, name, version = ''] = KEY_URL.exec(url) ?? [];
-  if (vault_url && name) return { vault_url, name, version };
+  const [, vault_url, domain = '', name, version = ''] = KEY_URL.exec(url) ?? [];
+  if (vault_url && name && DOMAINS.includes(domain.toLowerCase())) return { vault_url, name, version };
   throw badRecipient(
     url,
     "a key in one of Azure's own vault domains",
-    'One looks like https://shop.vault.azure.net/keys/app',
+    vault_url
+      ? 'No token is sent to any other domain, such as that of an Azure Stack Hub. Use sops, or another kind of key.'
+      : 'One looks like https://shop.vault.azure.net/keys/app',
   );
 }

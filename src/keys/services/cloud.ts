@@ -5,9 +5,9 @@ import type { Runtime } from '../../platform/machine';
 import type { Task } from '../../task';
 import type { CloudReply, CloudRequest } from './sdk';
 
-export function askCloud<Key>(
-  job: Job<CloudRequest<Key>, CloudReply>,
-  request: Pick<CloudRequest<Key>, 'action' | 'key' | 'bytes'>,
+export function askCloud<Key, Action>(
+  job: Job<CloudRequest<Key, Action>, CloudReply>,
+  request: Pick<CloudRequest<Key, NoInfer<Action>>, 'action' | 'key' | 'bytes'>,
   runtime: Runtime,
 ): Task<CloudReply> {
   // The app's own copy of an SDK comes first. The working directory is not searched: it may be anyone's checkout.

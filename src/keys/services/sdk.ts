@@ -3,8 +3,8 @@ import fs from 'node:fs';
 import modules from 'node:module';
 import type { JobError, JobTools } from '../../platform/job-side';
 
-export interface CloudRequest<Key> {
-  action: 'encrypt' | 'decrypt';
+export interface CloudRequest<Key, Action = 'encrypt' | 'decrypt'> {
+  action: Action;
   key: Key;
   bytes: Uint8Array;
   /** Files from which an SDK is looked for. */

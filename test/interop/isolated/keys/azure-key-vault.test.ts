@@ -85,3 +85,13 @@ test("a vault outside Azure's domains is never asked", async () => {
   expect((await rejection(runAsync(opening([[lock]], context)))).message).toContain("Azure's own vault domains");
   expect(server.requests).toEqual([]);
 });
+
+test.each(['shop.vault.local.azurestack.external', 'shop.vault.azure.net.example.com', 'a.b.vault.azure.net'])(
+  'nor is %s, and the message says why',
+  async (host) => {
+    const { server, context } = await azure();
+    const lock = { kind: 'azure_kv', fields: { vault_url: `https://${host}`, name: 'app', version: '1f', enc: 'AA' } };
+    expect((await rejection(runAsync(opening([[lock]], context)))).message).toContain('No token is sent to any other');
+    expect(server.requests).toEqual([]);
+  },
+);

@@ -3,6 +3,7 @@ import { expect, test } from 'vitest';
 import { CLI } from '../../../support/cli';
 import { backwards, loopback, type Received, runBeside } from '../../../support/keyring';
 import { sandbox } from '../../../support/sandbox';
+import { behindProxy } from './tunnel';
 
 const KEY = 'projects/shop/locations/global/keyRings/sops/cryptoKeys/app';
 const TOKEN = { GOOGLE_OAUTH_ACCESS_TOKEN: 'ya29.throwaway' };
@@ -21,9 +22,9 @@ function cloudKms({ url, body, headers }: Received) {
   return url.startsWith(`/v1/${KEY}:decrypt`) ? { json: { plaintext: backwards(ciphertext) } } : { status: 404 };
 }
 
-async function encrypted() {
+async function encrypted(answer: Parameters<typeof loopback>[0] = cloudKms) {
   const box = sandbox({ 'secrets.env': 'A=1\n' });
-  const server = await loopback(cloudKms);
+  const server = await loopback(answer);
   Object.assign(box.env, {
     SOPS_GCP_KMS_ENDPOINT: server.url,
     METADATA_SERVER_DETECTION: 'none',
@@ -61,6 +62,11 @@ test("GOOGLE_CREDENTIALS holds a service account's JSON or its path", async () =
     expect(await node(LOAD, env)).toEqual({ status: 0, stdout: '1\n', stderr: '' });
     expect(server.requests.at(-1)?.headers.authorization).toMatch(/^Bearer ey/);
   }
+  const count = server.requests.length;
+  expect((await node(LOAD, { GOOGLE_CREDENTIALS: account })).stderr).toMatch(
+    /credentials are for the universe kms\.test.*SOPS_GCP_KMS_UNIVERSE_DOMAIN/s,
+  );
+  expect(server.requests).toHaveLength(count);
 });
 
 test('a refusal and bad credentials are explained without being shown', async () => {
@@ -72,4 +78,66 @@ test('a refusal and bad credentials are explained without being shown', async ()
     expect(stderr).toContain('NO_KEY');
     expect(stderr).not.toContain('hunter2');
   }
+});
+
+test('a federated identity that may not look up its project still opens the file', async () => {
+  const { box, server, node } = await encrypted();
+  const google = await loopback(({ url }) =>
+    url === '/token' ? { json: { access_token: 'ya29.federated', expires_in: 3600 } } : { status: 403, json: {} },
+  );
+  const account = {
+    type: 'external_account',
+    audience: '//iam.googleapis.com/projects/123/locations/global/workloadIdentityPools/ci/providers/ci',
+    subject_token_type: 'urn:ietf:params:oauth:token-type:jwt',
+    token_url: `${google.url}/token`,
+    cloud_resource_manager_url: `${google.url}/projects/`,
+    credential_source: { file: box.write('oidc', 'throwaway') },
+  };
+  const GOOGLE_APPLICATION_CREDENTIALS = box.write('account.json', JSON.stringify(account));
+  expect(await node(LOAD, { GOOGLE_APPLICATION_CREDENTIALS })).toEqual({ status: 0, stdout: '1\n', stderr: '' });
+  expect(google.requests.map(({ url }) => url)).toEqual(['/token']);
+  expect(server.requests.at(-1)?.headers.authorization).toBe('Bearer ya29.federated');
+});
+
+test('a 503 or 429 is retried, and a refusal is not', async () => {
+  const statuses: number[] = [];
+  const { server, node } = await encrypted((request) => {
+    const status = statuses.shift();
+    return status ? { status, json: { error: { code: status, message: 'Try later.' } } } : cloudKms(request);
+  });
+  statuses.push(503, 429);
+  expect(await node(LOAD, TOKEN)).toEqual({ status: 0, stdout: '1\n', stderr: '' });
+  expect(server.requests).toHaveLength(4);
+  expect((await node(LOAD, { GOOGLE_OAUTH_ACCESS_TOKEN: 'ya29.refused' })).status).toBe(1);
+  expect(server.requests).toHaveLength(5);
+});
+
+test('the quota project is sent, from the variable or else from the credentials', async () => {
+  const { server, node } = await encrypted();
+  await node(LOAD, { ...TOKEN, GOOGLE_CLOUD_QUOTA_PROJECT: 'billed' });
+  const { privateKey } = generateKeyPairSync('rsa', { modulusLength: 2048 });
+  const GOOGLE_CREDENTIALS = JSON.stringify({
+    type: 'service_account',
+    client_email: 'app@kms.test',
+    private_key: privateKey.export({ format: 'pem', type: 'pkcs8' }),
+    quota_project_id: 'own',
+  });
+  await node(LOAD, { GOOGLE_CREDENTIALS });
+  await node(LOAD, { GOOGLE_CREDENTIALS, GOOGLE_CLOUD_QUOTA_PROJECT: 'billed' });
+  const sent = server.requests.map(({ headers }) => headers['x-goog-user-project']);
+  expect(sent).toEqual([undefined, 'billed', 'own', 'billed']);
+});
+
+test('through HTTPS_PROXY, a key works with sops both ways; loopback is reached directly', async () => {
+  const box = sandbox({ 'secrets.env': 'A=1\n', 'ours.env': 'A=2\n' });
+  const server = await behindProxy(box, ['cloudkms.googleapis.com'], cloudKms);
+  Object.assign(box.env, TOKEN, { METADATA_SERVER_DETECTION: 'none', SOPS_GCP_KMS_CLIENT_TYPE: 'rest' });
+  const node = (args: string[], env = {}) => runBeside(box, process.execPath, args, env);
+  const made = await runBeside(box, 'sops', ['encrypt', '-i', '--gcp-kms', KEY, 'secrets.env']);
+  expect(made).toMatchObject({ status: 0 });
+  expect(await node(LOAD)).toEqual({ status: 0, stdout: '1\n', stderr: '' });
+  await node([CLI, 'encrypt', '-i', '--gcp-kms', KEY, 'ours.env']);
+  expect((await runBeside(box, 'sops', ['decrypt', 'ours.env'])).stdout).toBe('A=2\n');
+  expect((await node(LOAD, { SOPS_GCP_KMS_ENDPOINT: `127.0.0.1:${server.port}` })).stdout).toBe('1\n');
+  expect(server.tunnels).toEqual(Array(4).fill('cloudkms.googleapis.com:443'));
 });
