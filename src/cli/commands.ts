@@ -2,6 +2,7 @@
 
 import type { Command } from './command';
 import { accessCommand } from './commands/access';
+import { completionCommand } from './commands/completion';
 import { generateCommand, installCommand, runCommand } from './commands/deliver';
 import { diffCommand, mergeCommand } from './commands/git-drivers';
 import { initCommand } from './commands/init';
@@ -21,37 +22,15 @@ import { sopsRotate, sopsUpdatekeys } from './sops/rekey';
 import { sopsSet, sopsUnset } from './sops/set';
 
 export const SECTIONS: Section[] = [
+  { title: 'Everyday', commands: [initCommand, setCommand, getCommand, listCommand, runCommand] },
   {
-    title: 'Everyday',
-    commands: [
-      initCommand,
-      migrateCommand,
-      setCommand,
-      getCommand,
-      unsetCommand,
-      listCommand,
-      exportCommand,
-      keygenCommand,
-      sealCommand,
-      unsealCommand,
-    ],
+    title: 'More for variables',
+    commands: [unsetCommand, generateCommand, exportCommand, typesCommand, migrateCommand],
   },
-  { title: 'Giving secrets to programs', commands: [runCommand, installCommand, generateCommand] },
-  {
-    title: 'Teams and CI',
-    commands: [
-      accessCommand,
-      whoamiCommand,
-      proposeCommand,
-      acceptCommand,
-      checkCommand,
-      scanCommand,
-      typesCommand,
-      explainCommand,
-      diffCommand,
-      mergeCommand,
-    ],
-  },
+  { title: 'Secrets as files', commands: [installCommand, sealCommand, unsealCommand] },
+  { title: 'Keys and people', commands: [keygenCommand, whoamiCommand, accessCommand, proposeCommand, acceptCommand] },
+  { title: 'Finding faults and leaks', commands: [explainCommand, checkCommand, scanCommand] },
+  { title: 'For git and your shell', commands: [diffCommand, mergeCommand, completionCommand(() => COMMANDS)] },
   {
     title: 'As in sops',
     commands: [

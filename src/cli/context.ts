@@ -22,9 +22,10 @@ export function contextFor(
   flags: FlagValues<typeof FILE_FLAGS>,
   options: Options = {},
   choices: CommandChoices = {},
+  machine = thisMachine(),
 ): Promise<Context> {
   const path = flags.file.length > 0 ? flags.file : undefined;
-  return runAsync(begin({ path, environment: flags.env, ...options }, thisMachine(), choices));
+  return runAsync(begin({ path, environment: flags.env, ...options }, machine, choices));
 }
 
 /** For a command that needs keys and none of the project's files. */

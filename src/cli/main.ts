@@ -14,7 +14,7 @@ import { SHORT_FORMS } from './sops/short-forms';
 import { noFile } from './sops/transfer';
 
 /** Commands of sops that we leave out. They are refused by name, never taken for a file. */
-const LEFT_OUT = ['publish', 'keyservice', 'groups', 'completion'];
+const LEFT_OUT = ['publish', 'keyservice', 'groups'];
 
 /** Words that users of other tools try, and what does that here. */
 const GUESSES = new Map([

@@ -23,6 +23,7 @@ export async function runRedacted(
   env: Variables,
   matcher: Matcher,
   { warn }: Runtime,
+  run = runProgram,
 ): Promise<number> {
   // Where both go to one place, only one pipe for both keeps their order.
   const pipes = realPipes(isOnePlace() ? 1 : 2);
@@ -35,7 +36,7 @@ export async function runRedacted(
   };
   let status: number;
   try {
-    status = await runProgram(program, { env, stdio: ['inherit', first ?? 'pipe', second ?? 'pipe'] }, (child) =>
+    status = await run(program, { env, stdio: ['inherit', first ?? 'pipe', second ?? 'pipe'] }, (child) =>
       relayAll(
         pipes.length > 0
           ? pipes.map(({ reader }) => new net.Socket({ fd: reader, writable: false }))
@@ -120,6 +121,8 @@ function relay(reader: Readable, output: NodeJS.WriteStream, matcher: Matcher): 
     clearInterval(watch);
     if (code === undefined) redactor.flush();
     await written;
+    // After a failure, the stream's event may be still to come.
+    if (code === undefined) output.off('error', fail);
     return { wasCutOff, code };
   };
 }

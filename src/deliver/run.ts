@@ -1,7 +1,8 @@
 /** `dotsops run`: one program, with the loader's variables and the declared files. */
 import path from 'node:path';
 import { toUtf8 } from '../bytes';
-import { newMatcher } from '../leaks/matcher';
+import { newMatcher, type Secret } from '../leaks/matcher';
+import type { Reuse } from '../load/again';
 import type { Naming } from '../load/documents';
 import { foldName, type KeyPath, variableName } from '../load/names';
 import { load, type Opened } from '../load/pipeline';
@@ -12,20 +13,33 @@ import type { Context } from '../load/settings';
 import { runProgram } from '../platform/foreground';
 import type { Variables } from '../platform/machine';
 import { withPrivateFolder } from '../platform/private-folder';
+import type { Source } from '../sources/source';
 import { runAsync, type Task } from '../task';
 import { type Catalogue, catalogueOf, type Found, findAll } from './catalogue';
 import { type FilledFile, fillFiles } from './contents';
 import { type DeclaredFile, isFolder } from './manifest/files';
 import { runRedacted } from './redacted-run';
-import { withOwners, writeSecretFiles } from './secret-files';
+import { type OwnedFile, withOwners, writeSecretFiles } from './secret-files';
 
-/** Gives the program's status. `inherited` is its environment before the secrets are added. */
-export async function runWithSecrets(
-  program: string[],
+/** All that a program is to be given, decrypted and verified. */
+export interface Delivery {
+  env: Variables;
+  declared: DeclaredFile[];
+  files: OwnedFile[];
+  sources: Source[];
+  /** What to take out of its output. Undefined unless `redact` is on. */
+  secrets: Secret[] | undefined;
+  context: Context;
+}
+
+/** `inherited` is the program's environment before the secrets are added. */
+export async function prepareDelivery(
   inherited: Variables,
   declared: DeclaredFile[],
   context: Context,
-): Promise<number> {
+  // A file's content can't be had from an earlier load's variables.
+  reuse: Reuse = declared.length > 0 ? 'never' : 'if it can',
+): Promise<Delivery> {
   const env = { ...inherited };
   let filled: FilledFile[] = [];
   function* takeFiles(opened: Opened[]): Task<Withholding> {
@@ -33,20 +47,27 @@ export async function runWithSecrets(
     filled = yield* fillFiles(declared, context, catalogue);
     return withholding(catalogue, declared, context.settings);
   }
-  // A file's content can't be had from an earlier load's variables.
-  const reuse = declared.length > 0 ? 'never' : 'if it can';
-  await runAsync(
+  const { sources } = await runAsync(
     load(context, { reuse, run: { variables: env, takeFiles: declared.length > 0 ? takeFiles : undefined } }),
   );
-  const start = (): Promise<number> => {
-    if (!context.settings.redact) return runProgram(program, { env });
-    const inFiles = filled.filter(hasOwnSecrets).flatMap(({ name, bytes }) => secretsIn(name, toUtf8(bytes)));
-    const secrets = [...secretsAtHand(env, context.machine, context.keyring.texts), ...inFiles];
-    return runRedacted(program, env, newMatcher(secrets), context);
-  };
-  if (filled.length === 0) return start();
-
+  const secrets = context.settings.redact
+    ? [
+        ...secretsAtHand(env, context.machine, context.keyring.texts),
+        ...filled.filter(hasOwnSecrets).flatMap(({ name, bytes }) => secretsIn(name, toUtf8(bytes))),
+      ]
+    : undefined;
   const files = withOwners(process.getuid?.() === 0 ? filled : filled.map(asOurs));
+  return { env, declared, files, sources, secrets, context };
+}
+
+/** Gives the program's status. */
+export function runWith(delivery: Delivery, program: string[], run = runProgram): Promise<number> {
+  const { declared, files, secrets, context } = delivery;
+  const env = { ...delivery.env };
+  const start = (): Promise<number> =>
+    secrets ? runRedacted(program, env, newMatcher(secrets), context, run) : run(program, { env });
+  if (files.length === 0) return start();
+
   const runIn = (folder: string): Promise<number> => {
     writeSecretFiles(folder, files);
     env.DOTSOPS_FILES = folder;

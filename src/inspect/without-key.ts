@@ -36,7 +36,7 @@ export function* sourcesByEnvironment(
   return environments;
 }
 
-function presentEnvironments({ folders, local }: Query, { machine }: Runtime): Task<(string | undefined)[]> {
+export function presentEnvironments({ folders, local }: Query, { machine }: Runtime): Task<(string | undefined)[]> {
   if (!folders) return discoverEnvironments(machine, { ignored: local ? '.env.local' : undefined });
   return environmentsIn(
     folders.map(({ path }) => path),

@@ -16,8 +16,8 @@ export interface Observer {
   machine: Machine;
   /** Every name counts in these, if they are folders. In other folders, only the names that discovery knows. */
   expect(locations: (Location | undefined)[] | undefined): void;
-  /** Whether anything has changed since the load, or since this was last asked. */
-  hasChanged(): Task<boolean>;
+  /** Whether anything has changed since the load, or since the last look. With `peek`, this one doesn't count as a look. */
+  hasChanged(how?: 'peek'): Task<boolean>;
   /** How many paths that asks about. */
   count(): number;
 }
@@ -56,12 +56,12 @@ export function newObserver(actual: Machine): Observer {
     expect(locations = []) {
       for (const location of locations) if (location) stores.add(location.address);
     },
-    *hasChanged() {
+    *hasChanged(how) {
       let isChanged = false;
       for (const one of noted.values()) {
         const stamp = yield* one.look();
         isChanged ||= stamp !== one.stamp;
-        one.stamp = stamp;
+        if (how !== 'peek') one.stamp = stamp;
       }
       return isChanged;
     },

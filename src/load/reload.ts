@@ -21,7 +21,7 @@ import {
   type Repeatable,
   type Resolution,
 } from './record';
-import { checkReplacement } from './replaced-files';
+import { checkReplacement, checkRereadable } from './replaced-files';
 import { contextOf } from './resolve';
 import type { Context } from './settings';
 
@@ -30,8 +30,8 @@ const MOST_ATTEMPTS = 5;
 /** The files changed while they were read, or another reload ended first. */
 const OVERTAKEN = Symbol();
 
-/** So that only the first reload asks for one. */
-const typedPassphrases: string[] = [];
+/** Shared by the loads that repeat one another, so that a passphrase is asked for once. */
+export const typedPassphrases: string[] = [];
 
 let queue: Promise<unknown> = Promise.resolve();
 
@@ -98,8 +98,7 @@ function* attempt(earlier: Repeatable, machine: Machine, request: ReloadRequest)
   observer.expect(settings.locations);
   const context = contextAgain(earlier, observer.machine);
 
-  for (const { label, path } of files)
-    if (path && (yield* context.machine.files.kind(path)) === 'other') throw isPipe(label);
+  yield* checkRereadable(files, context);
   const sources = yield* findSources({ ...settings, wait: undefined }, context);
   const current = sources.map(loadedFile);
   yield* checkReplacement(files, current, context);
@@ -111,7 +110,7 @@ function* attempt(earlier: Repeatable, machine: Machine, request: ReloadRequest)
   const afresh = (winners: Map<string, Variable>): Resolution => {
     // A swap between two reads would give one new value and one old.
     const isSeveralReads = sources.length > 1 || sources.some(({ namedStore }) => namedStore);
-    if (earlier.files !== files || (isSeveralReads && runSync(observer.hasChanged()))) throw OVERTAKEN;
+    if (earlier.files !== files || (isSeveralReads && runSync(observer.hasChanged('peek')))) throw OVERTAKEN;
     before = valuesIn(variables);
     const history = readHistory(variables, machine);
     const replaced = recordOf(earlier, sources, history, context);
@@ -171,15 +170,9 @@ function areUnchanged(sources: Source[], earlier: Repeatable, context: Context):
   return sources.length === earlier.files.length && load.files.every(isAsRecorded);
 }
 
-function valuesIn(variables: Variables): Map<string, unknown> {
+/** All but the record. */
+export function valuesIn(variables: Variables): Map<string, unknown> {
   return new Map(Object.entries(variables).filter(([name]) => !isPartOfRecord(name)));
-}
-
-function isPipe(label: string): DotsopsError {
-  return new DotsopsError('INVALID_OPTION', {
-    problem: `${label} is a pipe, which can be read only once`,
-    remedy: 'To reload, load a regular file.',
-  });
 }
 
 function noRecord(): DotsopsError {

@@ -6,6 +6,17 @@ import type { Task } from '../task';
 import type { LoadedFile } from './record';
 import type { Context } from './settings';
 
+/** A second read of a pipe would give nothing, or wait for ever. */
+export function* checkRereadable(files: LoadedFile[], { machine }: Context): Task<void> {
+  for (const { label, path } of files) {
+    if (path === undefined || (yield* machine.files.kind(path)) !== 'other') continue;
+    throw new DotsopsError('INVALID_OPTION', {
+      problem: `${label} is a pipe, which can be read only once`,
+      remedy: 'To reload, load a regular file.',
+    });
+  }
+}
+
 /** Throws unless the files that are there `now` may take the place of those `before`. */
 export function* checkReplacement(before: LoadedFile[], now: LoadedFile[], context: Context): Task<void> {
   for (const old of before) {

@@ -66,7 +66,7 @@ export function forwardSignals(): Forwarding {
   return forwarding;
 }
 
-function send(pid: number, signal: NodeJS.Signals): void {
+export function send(pid: number, signal: NodeJS.Signals): void {
   try {
     process.kill(pid, signal);
   } catch {

@@ -34,7 +34,7 @@ function expectRefusal({ status, crash, said }: ReturnType<typeof capped>, reaso
 test('every command that reads a whole file is tried here', () => {
   const streamed = ['keygen', 'seal', 'unseal'];
   // These take no file. The tests of proposals try one that is too large.
-  const fileless = ['whoami', 'accept'];
+  const fileless = ['whoami', 'accept', 'completion'];
   expect(new Set([...Object.keys(linesFor('')), ...streamed, ...fileless])).toEqual(
     new Set(COMMANDS.map(({ name }) => name)),
   );

@@ -2,20 +2,21 @@
 
 import { destinationOf, generate } from '../../deliver/generate/generate';
 import { carryOut, type Installation, install } from '../../deliver/install/install';
-import { declaredFiles } from '../../deliver/manifest/files';
+import { type DeclaredFile, declaredFiles } from '../../deliver/manifest/files';
 import { declaredGenerators } from '../../deliver/manifest/generators';
 import { findManifest, nothingDeclared } from '../../deliver/manifest/manifest';
-import { runWithSecrets } from '../../deliver/run';
+import { prepareDelivery, runWith } from '../../deliver/run';
+import { runWatched } from '../../deliver/watched-run';
 import { printable } from '../../errors';
 import type { Options } from '../../load/options';
 import type { Context, Project } from '../../load/settings';
 import { withoutKeys } from '../../platform/foreground';
-import { thisMachine } from '../../platform/machine';
+import { type Machine, thisMachine } from '../../platform/machine';
 import { runAsync } from '../../task';
 import { usageError } from '../arguments';
 import { command, type Flags, type FlagValues } from '../command';
 import { contextFor, FILE_FLAGS } from '../context';
-import { print, say } from '../output';
+import { print, say, sayFailure } from '../output';
 
 const MANIFEST_FLAGS = {
   ...FILE_FLAGS,
@@ -24,7 +25,7 @@ const MANIFEST_FLAGS = {
 
 export const runCommand = command({
   name: 'run',
-  usage: '[--override] [--keep-key] [--redact] -- PROGRAM [ARGUMENT]…',
+  usage: '[--override] [--keep-key] [--redact] [--watch] -- PROGRAM [ARGUMENT]…',
   summary: 'Runs any program with the secrets as its variables',
   details:
     'No shell reads the arguments. Signals go to the program, and its exit status is ours.\n' +
@@ -37,17 +38,21 @@ export const runCommand = command({
     override: { help: 'Let the files win over variables that are already set' },
     'keep-key': { help: 'Let the program see SOPS_AGE_* and DOTSOPS_PASSPHRASE_FILE' },
     redact: { help: "Show [redacted NAME] for each secret in the program's output" },
+    watch: { help: 'Restart the program when a value changes; a bad file leaves it running' },
   },
   async run({ flags, program }) {
     if (!program[0]) throw usageError('no program was given; the form is: dotsops run -- PROGRAM [ARGUMENT]…', 'run');
-    const { manifest, context } = await manifestFor(flags, {
-      override: flags.override || undefined,
-      redact: flags.redact || undefined,
-    });
+    const options = { override: flags.override || undefined, redact: flags.redact || undefined };
     const inherited = flags['keep-key'] ? { ...process.env } : withoutKeys(process.env);
     // So that a program that also preloads us finds the same files, and leaves them be.
     if (flags.env) inherited.DOTSOPS_ENV = flags.env;
-    return runWithSecrets(program, inherited, declaredFiles(manifest, context.machine), context);
+    const read = async (machine: Machine): Promise<{ declared: DeclaredFile[]; context: Context }> => {
+      const { manifest, context } = await manifestFor(flags, options, machine);
+      return { declared: declaredFiles(manifest, context.machine), context };
+    };
+    if (flags.watch) return runWatched(program, inherited, read, { say, sayFailure });
+    const { declared, context } = await read(thisMachine());
+    return runWith(await prepareDelivery(inherited, declared, context), program);
   },
 });
 
@@ -129,7 +134,8 @@ export const generateCommand = command({
 async function manifestFor(
   flags: FlagValues<typeof MANIFEST_FLAGS>,
   options: Options = {},
+  machine = thisMachine(),
 ): Promise<{ manifest: Project | undefined; context: Context }> {
-  const manifest = await runAsync(findManifest(flags.manifest, thisMachine()));
-  return { manifest, context: await contextFor(flags, options, { manifest }) };
+  const manifest = await runAsync(findManifest(flags.manifest, machine));
+  return { manifest, context: await contextFor(flags, options, { manifest }, machine) };
 }
