@@ -1,5 +1,6 @@
 /** Runs git. */
 import childProcess from 'node:child_process';
+import path from 'node:path';
 import { DotsopsError, shown, systemCode } from '../errors';
 import { launch } from './launch';
 
@@ -41,5 +42,6 @@ export function fieldsOf(output: Buffer): string[] {
 /** The top of the work tree around `folder`. Undefined outside one, and where git is absent or refuses it. */
 export function checkoutRoot(folder: string): string | undefined {
   const result = tryGit(folder, ['rev-parse', '--show-toplevel']);
-  return result?.status === 0 ? result.stdout.toString().replace(/\r?\n$/, '') : undefined;
+  // git prints slashes on Windows too.
+  return result?.status === 0 ? path.resolve(result.stdout.toString().replace(/\r?\n$/, '')) : undefined;
 }
