@@ -170,7 +170,9 @@ export function shellLine(words: readonly string[]): string {
 
 /** A file's name as an argument that no command takes for a flag. */
 export function fileArgument(file: string): string {
-  return file.startsWith('-') ? `./${file}` : file;
+  // A backslash would need single quotes, which cmd.exe takes for part of the name.
+  const name = globalThis.process?.platform === 'win32' ? file.replaceAll('\\', '/') : file;
+  return name.startsWith('-') ? `./${name}` : name;
 }
 
 /** A file's name as one word of a command that the user may paste. */

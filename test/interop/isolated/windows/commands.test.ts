@@ -51,6 +51,11 @@ test('path_regex matches with backslashes and with slashes', async () => {
   expect(app.ok(['check'])).toContain('3 of them verified with a key: 0 errors');
 });
 
+test('a suggested command names a file in a way that cmd.exe understands', async () => {
+  const app = await keyedWindowsProject({ 'live/app.env': 'A=1\n' });
+  expect(app.cli(['decrypt', 'live\\app.env']).stderr).toContain('dotsops encrypt -i live/app.env\n');
+});
+
 test('edit starts a batch file by name or by path, takes its CRLF, and leaves no plaintext', async () => {
   const app = await keyedWindowsProject();
   app.tool('code.cmd', `require('fs').appendFileSync(process.argv[3], process.argv[2].slice(2) + '=1\\r\\n');`);
