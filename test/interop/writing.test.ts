@@ -6,6 +6,7 @@ import { ageKey } from '../support/keys';
 import { keyedProject, newLines } from '../support/project';
 import { runs } from '../support/property';
 import type { Sandbox } from '../support/sandbox';
+import { DEMO_RECIPIENT } from '../support/stores';
 
 const RUNS = { ...runs(15), endOnFailure: true };
 
@@ -143,6 +144,9 @@ test.each([
   [['edit'], 100],
   [['edit', 'a.env'], 201],
   [['rotate', 'gone.env'], 2],
+  [['-r', 'gone.env'], 100],
+  [['rotate', '--add-age', DEMO_RECIPIENT, 'gone.env'], 49],
+  [['-r', '--rm-age', DEMO_RECIPIENT, 'gone.env'], 49],
   [['-r', '--add-age', 'x', 'plain.env'], 1],
   [['set', 'a.env', '["C"]', 'text'], 7],
   [['set', 'a.env', '["C"]', '{}'], 4],

@@ -1,5 +1,6 @@
 /** `rotate` and `updatekeys`, as sops has them. */
 
+import fs from 'node:fs';
 import path from 'node:path';
 import { applyKeys, type KeyPlan, planKeys, type Rotated, rotateContent } from '../../edit/keys/rotate';
 import { asShellWord, printable } from '../../errors';
@@ -24,7 +25,7 @@ import {
   sopsContext,
 } from './flags';
 import { withPhrase } from './phrases';
-import { statuses } from './statuses';
+import { STATUS, statuses, withStatus } from './statuses';
 import { nameOf, noFile, transfer } from './transfer';
 
 const CHANGE_FLAGS = KIND_FLAGS.flatMap(({ name }): [string, Flag][] => [
@@ -58,6 +59,9 @@ export const sopsRotate = command({
     await transfer(file, flags, async (content) => {
       rotated = await rotateContent(content, name, context, options);
       return rotated.bytes;
+    }).catch((error) => {
+      const changesKeys = options.add.length + options.remove.length > 0;
+      throw changesKeys && file !== '-' && !fs.existsSync(file) ? withStatus(STATUS.noFileForKeys, error) : error;
     });
     if (!rotated || rotated.wasChecked) return;
     const heading = `No rule in .sops.yaml covers ${printable(name)}, so check who got its new key:`;

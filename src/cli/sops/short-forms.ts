@@ -38,7 +38,10 @@ export const SHORT_FORMS: Command = {
     try {
       return await mode.run(mode === sopsSet ? asSetCall(given) : given);
     } catch (error) {
-      const status = expected(error).status ?? mode.statusOf?.(error);
+      const { code, status: own } = expected(error);
+      // sops ends with 2 for "rotate" of a missing file, but with 100 for "-r".
+      const isMissing = mode === sopsRotate && code === 'FILE_NOT_FOUND' && !fs.existsSync(file);
+      const status = own ?? (isMissing ? STATUS.noFile : mode.statusOf?.(error));
       throw status === undefined ? error : withStatus(status, error);
     }
   },

@@ -15,6 +15,7 @@ import { sopsFileOf } from '../../sops/file';
 import { type MasterKey, parseMetadata } from '../../sops/metadata';
 import { plaintextOf } from '../../sops/value';
 import { type Content, contentOf } from '../../sources/source';
+import { isCredentials } from '../../sources/stores/encrypted-credentials';
 import { lockboxStore } from '../../sources/stores/lockbox';
 import { isAgeFile } from '../../sources/stores/sops-and-age';
 import { runAsync } from '../../task';
@@ -131,8 +132,7 @@ export async function encryptContent(
   let documents: Mapping[];
   try {
     // Only someone who asks for binary by name means to wrap an encrypted file once more.
-    if (options.inputFormat !== 'binary' && (isEncrypted(content) || lockboxStore.recognises(content)))
-      throw alreadyEncrypted();
+    if (options.inputFormat !== 'binary' && (isEncrypted(content) || isOfR(content))) throw alreadyEncrypted();
     documents = parsePlaintext(content.bytes, inputFormat);
   } catch (error) {
     throw blame(content.origin, error);
@@ -187,6 +187,11 @@ export function isEncrypted(content: Content): boolean {
     if (error instanceof DotsopsError && error.code === 'PARSE_ERROR') return false;
     throw error;
   }
+}
+
+/** Wrapped in SOPS, such a file could no longer be read in R. */
+function isOfR(content: Content): boolean {
+  return lockboxStore.recognises(content) || isCredentials(content.text);
 }
 
 function alreadyEncrypted(): DotsopsError {

@@ -67,21 +67,30 @@ export function parseCredentials(text: string): Mapping[] {
 function recognises({ text, origin }: Content): boolean {
   if (!/^[ \t]*[\da-f]{32}|--[\w+/]{22}==/im.test(text)) return false;
   const lines = filledLines(text);
-  const isHex = (line: string): boolean => !/[^\da-f]/i.test(line);
   if (lines.every((line) => isHex(line) || /^[<=>|]{7}/.test(line))) refuseConflictInR(text);
-  const [box = '', nonce = ''] = lines;
+  const [box = ''] = lines;
   if (lines.length === 1 && RAILS_CREDENTIALS.test(box)) {
     throw new DotsopsError('PARSE_ERROR', {
       problem: "it is a Rails credentials file, which is another format than that of R's encryptedCredentials",
       remedy: 'Print it with "bin/rails credentials:show", and encrypt that YAML with: dotsops encrypt',
     });
   }
-  if (lines.length === 2 && isHex(box + nonce) && box.length % 2 === 0 && nonce.length === 48) return true;
+  if (isCredentials(text)) return true;
   if (lines.length > 2 || !isHex(box) || !origin.label.endsWith('.enc')) return false;
   throw new DotsopsError('PARSE_ERROR', {
     problem: 'it is not two whole lines of hex, as encryptedCredentials writes',
     remedy: 'Restore the file from version control.',
   });
+}
+
+/** Whether it is a whole file of this store. Unlike `recognises`, it has no word for a damaged one. */
+export function isCredentials(text: string): boolean {
+  const [box = '', nonce = '', more] = filledLines(text);
+  return more === undefined && nonce.length === 48 && box.length % 2 === 0 && isHex(box + nonce);
+}
+
+function isHex(line: string): boolean {
+  return !/[^\da-f]/i.test(line);
 }
 
 function filledLines(text: string): string[] {

@@ -83,13 +83,13 @@ function describe({ key, line }: Entry): string {
   return `${shown(key)} on line ${line}`;
 }
 
-/** Only R can mend its files. */
+/** Neither side's changes can be merged here. */
 export function refuseConflictInR(text: string): void {
   const line = text.split(/\r\n?|\n/).findIndex((content) => /^<{7}(?: |$)/.test(content.trim())) + 1;
   if (line === 0) return;
   throw new DotsopsError('MERGE_CONFLICT', {
     problem: `line ${line} starts a git conflict`,
-    remedy: "Keep one side of it, then make the other side's change again in R.",
+    remedy: "Keep one side of it, then make the other side's change again, with dotsops set or in R.",
     line,
   });
 }

@@ -14,6 +14,7 @@ import { labelOf } from '../../repository/scan';
 import { describeRule, type SopsConfig } from '../../rules/config';
 import type { CreationRule } from '../../rules/creation-rule';
 import type { Content } from '../../sources/source';
+import { credentialsStore } from '../../sources/stores/encrypted-credentials';
 import { ageFileOf, isAgeFile } from '../../sources/stores/sops-and-age';
 import { findGoverned, type GovernedFile, generalFiles, selectedEnvironments, selectedFiles } from './governed';
 import { outOfReach } from './out-of-reach';
@@ -100,6 +101,10 @@ async function planFile(
   const isDone = action === 'add' ? has(held, keys) : !has(held, keys) && !has(rule, keys);
   if (isDone && !governed.damage) return;
   const content = await readExisting(governed.path);
+  if (governed.encrypted?.store === credentialsStore) {
+    plan.notes.push(`${governed.label} is left as it is: whoever has its master key can read it.`);
+    return;
+  }
   if (isLockbox(content)) {
     const update = shellLine(['dotsops', 'updatekeys', fileArgument(governed.label)]);
     plan.notes.push(

@@ -89,7 +89,15 @@ test('a lockbox takes no name that makes R read it as a SOPS file', async () => 
   expect([status, stderr]).toEqual([1, expect.stringContaining('R takes for a SOPS file')]);
 });
 
-test('access names the command that brings a lockbox up to its rule', async () => {
+test.each(['lockbox.yaml', 'credentials.yml.enc'])('encrypt does not wrap %s in SOPS', async (file) => {
+  const box = await project();
+  const before = box.read(file);
+  expect([box.cli(['encrypt', '-i', file]).status, box.read(file)]).toEqual([203, before]);
+});
+
+test("access says why it leaves R's files, and how to bring a lockbox up to its rule", async () => {
   const [box, next] = [await project(), await ageKey()];
-  expect(box.ok(['access', 'add', next.recipient])).toContain('dotsops updatekeys lockbox.yaml');
+  const said = box.ok(['access', 'add', next.recipient]);
+  expect(said).toContain('dotsops updatekeys lockbox.yaml');
+  expect(said).toContain('credentials.yml.enc is left as it is: whoever has its master key');
 });
