@@ -88,6 +88,7 @@ const NEEDS: [mention: RegExp, script: string][] = [
     `mkdir -p ../run/secrets; echo words > ../run/secrets/passphrase
     echo "$SOPS_AGE_KEY" | DOTSOPS_PASSPHRASE_FILE=../run/secrets/passphrase dotsops seal -p -o key.age`,
   ],
+  [/edit --store/, `sed -i 's/EDITED=1/EDITED: 1/' ../bin/editor`],
   [/scan dist/, 'mkdir dist; cp app.js dist'],
   [/backup\.tar/, 'tar cf backup.tar app.js'],
   [/app\/secrets\.json/, `mkdir -p ../run/app; echo '{"TOKEN":"t"}' > ../run/app/secrets.json`],
