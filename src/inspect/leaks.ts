@@ -1,12 +1,12 @@
 /** `scan`: looks for the project's secrets in files. What it reports never holds one. */
 
 import path from 'node:path';
-import { isUtf16 } from '../bytes';
 import { amended, DotsopsError, expected, shown, systemCode } from '../errors';
-import { type Matcher, newMatcher, type Secret } from '../leaks/matcher';
-import { newSplitter, type Piece, redactText } from '../leaks/redactor';
+import { newMatcher } from '../leaks/matcher';
+import { leaksIn } from '../leaks/places';
+import { redactText } from '../leaks/redactor';
 import type { Context } from '../load/settings';
-import { filesAmong, filesNamed, filesOfCheckout, filesStaged, type Readable } from '../repository/contents';
+import { filesAmong, filesNamed, filesOfCheckout, filesStaged } from '../repository/contents';
 import { repositoryAround } from '../repository/files';
 import type { Finding } from '../repository/finding';
 import { labelOf } from '../repository/scan';
@@ -59,7 +59,7 @@ export function* scanForLeaks(request: ScanRequest, context: Context): Task<Scan
     // A file may be named for a secret.
     const label = (): string => redactText(labelOf(file.path, context.machine), matcher);
     try {
-      for (const { line, secret } of leaksIn(file, matcher, count))
+      for (const { line, secret } of leaksIn(file.pieces(), matcher, count))
         report.findings.push({ file: label(), line, name: secret.name, from: secret.from });
       report.files++;
     } catch (error) {
@@ -83,69 +83,6 @@ function nothingOpened(unopened: Unopened[]): DotsopsError {
 
 export function describeUnopened({ file, environment }: Unopened): string {
   return environment ? `the environment "${environment}" (${file})` : file;
-}
-
-interface Place {
-  line: number;
-  secret: Secret;
-}
-
-/** Each name once for each line. */
-function leaksIn(file: Readable, matcher: Matcher, count: (piece: Buffer) => void): Place[] {
-  const plain = lineFinder(matcher);
-  let wide: { decode(piece: Buffer): Buffer; finder: LineFinder } | false | undefined;
-  for (const piece of file.pieces()) {
-    wide ??= isUtf16(piece) && { decode: utf16Decoder(piece), finder: lineFinder(matcher) };
-    if (wide) wide.finder.push(wide.decode(piece));
-    plain.push(withoutNuls(piece));
-    count(piece);
-  }
-  // A binary file may start as UTF-16 does, and a shell may have appended UTF-8.
-  const decoded = wide ? wide.finder.end() : [];
-  const names = new Set(decoded.map(({ secret }) => secret.name));
-  return [...decoded, ...plain.end().filter(({ secret }) => !names.has(secret.name))];
-}
-
-function utf16Decoder(start: Buffer): (piece: Buffer) => Buffer {
-  const decoder = new TextDecoder(start[0] === 0xff ? 'utf-16le' : 'utf-16be');
-  return (piece) => Buffer.from(decoder.decode(piece, { stream: true }));
-}
-
-/** No variable holds a NUL. Without them, ASCII shows in UTF-16 that has no mark, as in a compiled program. */
-function withoutNuls(piece: Buffer): Buffer {
-  if (!piece.includes(0)) return piece;
-  const kept = Buffer.allocUnsafe(piece.length);
-  let length = 0;
-  for (let at = 0; at < piece.length; at++) {
-    const byte = piece[at];
-    if (byte) kept[length++] = byte;
-  }
-  return kept.subarray(0, length);
-}
-
-interface LineFinder {
-  push(piece: Buffer): void;
-  end(): Place[];
-}
-
-function lineFinder(matcher: Matcher): LineFinder {
-  const splitter = newSplitter(() => matcher);
-  const places = new Map<string, Place>();
-  let line = 1;
-  const take = (pieces: Piece[]): void => {
-    for (const piece of pieces) {
-      if ('secret' in piece) places.set(`${line} ${piece.secret.name}`, { line, secret: piece.secret });
-      const bytes = 'secret' in piece ? piece.bytes : piece;
-      for (let at = bytes.indexOf(10); at >= 0; at = bytes.indexOf(10, at + 1)) line++;
-    }
-  };
-  return {
-    push: (piece) => take(splitter.push(piece)),
-    end() {
-      take(splitter.flush());
-      return [...places.values()];
-    },
-  };
 }
 
 export function describeLeak({ name, from }: Leak): string {
