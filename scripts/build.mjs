@@ -76,10 +76,12 @@ const CHUNKS = {
   rules: ['src/rules/', 'src/keys/recipients.ts'],
   editing: ['src/edit/'],
   reloading: ['src/load/reload.ts', 'src/load/watch.ts'],
+  contents: ['src/repository/contents.ts'],
   index: ['src/entries/index.ts'],
   promises: ['src/entries/promises.ts'],
   web: ['src/entries/web.ts'],
   write: ['src/entries/write.ts'],
+  vite: ['src/entries/vite.ts'],
   cli: ['src/entries/cli.ts'],
 };
 
@@ -95,7 +97,7 @@ for (const chunk of Object.keys(CHUNKS)) tidy(`dist/${chunk}.js`);
 chmodSync('dist/cli.js', 0o755);
 writeBundledPackages(metafiles);
 writeDeclarations(
-  ['index', 'promises', 'web', 'write'].map((name) => `entries/${name}`),
+  ['index', 'promises', 'web', 'write', 'vite'].map((name) => `entries/${name}`),
   'dist/types',
 );
 if (!isPlain) compileStartEagerly('dist/core.js');

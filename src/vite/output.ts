@@ -1,0 +1,62 @@
+/** Keeps a build from writing a secret where a browser gets it. */
+
+import fs from 'node:fs';
+import path from 'node:path';
+import type { Rollup } from 'vite';
+import { DotsopsError, shown, systemCode } from '../errors';
+import { newMatcher, type Secret } from '../leaks/matcher';
+import { leaksIn } from '../leaks/places';
+import { redactText } from '../leaks/redactor';
+import { unreadable } from '../platform/paths';
+import { filesNamed, type Readable } from '../repository/contents';
+
+const MOST_SHOWN = 20;
+
+interface Part extends Pick<Readable, 'pieces'> {
+  label: string;
+}
+
+/** Vite copies this folder as it is, before it has made the bundle. */
+export function checkPublicFolder(folder: string, root: string, secrets: Secret[]): void {
+  const files = fs.existsSync(folder) ? filesNamed([folder]) : [];
+  refuseLeaks(
+    files.map((file) => ({ label: path.relative(root, file.path), pieces: file.pieces })),
+    secrets,
+  );
+}
+
+export function checkBundle(bundle: Rollup.OutputBundle, secrets: Secret[]): void {
+  refuseLeaks(Object.values(bundle).flatMap(partsOf), secrets);
+}
+
+function partsOf(file: Rollup.OutputAsset | Rollup.OutputChunk): Part[] {
+  const part = (label: string, content: string | Uint8Array): Part => ({ label, pieces: () => [Buffer.from(content)] });
+  if (file.type === 'asset') return [part(file.fileName, file.source)];
+  // An inline map is JSON inside base64, which hides a secret that JSON escapes.
+  const maps = [...file.code.matchAll(/sourceMappingURL=data:[^,\n]*;base64,([\w+/=]+)/g)];
+  return [
+    part(file.fileName, file.code),
+    ...maps.map(([, map = '']) => part(`the source map in ${file.fileName}`, Buffer.from(map, 'base64'))),
+  ];
+}
+
+function refuseLeaks(parts: Part[], secrets: Secret[]): void {
+  if (secrets.length === 0) return;
+  const matcher = newMatcher(secrets);
+  const leaks = parts.flatMap(({ label: given, pieces }) => {
+    // A file may be named for a secret.
+    const label = redactText(given, matcher);
+    try {
+      return leaksIn(pieces(), matcher).map(({ line, secret }) => `${shown(secret.name)} is in ${label}, line ${line}`);
+    } catch (error) {
+      throw unreadable({ label, path: undefined }, systemCode(error));
+    }
+  });
+  if (leaks.length === 0) return;
+  const more = leaks.length > MOST_SHOWN ? [`and ${leaks.length - MOST_SHOWN} more`] : [];
+  throw new DotsopsError('INVALID_VALUE', {
+    problem: "the client's output holds a secret, so it was not written",
+    details: [...leaks.slice(0, MOST_SHOWN), ...more],
+    remedy: 'Take it out of the code, "define" or the public folder. If it is no secret, list its name in "public".',
+  });
+}

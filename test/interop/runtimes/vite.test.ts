@@ -1,0 +1,265 @@
+/** `dotsops/vite` with the real Vite and Vitest, each in its current major and the one before. */
+import fs from 'node:fs';
+import { describe, expect, test } from 'vitest';
+import { inside, installed, type Project, RECIPIENT, type Variables } from './support/project';
+import { freePort, serve, start } from './support/server';
+
+const TOKEN = 'tok_9fK2mQx7Lw3Z';
+const LIVE_TOKEN = 'tok_4hV8nRb1Tc6Y';
+const SOON = { timeout: 60_000, interval: 100 };
+
+const configOf = (rest = '', plugins = 'dotsops()') =>
+  `import dotsops from 'dotsops/vite';\nexport default { plugins: [${plugins}], ${rest} };\n`;
+
+function outputOf(app: Project, folder = 'dist') {
+  if (!fs.existsSync(app.at(folder))) return '';
+  const entries = fs.readdirSync(app.at(folder), { recursive: true, withFileTypes: true });
+  return entries.map((entry) => (entry.isFile() ? app.read(`${entry.parentPath}/${entry.name}`) : '')).join('\n');
+}
+
+describe.each([
+  { majors: 'Vite 8 and Vitest 5', template: 'current', node: 'node24' },
+  { majors: 'Vite 7 and Vitest 4', template: 'previous', node: 'node' },
+])('$majors', ({ template, node }) => {
+  const tools = installed(`test/interop/runtimes/vite/${template}`);
+  const command = (name: string, ...args: string[]) => [node, tools.at(`node_modules/.bin/${name}`), ...args];
+
+  function site(config = configOf()) {
+    const app = inside(tools);
+    app.write('package.json', '{ "type": "module" }');
+    app.write('vite.config.js', config);
+    app.write('index.html', '<script type="module" src="/main.js"></script>');
+    app.write('main.js', 'console.log(import.meta.env);\n');
+    app.encrypt('secrets.env', `VITE_API=api-general\nVITE_OLD=old-name\nTOKEN=${TOKEN}\n`);
+    app.encrypt('secrets.production.env', `VITE_API=api-production\nTOKEN=${LIVE_TOKEN}\n`);
+    app.encrypt('secrets.staging.env', 'VITE_API=api-staging\n');
+    const build = (flags: string[] = [], variables?: Variables, launcher: string[] = []) => {
+      fs.rmSync(app.at('dist'), { recursive: true, force: true });
+      const result = app.run([...launcher, ...command('vite', 'build', ...flags)], variables);
+      const built = outputOf(app);
+      return { ...result, built, api: [...new Set(built.match(/api-\w+/g))].join() };
+    };
+    return { ...app, build };
+  }
+
+  describe('a build', () => {
+    test.each([
+      [[], {}, 'api-production'],
+      [[], { NODE_ENV: 'development' }, 'api-production'],
+      [[], { DOTSOPS_ENV: 'staging' }, 'api-staging'],
+      [['--mode', 'development'], {}, 'api-general'],
+      [['--mode', 'staging'], { DOTSOPS_ENV: 'staging' }, 'api-staging'],
+      [['--mode', 'staging'], { VITE_API: 'api-shell' }, 'api-shell'],
+    ])('with %j and %j has %s, and no secret', (flags, variables, api) => {
+      const result = site().build(flags, variables);
+      expect(result, result.output).toMatchObject({ status: 0, api });
+      expect(result.built).not.toMatch(/tok_|DOTSOPS/);
+    });
+
+    test.each([
+      [['--mode', 'stagin'], {}, '[FILE_NOT_FOUND] the environment "stagin" has no file of its own'],
+      [['--mode', 'staging'], { DOTSOPS_ENV: 'production' }, `mode is "staging", but DOTSOPS_ENV is "production"`],
+      [['--mode', 'a.b'], {}, `Vite's mode "a.b" can't be an environment`],
+      [[], { SOPS_AGE_KEY: undefined }, '[NO_KEY]'],
+    ])('with %j and %j is refused', (flags, variables, message) => {
+      expect(site().build(flags, variables)).toMatchObject({
+        status: 1,
+        built: '',
+        stderr: expect.stringContaining(message),
+      });
+    });
+
+    test('starts from envDir, and takes envPrefix as public, though another plug-in sets them', () => {
+      const other = `{ name: 'other', config: () => ({ envDir: 'env', envPrefix: ['APP_', 'VITE_'] }) }`;
+      const app = site(configOf('', `dotsops(), ${other}`));
+      app.encrypt('env/secrets.env', `APP_KEY=${TOKEN}\n`);
+      const { status, output, built, api } = app.build();
+      expect(status, output).toBe(0);
+      expect([built.includes(TOKEN), api]).toEqual([true, '']);
+    });
+
+    test("fills process.env before other plug-ins' config hooks, from a CommonJS config too", () => {
+      const app = site();
+      fs.rmSync(app.at('vite.config.js'));
+      const other = `{ name: 'other', config: () => ({ base: '/' + process.env.VITE_OLD + '/' }) }`;
+      app.write('vite.config.cjs', `module.exports = { plugins: [${other}, require('dotsops/vite')()] };`);
+      expect(app.build().built).toContain('src="/old-name/assets/');
+    });
+
+    const QUOTED = 'p"4\\ss\tw0rd-Xq';
+    test.each<[string, string, Record<string, string>, RegExp]>([
+      ['define', 'define: { X: JSON.stringify(process.env.TOKEN) }', {}, /TOKEN is in assets\/index-\S+\.js, line/],
+      ['a map', "build: { sourcemap: 'hidden' }", { 'main.js': `alert(1); // ${LIVE_TOKEN}` }, /TOKEN is in \S+\.map/],
+      [
+        'an inline map',
+        "build: { sourcemap: 'inline' }",
+        { 'main.js': `alert(1); // ${QUOTED}` },
+        /QUOTED is in the source map in/,
+      ],
+      ['the page', '', { 'index.html': `\n<p>${LIVE_TOKEN}</p>` }, /TOKEN is in index\.html, line 2/],
+      ['a public file', '', { [`public/${LIVE_TOKEN}.txt`]: LIVE_TOKEN }, /TOKEN is in public.\[redacted TOKEN\]/],
+      [
+        'a worker',
+        '',
+        { 'main.js': "new Worker(new URL('./work.js', import.meta.url))", 'work.js': `postMessage('${LIVE_TOKEN}')` },
+        /TOKEN is in assets\/work/,
+      ],
+    ])('with a secret in %s fails, writes none and shows none', (place, rest, files, message) => {
+      const app = site(
+        place === 'define' ? configOf('', `dotsops(), { name: 'x', config: () => ({ ${rest} }) }`) : configOf(rest),
+      );
+      app.write('main.js', 'alert(X);');
+      app.encrypt('secrets.json', JSON.stringify({ QUOTED }));
+      for (const [name, content] of Object.entries(files)) app.write(name, content);
+      const { status, output, built } = app.build();
+      expect(output).toMatch(message);
+      expect([status, built, output.includes(LIVE_TOKEN)]).toEqual([1, '', false]);
+    });
+
+    test('looks for the private key and for a value that the shell overrode, but not for public or clear ones', () => {
+      const app = site();
+      app.write('package.json', '{ "type": "module", "dotsops": { "public": ["MAP_KEY"] } }');
+      app.encrypt('secrets.staging.env', 'MAP_KEY=pk_3Jd82mZq\nID_unencrypted=id_7Wn41xPe\n');
+      app.write('main.js', `alert(['pk_3Jd82mZq', 'id_7Wn41xPe', '${TOKEN}', '${app.env.SOPS_AGE_KEY}']);`);
+      const { output } = app.build(['--mode', 'staging'], { TOKEN: 'other' });
+      expect(output.match(/\w+(?= is in )/g)?.sort()).toEqual(['SOPS_AGE_KEY', 'TOKEN']);
+    });
+
+    test("for the server isn't checked, and reads its secrets when it runs", () => {
+      const app = site();
+      app.write('server.js', `console.log(import.meta.env.VITE_API, process.env.TOKEN === '${LIVE_TOKEN}');`);
+      expect(app.build(['--ssr', 'server.js']).status).toBe(0);
+      const started = app.succeed([node, '--import', 'dotsops/register', 'dist/server.js'], { NODE_ENV: 'production' });
+      expect(started.stdout).toBe('api-production true\n');
+    });
+
+    test('under dotsops run needs no key, is still checked, and never takes another environment', () => {
+      const app = site();
+      const run = (...flags: string[]) => command('dotsops', 'run', ...flags, '--');
+      expect(app.build([], {}, run('--env', 'staging'))).toMatchObject({ status: 0, api: 'api-staging' });
+      expect(app.build([], {}, run()).stderr).toContain('Give it --env production, or --keep-key');
+      app.write('main.js', `alert('${TOKEN}');`);
+      expect(app.build([], {}, run('--env', 'staging')).stderr).toContain('TOKEN is in');
+    });
+
+    test('from a script gets its own mode each time, and two at once are refused rather than mixed', () => {
+      const app = site();
+      app.encrypt('secrets.staging.env', 'VITE_API=api-staging\nVITE_EXTRA=api-extra\n');
+      app.write(
+        'build.js',
+        `import { build } from 'vite';
+        import dotsops from 'dotsops/vite';
+        const one = (mode) => build({ mode, configFile: false, plugins: [dotsops()], logLevel: 'silent', build: { outDir: mode } });
+        await one('staging');
+        await one('production');
+        const both = await Promise.allSettled([one('staging'), one('production')]);
+        console.log(both.map(({ reason }) => reason?.message).join());`,
+      );
+      expect(app.succeed([node, 'build.js']).stdout).toContain('two Vite configs were resolved at once');
+      const apis = (folder: string) => outputOf(app, folder).match(/api-\w+/g);
+      expect([apis('staging'), apis('production')]).toEqual([['api-staging', 'api-extra'], ['api-production']]);
+    });
+
+    test('without the plug-in follows NODE_ENV and not the mode, as the manual warns', () => {
+      const app = site("import 'dotsops/register';\nexport default {};");
+      expect(app.build(['--mode', 'staging']).api).toBe('api-production');
+      app.write('vite.config.js', 'export default {};');
+      expect(app.build([], {}, command('dotsops', 'run', '--')).api).toBe('api-general');
+    });
+  });
+
+  test('the dev server follows changed, removed and new files in an extended folder, and outlives a bad one', async () => {
+    const app = site();
+    app.write('.sops.yaml', `creation_rules:\n  - age: ${RECIPIENT}\n`);
+    app.write('web/package.json', '{ "type": "module", "dotsops": { "extends": "..", "local": true } }');
+    for (const name of ['vite.config.js', 'index.html', 'main.js']) fs.renameSync(app.at(name), app.at(`web/${name}`));
+    const port = await freePort();
+    const server = await serve(app, port, command('vite', 'web', '--host', '127.0.0.1', '--port', port));
+    const exposed = async () => {
+      const code = await (await fetch(`${server.url}/main.js`)).text();
+      return [...code.matchAll(/"VITE_\w+": "(.*?)"/g)].map(([, value]) => value).join();
+    };
+    const shows = (values: string) => expect.poll(exposed, SOON).toBe(values);
+    await shows('api-general,old-name');
+    app.succeed(command('dotsops', 'set', 'VITE_API', 'api-changed'));
+    await shows('api-changed,old-name');
+    app.succeed(command('dotsops', 'unset', 'VITE_OLD'));
+    await shows('api-changed');
+
+    const good = app.read('secrets.env');
+    app.write('secrets.env', good.replace(/^TOKEN=.*\n/m, ''));
+    await expect.poll(server.output, SOON).toContain('dotsops keeps the old values. [MAC_MISMATCH]');
+    await shows('api-changed');
+    app.write('secrets.env', good);
+    app.write('secrets.development.yaml', 'VITE_API: plaintext\n');
+    await expect.poll(server.output, SOON).toContain('secrets.development.yaml');
+    app.encrypt('new.yaml', 'VITE_API: api-development\n');
+    fs.renameSync(app.at('new.yaml'), app.at('secrets.development.yaml'));
+    await shows('api-development');
+    app.write('web/.env.local', 'VITE_API=api-mine\n');
+    await shows('api-mine');
+    expect(server.output()).not.toContain(TOKEN);
+  });
+
+  describe('Vitest', () => {
+    const testOf = (expression: string, expected: unknown) =>
+      `import { expect, test } from 'vitest';\ntest('env', () => expect(${expression}).toEqual(${JSON.stringify(expected)}));\n`;
+
+    test.each(['forks', 'threads'])('gives tests in %s, and globalSetup, the environment test', (pool) => {
+      const app = site(configOf(`test: { pool: '${pool}', globalSetup: 'setup.js', env: { OWN: 'config' } }`));
+      app.encrypt('secrets.test.env', 'VITE_API=api-test\nBASE_URL=http://test\nOWN=file\n');
+      app.write('setup.js', "export default () => console.log('setup has', process.env.VITE_API);");
+      const got = '[import.meta.env.VITE_API, process.env.TOKEN, process.env.BASE_URL, process.env.OWN]';
+      app.write('a.test.js', testOf(got, ['api-test', TOKEN, 'http://test', 'config']));
+      expect(app.succeed(command('vitest', 'run')).stdout).toMatch(/setup has api-test.*1 passed/s);
+    });
+
+    function workspace() {
+      const app = site("export default { test: { projects: ['apps/*'] } };");
+      for (const name of ['a', 'b']) {
+        app.write(`apps/${name}/vite.config.js`, configOf());
+        app.encrypt(`apps/${name}/secrets.test.env`, `VITE_APP=${name}\nONLY_${name}=secret-of-${name}\n`);
+        const got =
+          '[import.meta.env.VITE_APP, process.env.TOKEN, Object.keys(process.env).filter((n) => /^ONLY/.test(n))]';
+        app.write(`apps/${name}/a.test.js`, testOf(`${got}.map(String)`, [name, 'undefined', `ONLY_${name}`]));
+      }
+      return app;
+    }
+
+    test("gives each project its own folder's variables, and none of another's", () => {
+      expect(workspace().succeed(command('vitest', 'run')).stdout).toMatch(/Tests +2 passed/);
+    });
+
+    test('gives inline projects that extend the root config their own folder too', () => {
+      const app = workspace();
+      for (const name of ['a', 'b']) fs.rmSync(app.at(`apps/${name}/vite.config.js`));
+      const projects =
+        "[{ extends: true, test: { name: 'a', root: 'apps/a' } }, { extends: true, test: { name: 'top', include: ['*.test.js'] } }]";
+      app.write('vite.config.js', configOf(`test: { projects: ${projects} }`));
+      app.write('apps/a/a.test.js', testOf('[process.env.VITE_APP, process.env.TOKEN]', ['a', TOKEN]));
+      app.write('top.test.js', testOf('[process.env.VITE_API, process.env.ONLY_a ?? 0]', ['api-general', 0]));
+      expect(app.succeed(command('vitest', 'run')).stdout).toMatch(/Tests +2 passed/);
+    });
+
+    test("refuses a project that would keep another environment's variables", () => {
+      const app = workspace();
+      app.encrypt('secrets.development.env', 'DEV_DATABASE=dev\n');
+      const { status, output } = app.run(command('dotsops', 'run', '--keep-key', '--', ...command('vitest', 'run')));
+      expect(output).toMatch(/can't unset .*DEV_DATABASE/);
+      expect(status).toBe(1);
+    });
+
+    test("runs again in watch mode when a project's file changes", async () => {
+      const app = workspace();
+      app.write('apps/a/a.test.js', `console.log('got', process.env.VITE_APP);\n${testOf('1', 1)}`);
+      const vitest = start(app, command('vitest', '--watch'));
+      await expect.poll(vitest.output, SOON).toMatch(/got a\n.*Waiting for file changes/s);
+      app.succeed(command('dotsops', 'set', 'VITE_APP', 'changed', '-f', 'apps/a/secrets.test.env'));
+      await expect.poll(vitest.output, SOON).toMatch(/got changed.*Waiting for file changes/s);
+      app.write('apps/a/secrets.test.env', 'VITE_APP=plaintext\n');
+      await expect.poll(vitest.output, SOON).toContain('dotsops keeps the old values');
+      app.encrypt('apps/a/secrets.test.env', 'VITE_APP=mended\n');
+      await expect.poll(vitest.output, SOON).toContain('got mended');
+    });
+  });
+});
