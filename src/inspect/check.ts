@@ -28,6 +28,7 @@ import { withLocalFiles } from './local-files';
 import { missingMac, plaintextValues, quotingFindings, recipientDrift } from './one-file';
 import { extendedOutside, hasProjectSettings, projectStarts, type StartScope } from './project-starts';
 import { closedGeneralFiles, takenFromGeneral, unevenReaders, waiting } from './readers';
+import { turboWarnings } from './turbo';
 import { layerWithoutKey, sourcesByEnvironment } from './without-key';
 
 export interface Report {
@@ -81,6 +82,7 @@ export function* check(given: StartScope, context: Context, reader?: string): Ta
   if (scope.files.length === 0) for (const finding of unevenReaders(encrypted, nameOf)) findings.push(finding);
   if (scope.files.length === 0)
     for (const finding of yield* projectStarts(checked, scope, context)) findings.push(finding);
+  if (scope.files.length === 0 && !scope.staged) findings.push(...(yield* turboWarnings(encrypted, context)));
   for (const finding of yield* leakWarnings(scope, checked, context)) findings.push(finding);
   findings.push(...driverWarnings(scope, context.machine));
   // One broken .sops.yaml is met once for each file.

@@ -23,6 +23,7 @@ export type Problem =
   | 'readers'
   | 'no-access'
   | 'proposal'
+  | 'turbo'
   | 'quoting';
 
 /** It never holds a value. */

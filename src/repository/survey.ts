@@ -125,6 +125,6 @@ function* filesIn({ files, staged }: Scope, repository: Repository): Generator<R
   }
 }
 
-function isWithin(file: string, folder: string): boolean {
+export function isWithin(file: string, folder: string): boolean {
   return file.startsWith(path.join(folder, path.sep));
 }
