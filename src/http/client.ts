@@ -2,11 +2,11 @@
 import path from 'node:path';
 import { savedText } from '../bytes';
 import { DotsopsError, systemCode, tooLarge } from '../errors';
-import { startJob, timeLimit } from '../platform/job';
-import type { Runtime } from '../platform/machine';
+import { type Session, startJob, timeLimit } from '../platform/job';
+import type { Machine, Runtime } from '../platform/machine';
 import { readUserFile } from '../platform/paths';
 import { sleep, type Task } from '../task';
-import { type HttpReply, type HttpRequest, serve } from './send.job';
+import { type HttpReply, type HttpRequest, type NoReply, serve } from './send.job';
 import script from './send.job?script';
 
 export interface JsonReply extends HttpReply {
@@ -22,23 +22,44 @@ export interface Exchange {
   pauseAfter(attempt: number, reply: JsonReply | undefined): number | undefined;
 }
 
+type HttpSession = Session<HttpRequest, HttpReply | NoReply>;
+
+/** A worker takes longer to start than a request takes, so a synchronous call uses one for all its requests. */
+const IDLE = new WeakMap<Machine, HttpSession>();
+
 /** Gives the last reply, whatever its status. Getting none is a SERVICE_ERROR that doesn't name the server. */
-export function* exchange({ request, pauseAfter }: Exchange, runtime: Runtime): Task<JsonReply> {
-  const session = yield* startJob({ serve, script }, runtime);
-  const limit = timeLimit(runtime);
-  const start = performance.now();
+export function* exchange(plan: Exchange, runtime: Runtime): Task<JsonReply> {
+  const { machine } = runtime;
+  const session = takeIdle(machine) ?? (yield* startJob({ serve, script }, runtime));
   try {
-    for (let attempt = 1; ; attempt++) {
-      const outcome = yield* session.call(request(), limit, start);
-      const last = 'status' in outcome ? parsed(outcome) : outcome;
-      const pause = pauseAfter(attempt, 'status' in last ? last : undefined);
-      // The service's last answer says more than a time-out would.
-      if (pause !== undefined && performance.now() + pause < start + limit) yield* sleep(pause);
-      else if ('status' in last) return last;
-      else throw new DotsopsError('SERVICE_ERROR', last);
-    }
-  } finally {
+    const reply = yield* attempts(plan, session, timeLimit(runtime));
+    takeIdle(machine)?.close();
+    IDLE.set(machine, session);
+    // This runs as soon as the thread is free, which is after a synchronous call has ended.
+    void Promise.resolve().then(() => takeIdle(machine)?.close());
+    return reply;
+  } catch (error) {
     session.close();
+    throw error;
+  }
+}
+
+function takeIdle(machine: Machine): HttpSession | undefined {
+  const session = IDLE.get(machine);
+  IDLE.delete(machine);
+  return session;
+}
+
+function* attempts({ request, pauseAfter }: Exchange, session: HttpSession, limit: number): Task<JsonReply> {
+  const start = performance.now();
+  for (let attempt = 1; ; attempt++) {
+    const outcome = yield* session.call(request(), limit, start);
+    const last = 'status' in outcome ? parsed(outcome) : outcome;
+    const pause = pauseAfter(attempt, 'status' in last ? last : undefined);
+    // The service's last answer says more than a time-out would.
+    if (pause !== undefined && performance.now() + pause < start + limit) yield* sleep(pause);
+    else if ('status' in last) return last;
+    else throw new DotsopsError('SERVICE_ERROR', last);
   }
 }
 

@@ -106,7 +106,9 @@ function open(request: HttpRequest, proxy: URL | undefined, signal: AbortSignal)
     signal.throwIfAborted();
     const client = (options.protocol ?? url.protocol) === 'https:' ? https : http;
     const outgoing = client.request(url, options, resolve);
-    signal.addEventListener('abort', () => outgoing.destroy());
+    const abort = (): void => void outgoing.destroy();
+    signal.addEventListener('abort', abort);
+    outgoing.on('close', () => signal.removeEventListener('abort', abort));
     outgoing.on('error', reject).end(request.body);
   });
 }

@@ -1,0 +1,24 @@
+import { expect, test } from 'vitest';
+import { exchange } from '../../src/http/client';
+import { runAsync } from '../../src/task';
+import { contextIn, loopback, rejection, runBeside } from '../support/keyring';
+import { sandbox } from '../support/sandbox';
+
+test('one worker serves all the requests of a synchronous load, and then ends', async () => {
+  const { url, requests } = await loopback(({ url }) => ({
+    json: { data: url.includes('/sys/') ? { path: 'kv/', type: 'kv' } : { [url.slice(-1)]: '1' } },
+  }));
+  const script = `process.on('worker', (worker) => { worker.ref(); worker.on('exit', () => console.log('ended')); });
+    console.log(Object.keys(require('dotsops').config({ path: ['vault:kv/A', 'vault:kv/B'] }).parsed).sort().join());`;
+  const result = await runBeside(sandbox(), process.execPath, ['-e', script], { VAULT_ADDR: url });
+  expect(result).toEqual({ status: 0, stdout: 'A,B\nended\n', stderr: '' });
+  expect(requests).toHaveLength(4);
+});
+
+test('the time limit covers all the attempts, and names its whole length', async () => {
+  let count = 0;
+  const { url } = await loopback(() => (++count < 3 ? { status: 503, json: {} } : undefined));
+  const request = () => ({ url, method: 'GET', headers: {}, body: undefined, tls: {}, trustRemedy: '' });
+  const asking = exchange({ request, pauseAfter: () => 0 }, contextIn(sandbox(), {}, { timeout: 1500 }));
+  expect((await rejection(runAsync(asking))).problem).toBe('timed out after 1500 ms');
+});
