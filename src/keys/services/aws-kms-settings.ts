@@ -3,7 +3,7 @@ import { savedText } from '../../bytes';
 import { pemFiles } from '../../http/client';
 import type { Connection } from '../../http/send.job';
 import type { Runtime, Variables } from '../../platform/machine';
-import { readUserFile } from '../../platform/paths';
+import { resolvePath } from '../../platform/paths';
 import type { Task } from '../../task';
 import type { AwsAccess, AwsKey } from './aws-kms.job';
 import type { CloudRequest } from './sdk';
@@ -46,7 +46,10 @@ function loginIn(variables: Variables): AwsAccess['login'] {
 /** Like the SDK, we take a file that can't be read for an empty one. */
 function* namesIn(file: string, { machine }: Runtime): Task<string[]> {
   try {
-    return savedText(yield* readUserFile(file, machine)).match(/(?<=^[ \t]*)\w+(?=[ \t]*=)/gm) ?? [];
+    const path = resolvePath(file, machine);
+    // A pipe can be read only once, and the SDK may need it.
+    if ((yield* machine.files.kind(path)) !== 'file') return [];
+    return savedText(yield* machine.files.read(path)).match(/(?<=^[ \t]*)\w+(?=[ \t]*=)/gm) ?? [];
   } catch {
     return [];
   }

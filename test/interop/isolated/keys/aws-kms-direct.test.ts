@@ -1,6 +1,7 @@
 /** The request that needs no SDK, held against the SDK's own signer and endpoints. */
 import { KMSClient } from '@aws-sdk/client-kms';
 import { expect, test } from 'vitest';
+import { parseAnyRecipient } from '../../../../src/keys/kinds';
 import { directRoute } from '../../../../src/keys/services/aws-kms-direct';
 import { awsSettings } from '../../../../src/keys/services/aws-kms-settings';
 import { runAsync, runSync } from '../../../../src/task';
@@ -82,6 +83,10 @@ test.each([
       );
     }
   }
+});
+
+test("an ARN whose region would make the host an S3 bucket's is refused", () => {
+  expect(() => parseAnyRecipient('arn:aws:kms:s3-us-west-2:111122223333:alias/app')).toThrow('not the ARN');
 });
 
 test("KMS's own endpoint variable comes first, and both can be switched off", () => {

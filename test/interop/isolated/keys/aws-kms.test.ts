@@ -83,6 +83,13 @@ test.each([
   expect(lastSigner()).toBe(expected);
 });
 
+test('a credentials file may be a pipe', async () => {
+  const { box, lastSigner } = await encrypted();
+  const line = 'AWS_SHARED_CREDENTIALS_FILE=<(cat ~/.aws/credentials) AWS_PROFILE=other exec "$0" "$@"';
+  expect((await runBeside(box, 'bash', ['-c', line, process.execPath, ...LOAD])).stdout).toBe('one\n');
+  expect(lastSigner()).toBe('other');
+});
+
 test("a role's session has the name that sops gives it, on a host with hyphens", async () => {
   const { box, roles, lastSigner } = await encrypted([], `${ARN}+${ROLE}`);
   const script = `hostname web-1.eu-west && sops decrypt secrets.yaml && "$0" -r dotsops/register -p process.env.A`;
