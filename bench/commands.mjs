@@ -91,12 +91,12 @@ export function commands(workshop, { nodes: [node], rounds }) {
     ['`check` of 10,000 files, 100 of them secrets', trialOf(checkTrial(workshop)), 60],
   ];
   timeTrials([bare, ...rows.map(([, trial]) => trial)], rounds);
-  const times = [['bare Node', bare], ...rows].map(([name, trial]) => [
+  const times = [['Node alone', bare], ...rows].map(([name, trial]) => [
     name,
     `${ms(trial.quartile)} (+${ms(trial.spread)})`,
   ]);
   const ratios = rows.map(([name, trial, limit]) => [
-    `${name}, against bare Node`,
+    `${name}, against Node alone`,
     trial.quartile / bare.quartile,
     limit,
   ]);

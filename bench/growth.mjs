@@ -39,7 +39,7 @@ export function growth(workshop, { nodes: [node], rounds }) {
     `${ms(measured.quartile - base.quartile)} ms, ${(peakMemory(measured, 3) - baseMemory).toFixed(0)} MB`;
   return {
     text: table(
-      ['Added, YAML (the usual)', '1×', '10×', '100×'],
+      ['Dimension (its usual size)', '1×', '10×', '100×'],
       rows.map(({ name, trials }) => [name, ...trials.map(cell)]),
     ),
   };

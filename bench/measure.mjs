@@ -4,20 +4,19 @@ import path from 'node:path';
 
 /**
  * A trial is `{ command, cwd, env, check }`, where `check` says whether a run's stdout proves that it did its work.
- * It may give a `status` other than 0.
- * Each round runs the trials in a new order, since a process slows the one after it.
+ * It may give a `status` other than 0, and `every` to run in only one of so many rounds.
+ * Each round runs the trials in a new order, since a process slows the one after it. Those that are given together in
+ * a list stay together, so that a change in the machine's speed meets them all.
  * Sets `quartile` (the lower one) and `spread` (to the upper one) on each trial, in milliseconds.
  */
 export function timeTrials(trials, rounds) {
-  const times = new Map(trials.map((trial) => [trial, []]));
-  const slow = new Set(
-    trials.filter((trial) => Math.min(runOnce(trial).milliseconds, runOnce(trial).milliseconds) > 180),
-  );
+  const times = new Map(trials.flat().map((trial) => [trial, []]));
+  // The first run of each fills the disk cache.
+  for (const trial of times.keys()) runOnce(trial);
   for (let round = 0; round < rounds; round++) {
     if (process.stderr.isTTY) process.stderr.write(`\rround ${round + 1} of ${rounds} `);
-    // Noise matters most where a few milliseconds are measured, so the time goes to those.
-    const due = round % 4 === 0 ? trials : trials.filter((trial) => !slow.has(trial));
-    for (const trial of shuffled(due)) times.get(trial).push(runOnce(trial).milliseconds);
+    const due = shuffled(trials).flatMap((group) => shuffled([group].flat()));
+    for (const trial of due) if (round % (trial.every ?? 1) === 0) times.get(trial).push(runOnce(trial).milliseconds);
   }
   for (const [trial, list] of times) {
     list.sort((left, right) => left - right);

@@ -1,32 +1,17 @@
 // A temporary project with the packed dotsops and its rivals installed, a key, and files made by the real sops.
 import { execFileSync } from 'node:child_process';
 import fs from 'node:fs';
-import os from 'node:os';
 import path from 'node:path';
 
-const BENCH = import.meta.dirname;
-
-export const npm = (args, cwd) => execFileSync('npm', [...args, '--silent'], { cwd, encoding: 'utf8' }).trim();
-
-/** Builds and packs the package in `source`, and gives the tarball's path. */
-export function pack(source, destination) {
-  return path.join(destination, npm(['pack', '--pack-destination', destination], source).split('\n').at(-1));
-}
-
-export function openWorkshop() {
-  const folder = fs.mkdtempSync(path.join(os.tmpdir(), 'dotsops-bench-'));
-  process.on('exit', () => fs.rmSync(folder, { recursive: true, force: true }));
-  for (const name of ['package.json', 'package-lock.json'])
-    fs.copyFileSync(path.join(BENCH, name), path.join(folder, name));
-  const tarball = pack(path.dirname(BENCH), folder);
-  npm(['install', '--ignore-scripts', tarball], folder);
-
+/** `installed` is the folder that `installPackages` filled. */
+export function openWorkshop(installed) {
+  const folder = path.join(installed, 'current');
   // Nothing else gets in: NODE_EXTRA_CA_CERTS alone adds tens of milliseconds to Node.
   const env = { PATH: process.env.PATH, HOME: folder, SOPS_DISABLE_VERSION_CHECK: '1' };
   const run = (program, args, cwd = folder, more = {}) =>
     execFileSync(program, args, { cwd, env: { ...env, ...more }, encoding: 'utf8', stdio: 'pipe', maxBuffer: 1 << 28 });
-  const newKey = () => {
-    const text = run('age-keygen', []);
+  const newKey = (flags = []) => {
+    const text = run('age-keygen', flags);
     return { identity: /^AGE-.*/m.exec(text)[0], recipient: /age1\w+/.exec(text)[0] };
   };
   const key = newKey();
@@ -48,9 +33,9 @@ export function openWorkshop() {
   };
   return {
     folder,
-    tarball,
     env,
     key,
+    newKey,
     run,
     project,
     encrypt,
