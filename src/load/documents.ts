@@ -131,7 +131,7 @@ export interface Unquoted {
 /** For a file that sops split: it turned each `\n` into a line feed, which is undone first. */
 export function unquoteSplitLines(document: Mapping, quoting: Quoting): Unquoted {
   if (quoting === 'sops') return { document, ambiguous: [] };
-  return readEntries(document, quoting, (value) => value.replaceAll('\n', '\\n'));
+  return readEntries(document, quoting, (value) => (value.includes('\n') ? value.replaceAll('\n', '\\n') : value));
 }
 
 /** For text that sops never split. */
@@ -151,7 +151,8 @@ function readEntries(document: Mapping, quoting: Quoting, asTyped: (value: strin
     else if ((encryptedAs.get(name) ?? entry.key) !== entry.key) throw shadowed(name, entry);
     if (quoting === 'standard' && typed.includes('\\n') && !isQuoted(typed)) result.ambiguous.push(name);
     const isChanged = value.kind === 'str' && value.value !== text;
-    result.document.entries.push(withValue(entry, isChanged ? { ...value, value: text } : value, name));
+    if (!isChanged && name === entry.key) result.document.entries.push(entry);
+    else result.document.entries.push(withValue(entry, isChanged ? { ...value, value: text } : value, name));
   }
   return result;
 }

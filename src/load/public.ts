@@ -4,13 +4,12 @@ import { sopsStore } from '../sources/stores/sops-and-age';
 import type { Variable } from './names';
 
 /** Vite, Next.js, SvelteKit and Astro, and Expo write such variables into the code that browsers and phones get. */
-const FRAMEWORKS = ['VITE_', 'NEXT_PUBLIC_', 'PUBLIC_', 'EXPO_PUBLIC_'];
+const FRAMEWORKS = /^(?:VITE|NEXT_PUBLIC|PUBLIC|EXPO_PUBLIC)_/;
 
 /** `listed` is the setting `public`, in which a final `*` matches any rest. */
-export function isPublic(name: string, listed: readonly string[] = []): boolean {
-  const matches = (pattern: string): boolean =>
-    pattern.endsWith('*') ? name.startsWith(pattern.slice(0, -1)) : name === pattern;
-  return FRAMEWORKS.some((prefix) => name.startsWith(prefix)) || listed.some(matches);
+export function isPublic(name: string, listed?: readonly string[]): boolean {
+  if (FRAMEWORKS.test(name)) return true;
+  return listed?.some((one) => (one.endsWith('*') ? name.startsWith(one.slice(0, -1)) : name === one)) ?? false;
 }
 
 /** Whether a loaded value is no secret, however it looks. */

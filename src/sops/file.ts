@@ -21,7 +21,7 @@ export const FLAT_PREFIX = 'sops_';
 
 export function parseSopsFile(text: string, format: TextFormat): SopsFile {
   const parsed = FORMATS[format].parse(text);
-  const found = parsed.flatMap(entriesOf).filter((entry) => isMetadataKey(entry.key, format));
+  const found = parsed.flatMap((document) => entriesOf(document).filter(({ key }) => isMetadataKey(key, format)));
   return { format, text, documents: withoutMetadata(parsed, format), metadata: parseMetadata(fieldsOf(found, format)) };
 }
 

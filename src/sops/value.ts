@@ -78,6 +78,10 @@ export function plaintextOf(scalar: Scalar): Uint8Array {
   }
 }
 
+function endsInHalfCharacter(text: string): boolean {
+  return (text.charCodeAt(text.length - 1) & 0xfc00) === 0xd800;
+}
+
 /** Gathers a file's values in order, and gives their MAC. */
 export interface Mac {
   add(scalar: Scalar, encrypted: boolean): void;
@@ -87,10 +91,17 @@ export interface Mac {
 export function startMac(onlyEncrypted: boolean, crypto: Primitives): Mac {
   // The prefix keeps one kind of MAC from passing for the other.
   const parts = onlyEncrypted ? [crypto.sha256(fromUtf8('sops'))] : [];
+  // Texts are joined before they are encoded, which spares a buffer for each. Two halves of a character must not meet.
+  let run = '';
   return {
     add(scalar, encrypted) {
-      if (encrypted || !onlyEncrypted) parts.push(plaintextOf(scalar));
+      if (!encrypted && onlyEncrypted) return;
+      if (scalar.kind === 'str' && !endsInHalfCharacter(scalar.value)) run += scalar.value;
+      else {
+        parts.push(fromUtf8(run), plaintextOf(scalar));
+        run = '';
+      }
     },
-    digest: () => toHex(crypto.sha512(concat(parts))).toUpperCase(),
+    digest: () => toHex(crypto.sha512(concat([...parts, fromUtf8(run)]))).toUpperCase(),
   };
 }

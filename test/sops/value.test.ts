@@ -1,7 +1,11 @@
 // What the MAC covers, and the gaps that SECURITY.md states.
+import { hash } from 'node:crypto';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
+import { nodePrimitives } from '../../src/crypto/node';
 import { DotsopsError } from '../../src/errors';
+import { startMac } from '../../src/sops/value';
+import { str } from '../../src/tree/tree';
 import { fixture, variablesIn } from '../support/fixtures';
 import { runs } from '../support/property';
 
@@ -82,4 +86,11 @@ describe('without the key, anyone can', () => {
   test('add a clear variable to a file with mac_only_encrypted', () => {
     expect(variablesIn(`ADDED: x\n${fixture('mac_only_encrypted.yaml')}`).ADDED).toBe('x');
   });
+});
+
+test("the MAC is that of each value's own bytes, also where two halves of a character meet", () => {
+  const scalars = [str('a\ud83d'), str('\ude00b'), { kind: 'bool', value: true } as const, str(''), str('é'), str('z')];
+  const mac = startMac(false, nodePrimitives);
+  for (const scalar of scalars) mac.add(scalar, true);
+  expect(mac.digest()).toBe(hash('sha512', 'a\ufffd\ufffdbTrueéz').toUpperCase());
 });
