@@ -1,7 +1,7 @@
 /**
  * Notes each file and folder that a load looks at, present or not, and tells later whether any has changed.
  * Asking by path sees a rename or a symlink swap anywhere above the file, and works on network and container mounts.
- * The system's change events do neither.
+ * The system's change events follow an inode, and are unreliable on such mounts.
  */
 
 import fs, { type BigIntStats } from 'node:fs';

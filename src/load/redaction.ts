@@ -14,6 +14,8 @@ const ADOPT = Symbol.for('dotsops.redact');
 
 /** By text. One that was replaced or removed may still be in the app's hands, so none is forgotten. */
 const known = new Map<string, Secret>();
+/** Each reload writes a new record, so only the latest parts of those are kept. */
+const MOST_RECORD_PARTS = 64;
 let current: { matcher: Matcher; loaded: number; record: string | undefined } | undefined;
 
 /** What a program with these variables must not show. `keyTexts` are the texts that held the keys. */
@@ -30,6 +32,8 @@ export function secretsAtHand(variables: Variables, machine: Machine, keyTexts: 
 
 function learn(secrets: Secret[]): void {
   for (const secret of secrets) if (!known.has(secret.text)) known.set(secret.text, secret);
+  const parts = [...known.values()].filter(({ name }) => isPartOfRecord(name));
+  for (const { text } of parts.slice(0, -MOST_RECORD_PARTS)) known.delete(text);
   current = undefined;
 }
 

@@ -117,6 +117,8 @@ function* attempt(earlier: Repeatable, machine: Machine, request: ReloadRequest)
     if (!replaced && files.length > 0) throw noRecord();
     // A child that inherited its values never decrypted them, and redaction must outlast them.
     for (const [name, value] of secretVariables(variables, machine)) LOADED_VALUES.set(value, name);
+    // V8 keeps a whole file's text for the sake of one value that was cut from it.
+    for (const one of winners.values()) [one.name, one.value] = structuredClone([one.name, one.value]);
     const resolution = runSync(succeed(sources, variables, 'never', context, history, replaced)).afresh(winners);
     // The files win over what the app started with, but not over what it has set since.
     for (const folded of settings.override ? winners.keys() : [])

@@ -259,15 +259,14 @@ describe('in a real process', () => {
   });
 
   test.runIf(process.platform === 'linux')(
-    '1,000 reloads leak no memory or descriptor',
+    '1,000 reloads leak no descriptor, and keep only each old secret',
     async () => {
-      const valuesOf = (mark: string) =>
-        Array.from({ length: 10 }, (_, n) => `N${n}=${mark.repeat(300)}${n}\n`).join('');
-      const project = await reloadable({ 'secrets.env': 'A=1\n', 'a.env': valuesOf('ab'), 'b.env': valuesOf('cd') });
+      const project = await reloadable({ 'secrets.env': 'A=1\n' });
       const code = `const calls = [require('dotsops'), require('dotsops/promises')];
+      const store = () => fs.writeFileSync('agent.env', 'B=' + crypto.randomUUID() + '\\n#' + 'x'.repeat(10000));
       async function after(count) {
         for (let n = 0; n < count; n++) {
-          fs.copyFileSync(n % 2 ? 'a.env' : 'b.env', 'secrets.env');
+          store();
           calls[0].watch(() => {})();
           await calls[n % 3 ? 0 : 1].reload();
         }
@@ -275,12 +274,13 @@ describe('in a real process', () => {
         const { heapUsed, external } = process.memoryUsage();
         return { memory: heapUsed + external, descriptors: fs.readdirSync('/proc/self/fd').length };
       }
+      store();
+      calls[0].config({ path: ['secrets.env', 'agent.env'], allowPlaintext: true, redact: true });
       after(200).then(async (first) => console.log(JSON.stringify([first, await after(1000)])))`;
-      const { stdout } = project.node(['--expose-gc', ...preloaded(code)], { env: { DOTSOPS_REDACT: '1' } });
-      const [first, last] = JSON.parse(stdout);
+      const [first, last] = JSON.parse(project.node(['--expose-gc', '-e', code]).stdout);
       expect(last.descriptors).toBe(first.descriptors);
-      // Compiled code accounts for some growth. One copy of the values for each reload would be 6 MB.
-      expect(last.memory - first.memory).toBeLessThan(1_000_000);
+      // Compiled code accounts for most of the growth. A copy of the file for each reload would be 10 MB.
+      expect(last.memory - first.memory).toBeLessThan(1_500_000);
     },
     120_000,
   );
