@@ -51,15 +51,16 @@ const CHUNKS = {
   'ml-kem': ['src/crypto/ml-kem.ts', 'node_modules/@noble/curves/abstract/fft.js'],
   'post-quantum': ['src/age/hybrid.ts', 'src/crypto/node-ml-kem.ts'],
   ssh: ['src/keys/local/ssh.ts', 'src/age/ssh.ts'],
-  // The search passes these two on its way to any key that is not in a variable or file.
-  'other-keys': ['src/keys/local/passphrases.ts', 'src/keys/local/command.ts'],
   programs: [
+    // The search passes these two on its way to any key that is not in a variable or file.
+    'src/keys/local/passphrases.ts',
+    'src/keys/local/command.ts',
     'src/platform/program.ts',
     'src/platform/launch.ts',
     'src/platform/job.ts',
-    'src/platform/terminal.ts',
     'node_modules/shlex/',
   ],
+  prompts: ['src/platform/terminal.ts'],
   keys: ['src/keys/local/plugin.ts', 'src/keys/local/age.ts'],
   services: ['src/keys/kinds.ts'],
   http: ['src/http/', 'src/vault/'],

@@ -5,7 +5,7 @@ import { perform, type Task } from '../task';
 import { childVariables, timedOut, timeLimit } from './job';
 import { launch, searchingOnlyPath } from './launch';
 import type { Runtime, Variables } from './machine';
-import { hasTerminal } from './terminal';
+import { hasTerminal } from './terminal-device';
 
 const MOST_OUTPUT = 1024 * 1024;
 

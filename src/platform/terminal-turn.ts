@@ -10,6 +10,7 @@ import { systemCode } from '../errors';
 import { perform, runSync, type Task } from '../task';
 import { systemVariables } from './private-folder';
 import { stateOf } from './processes';
+import { openTerminal } from './terminal-device';
 
 const POLL_MS = 20;
 /** A prompt renews its lock while it waits, so one that is this old was left behind. */
@@ -27,15 +28,6 @@ export interface Turn {
   /** Waits a moment for the person to type. False once a signal has ended the turn. */
   idle(): Task<boolean>;
   end(): void;
-}
-
-export function openTerminal(side: 'input' | 'output', flags = 0): number | undefined {
-  const onWindows = side === 'input' ? '\\\\.\\CONIN$' : '\\\\.\\CONOUT$';
-  try {
-    return fs.openSync(process.platform === 'win32' ? onWindows : '/dev/tty', fs.constants.O_RDWR | flags);
-  } catch {
-    return undefined;
-  }
 }
 
 /** Undefined if echo is to be stopped and can't be. */

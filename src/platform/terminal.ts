@@ -1,30 +1,15 @@
 /** Asks the person at the terminal. It never touches stdin or stdout, which belong to the app. */
 import fs from 'node:fs';
 import util from 'node:util';
-import { DotsopsError, printable, systemCode } from '../errors';
+import { DotsopsError, systemCode } from '../errors';
 import { perform, type Task } from '../task';
-import { openTerminal, type Turn, takeTurn } from './terminal-turn';
+import { openTerminal, tellTerminal } from './terminal-device';
+import { type Turn, takeTurn } from './terminal-turn';
 
 const [INTERRUPT, END_OF_INPUT, ERASE_LINE, ERASE_WORD] = ['\x03', '\x04', '\x15', '\x17'];
 const ERASE = ['\x7f', '\b'];
 /** A paste is over once nothing has come for this many of a turn's pauses. */
 const QUIET_PAUSES = 3;
-
-export function hasTerminal(): boolean {
-  return tellTerminal('');
-}
-
-/** Shows text on the terminal. False if there is none. */
-export function tellTerminal(text: string): boolean {
-  const output = openTerminal('output');
-  if (output === undefined) return false;
-  try {
-    if (text !== '') fs.writeSync(output, text.split('\n').map(printable).join('\r\n'));
-  } finally {
-    fs.closeSync(output);
-  }
-  return true;
-}
 
 /** One typed line. Undefined if there is no terminal, or the person ends the input. */
 export function* askTerminal(prompt: string, { hidden }: { hidden: boolean }): Task<string | undefined> {

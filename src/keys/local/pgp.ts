@@ -3,7 +3,7 @@ import { fromUtf8, toUtf8 } from '../../bytes';
 import { amended, DotsopsError, expected, shown } from '../../errors';
 import type { Runtime } from '../../platform/machine';
 import { runForOutput } from '../../platform/program';
-import { hasTerminal } from '../../platform/terminal';
+import { hasTerminal } from '../../platform/terminal-device';
 import type { Task } from '../../task';
 import { now } from '../../tree/scalars';
 import { badRecipient, type Fields, type KeyKind, textOf } from '../kind';

@@ -1,7 +1,7 @@
 /** The task's side of `aws-kms.job.ts`. It is a chunk of its own, since a start with keys in variables needs neither. */
 import { timeLimit } from '../../platform/job';
 import type { Runtime } from '../../platform/machine';
-import { hasTerminal } from '../../platform/terminal';
+import { hasTerminal } from '../../platform/terminal-device';
 import type { Task } from '../../task';
 import { serve } from './aws-kms.job';
 import script from './aws-kms.job?script';
