@@ -1,6 +1,6 @@
 /** What the three clouds' kinds share on the side of the task. */
 
-import { type Job, runJob, timeLimit } from '../../platform/job';
+import { type Job, runJob } from '../../platform/job';
 import type { Runtime } from '../../platform/machine';
 import type { Task } from '../../task';
 import type { CloudReply, CloudRequest } from './sdk';
@@ -14,9 +14,5 @@ export function askCloud<Key, Action>(
   const bases = [process.argv[1], typeof __filename === 'string' ? __filename : undefined];
   // A copy, since a Buffer may share its memory with other secrets.
   const bytes = new Uint8Array(request.bytes);
-  return runJob(
-    job,
-    { ...request, bytes, bases: bases.filter((base) => base !== undefined), timeout: timeLimit(runtime) },
-    runtime,
-  );
+  return runJob(job, { ...request, bytes, bases: bases.filter((base) => base !== undefined) }, runtime);
 }

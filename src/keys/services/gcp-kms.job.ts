@@ -1,6 +1,7 @@
 /** Calls Cloud KMS's REST API with the credentials that its SDK finds. */
 import fs from 'node:fs';
 import type * as Kms from '@google-cloud/kms';
+import { proxyFor, proxyUrl } from '../../http/proxy';
 import type { JobTools } from '../../platform/job-side';
 import type { Variables } from '../../platform/machine';
 import { bytesFrom, type CloudReply, type CloudRequest, loadSdk } from './sdk';
@@ -23,6 +24,7 @@ export function serve(tools: JobTools): (request: CloudRequest<string>) => Promi
     const auth = await signIn(sdk, key, universe, variables);
     const endpoint = variables.SOPS_GCP_KMS_ENDPOINT || `cloudkms.${universe}`;
     const url = new URL(`/v1/${key}:${action}`, endpoint.includes('://') ? endpoint : `https://${endpoint}`);
+    const proxy = proxyFor(url, variables);
     const [sent, wanted] = action === 'encrypt' ? ['plaintext', 'ciphertext'] : ['ciphertext', 'plaintext'];
     // The client's own encrypt and decrypt, over REST, ignore proxies and don't retry a 503.
     const { data } = await auth.request<Record<string, unknown> | undefined>({
@@ -30,7 +32,8 @@ export function serve(tools: JobTools): (request: CloudRequest<string>) => Promi
       method: 'POST',
       data: { [sent]: Buffer.from(bytes).toString('base64') },
       retryConfig: { retry: RETRIES, httpMethodsToRetry: ['POST'] },
-      noProxy: skipsProxy(url.hostname, variables) ? [url.hostname] : [],
+      // Left to choose, the SDK would also take HTTP_PROXY, and would use a proxy for loopback.
+      ...(proxy ? { proxy: proxyUrl(proxy).href } : { noProxy: [url.hostname] }),
       signal,
     });
     const result = data?.[wanted];
@@ -63,14 +66,4 @@ async function signIn(sdk: typeof Kms, key: string, universeDomain: string, vari
 /** sops takes the JSON itself, or its path. */
 function parseCredentials(given: string): object {
   return JSON.parse((given.trimStart().startsWith('{') ? given : fs.readFileSync(given, 'utf8')).trim());
-}
-
-/** Where sops goes direct, but the SDK would not: it also takes HTTP_PROXY, and reads NO_PROXY more narrowly. */
-function skipsProxy(host: string, { HTTPS_PROXY, https_proxy, NO_PROXY, no_proxy }: Variables): boolean {
-  const domains = (NO_PROXY || no_proxy || '').split(',').map((entry) => entry.trim().replace(/:443$/, ''));
-  return (
-    !(HTTPS_PROXY || https_proxy) ||
-    /^(?:localhost|127(?:\.\d+){3}|\[::1\])$/.test(host) ||
-    domains.some((domain) => domain === '*' || `.${host}`.endsWith(`.${domain.replace(/^\*?\./, '')}`))
-  );
 }

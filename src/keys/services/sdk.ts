@@ -9,7 +9,6 @@ export interface CloudRequest<Key, Action = 'encrypt' | 'decrypt'> {
   bytes: Uint8Array;
   /** Files from which an SDK is looked for. */
   bases: string[];
-  timeout: number;
 }
 
 export interface CloudReply {
