@@ -27,6 +27,7 @@ const CHUNKS = {
     'src/formats/shapes.ts',
     'src/formats/yaml/write.ts',
   ],
+  duplicates: ['src/load/duplicates.ts'],
   'later-loads': ['src/load/again.ts', 'src/load/earlier-loads.ts', 'src/load/pm2.ts', 'src/load/warnings.ts'],
   projects: [
     'src/load/extends.ts',

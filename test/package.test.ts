@@ -62,13 +62,13 @@ describe('what an entry loads', () => {
     return { modules: modulesIn(paths), bytes, builtins };
   }
 
-  const START_BUDGET = 165_000;
+  const START_BUDGET = 160_000;
   const DOTENV = { 'secrets.env': fs.readFileSync(path.join(ROOT, 'examples/demo/secrets.env'), 'utf8') };
   // Neither the comment nor this spelling of the regex changes what the MAC covers.
   const COMMENTED_YAML = fixture('encrypted_regex.yaml')
     .replace(/(?<=type:str\])$/m, ' # rotated monthly')
     .replace(/(?<=encrypted_regex: ).*/, '$&|^unused_.*[0-9]+$');
-  const HEAVY = /^node_modules\/(?!@scure|shlex)|^src\/(?:keys\/services|vault\/|edit|cli)/;
+  const HEAVY = /^node_modules\/(?!bech32|shlex)|^src\/(?:keys\/services|vault\/|edit|cli)/;
 
   test.each([
     ['secrets.env', DOTENV['secrets.env']],
@@ -124,7 +124,7 @@ describe('what an entry loads', () => {
   test('dotsops/write loads no library before it is needed', () => {
     const { modules, bytes, builtins } = loadedBy("require('dotsops/write')");
     expect(builtins.filter((name) => ['child_process', 'readline'].includes(name))).toEqual([]);
-    expect(modules.filter((module) => /^node_modules\/(?!@scure|shlex)/.test(module))).toEqual([]);
+    expect(modules.filter((module) => /^node_modules\/(?!bech32|shlex)/.test(module))).toEqual([]);
     expect(bytes).toBeLessThan(500_000);
   });
 });

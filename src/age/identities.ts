@@ -1,6 +1,6 @@
 /** age's native keys, and the text form that all of age's keys share. */
 
-import { bech32 } from '@scure/base';
+import { bech32 } from 'bech32';
 import { concat } from '../bytes';
 import type { Primitives, X25519Key } from '../crypto/primitives';
 import { done, type Task } from '../task';
@@ -19,15 +19,15 @@ export interface Identity {
 
 /** Bech32, with no limit on length. */
 export function encodeKey(prefix: string, bytes: Uint8Array): string {
-  // A copy, since under jsdom a Buffer is no Uint8Array.
-  return bech32.encode(prefix, bech32.toWords(new Uint8Array(bytes)), false);
+  return bech32.encode(prefix, bech32.toWords(bytes), Infinity);
 }
 
 /** The prefix comes in lower case. Undefined if the checksum fails. */
 export function decodeKey(text: string): { prefix: string; bytes: Uint8Array } | undefined {
-  const decoded = bech32.decodeUnsafe(text, false);
+  // The package would take the Kelvin sign for a K.
+  const decoded = text.includes('\u212a') ? undefined : bech32.decodeUnsafe(text, Infinity);
   const bytes = decoded && bech32.fromWordsUnsafe(decoded.words);
-  return bytes ? { prefix: decoded.prefix, bytes } : undefined;
+  return bytes ? { prefix: decoded.prefix, bytes: new Uint8Array(bytes) } : undefined;
 }
 
 /** The identity for an `AGE-SECRET-KEY-…` text, X25519 or post-quantum. Undefined if its checksum fails. */

@@ -1,8 +1,7 @@
 /** What the loader would find in each of a project's environments, as far as that shows without a key. */
 
 import { blame } from '../errors';
-import { type Naming, nodeAt, resolvedDocuments } from '../load/documents';
-import { mergeDocuments } from '../load/duplicates';
+import { mergeDocuments, type Naming, nodeAt, resolvedDocuments } from '../load/documents';
 import type { Layer } from '../load/names';
 import { nameSource } from '../load/pipeline';
 import type { Runtime } from '../platform/machine';

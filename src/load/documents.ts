@@ -9,6 +9,7 @@ import { parseAsIniPackage } from '../formats/ini/package';
 import { withSectionsJoined } from '../formats/ini/sections';
 import type { Secrets } from '../sources/source';
 import {
+  type Comment,
   type Entry,
   entriesOf,
   itemsOf,
@@ -19,7 +20,7 @@ import {
   withBoundedPaths,
   withValue,
 } from '../tree/tree';
-import { mergeDocuments, resolveDuplicates } from './duplicates';
+import { mergeMaps, resolveMap } from './duplicates';
 
 /** The settings that decide which variables a source gives. */
 export interface Naming {
@@ -67,6 +68,28 @@ export function resolvedDocuments(secrets: Secrets, naming: Naming, onAmbiguous?
   return documentsOf(secrets, naming, onAmbiguous).map((document) =>
     resolveDuplicates(document, secrets.format === 'yaml'),
   );
+}
+
+/** A mapping with no key twice. In YAML, `<<` is merged. */
+export function resolveDuplicates(document: Mapping, isYaml: boolean): Mapping {
+  return hasOverlap(document) ? resolveMap(document, isYaml) : document;
+}
+
+/** Resolved documents as one. The later wins; mappings are merged and lists are not. */
+export function mergeDocuments(documents: Mapping[]): Mapping {
+  return documents.length === 1 && documents[0] ? documents[0] : mergeMaps(documents);
+}
+
+/** Whether any mapping repeats a key, or has YAML's merge key. */
+function hasOverlap(node: TreeNode | Comment): boolean {
+  if (node.kind !== 'map') return node.kind === 'list' && node.items.some(hasOverlap);
+  const seen = new Set<string>();
+  for (const entry of node.entries) {
+    if (entry.kind === 'comment') continue;
+    if (entry.key === '<<' || seen.has(entry.key) || hasOverlap(entry.value)) return true;
+    seen.add(entry.key);
+  }
+  return false;
 }
 
 export function documentsOf(secrets: Secrets, naming: Naming, onAmbiguous?: OnAmbiguous): Mapping[] {

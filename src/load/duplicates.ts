@@ -1,29 +1,7 @@
 /** Gives each path of a file one value, where repeated keys, YAML merge keys or several documents give it more. */
 
 import { DotsopsError, shown, THE_FILE } from '../errors';
-import { type Comment, type Entry, entriesOf, itemsOf, type Mapping, mapping, type TreeNode } from '../tree/tree';
-
-/** A mapping with no key twice. In YAML, `<<` is merged. */
-export function resolveDuplicates(document: Mapping, isYaml: boolean): Mapping {
-  return hasOverlap(document) ? resolveMap(document, isYaml) : document;
-}
-
-/** Resolved documents as one. The later wins; mappings are merged and lists are not. */
-export function mergeDocuments(documents: Mapping[]): Mapping {
-  return documents.length === 1 && documents[0] ? documents[0] : mergeMaps(documents);
-}
-
-/** Whether any mapping repeats a key, or has YAML's merge key. */
-function hasOverlap(node: TreeNode | Comment): boolean {
-  if (node.kind !== 'map') return node.kind === 'list' && node.items.some(hasOverlap);
-  const seen = new Set<string>();
-  for (const entry of node.entries) {
-    if (entry.kind === 'comment') continue;
-    if (entry.key === '<<' || seen.has(entry.key) || hasOverlap(entry.value)) return true;
-    seen.add(entry.key);
-  }
-  return false;
-}
+import { type Entry, entriesOf, itemsOf, type Mapping, mapping, type TreeNode } from '../tree/tree';
 
 function resolveNode(node: TreeNode, isYaml: boolean, path: string): TreeNode {
   if (node.kind === 'map') return resolveMap(node, isYaml, path);
@@ -52,7 +30,7 @@ export function resolveMap(map: Mapping, isYaml: boolean, path = ''): Mapping {
   return mapping([...winners.values()]);
 }
 
-function mergeMaps(maps: Mapping[], path = ''): Mapping {
+export function mergeMaps(maps: Mapping[], path = ''): Mapping {
   const winners = new Map<string, { entry: Entry; maps: Mapping[] }>();
   for (const entry of maps.flatMap(entriesOf)) {
     const earlier = winners.get(entry.key);

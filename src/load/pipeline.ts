@@ -14,8 +14,15 @@ import type { Task } from '../task';
 import { toData } from '../tree/data';
 import { expandAsAStart, findAgain, type Reuse } from './again';
 import { applyChanges, checkRequired, type Plan, planChanges, READ_BY_NODE, reportChanges, resultOf } from './apply';
-import { ambiguityWarning, missingBranch, type Naming, nodeAt, resolvedDocuments, selectDocument } from './documents';
-import { mergeDocuments } from './duplicates';
+import {
+  ambiguityWarning,
+  mergeDocuments,
+  missingBranch,
+  type Naming,
+  nodeAt,
+  resolvedDocuments,
+  selectDocument,
+} from './documents';
 import { withGrant } from './grant';
 import { foldName, type KeyPath, type Layer, nameValues, stackLayers, type Variable } from './names';
 import type { ConfigResult } from './options';

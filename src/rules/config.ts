@@ -7,7 +7,7 @@ import type { Format } from '../formats/formats';
 import { parseYaml } from '../formats/yaml/read';
 import { asWritten } from '../formats/yaml/scalars';
 import type { RecipientExtras } from '../keys/kind';
-import { mergeDocuments, resolveDuplicates } from '../load/duplicates';
+import { mergeDocuments, resolveDuplicates } from '../load/documents';
 import type { Machine, Runtime } from '../platform/machine';
 import { ancestry, originOf, readUnlessAbsent, resolvePath } from '../platform/paths';
 import { compileRegex, type Matcher } from '../sops/plain-regex';

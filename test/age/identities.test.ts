@@ -31,3 +31,8 @@ test('a key with one character changed, or cut short, is refused', () => {
     runs(300),
   );
 });
+
+test('a key in mixed case, or with a letter that only lower-cases to one of its own, is refused', () => {
+  const text = encodeKey('age-secret-key-', new Uint8Array(32)).toUpperCase();
+  expect([text.replace('K', 'k'), text.replace('K', '\u212a')].map(decodeKey)).toEqual([undefined, undefined]);
+});

@@ -2,8 +2,8 @@
 import { fromUtf8, savedText } from '../../bytes';
 import { patchIni } from '../../formats/ini/package';
 import { patchYaml } from '../../formats/yaml/patch';
-import { documentsOf, documentsOfText, type Naming } from '../../load/documents';
-import { mergeDocuments, resolveMap } from '../../load/duplicates';
+import { documentsOf, documentsOfText, mergeDocuments, type Naming } from '../../load/documents';
+import { resolveMap } from '../../load/duplicates';
 import { foldName, type NamedValue, namesOf } from '../../load/names';
 import type { Secrets } from '../../sources/source';
 import { changeDotenvText } from './dotenv-lines';
