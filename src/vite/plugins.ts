@@ -61,7 +61,7 @@ export function plugins(options: Options): Plugin[] {
     configureVitest({ vitest, project }) {
       const { config } = project.vite;
       const outcome = briefly(() => loadIntoCopy(options, { ...requestOf(config, config.mode), isVitest: true }));
-      briefly(() => giveToProject(project, outcome));
+      briefly(() => giveToProject({ vitest, project }, outcome));
       if (vitest.config.watch) restartOnChange(vitest.vite, outcome);
     },
     buildStart() {

@@ -13,6 +13,14 @@ export interface VitestContext {
   project: { vite: ViteDevServer; config: { env?: Variables; browser: { enabled: boolean } } };
 }
 
+interface ReportedConfig {
+  env: Variables;
+  projects?: ReportedConfig[];
+}
+
+/** The names that were put in some project's `test.env`, and are not for `import.meta.env`. */
+const unreported = new Set<string>();
+
 /** Vitest adds plug-ins of its own to each config. Only they tell its root from a project. */
 export function vitestRole(plugins: readonly unknown[] = []): 'root' | 'project' | undefined {
   const names = plugins.flat(Infinity).map((plugin) => String(fieldOf(plugin, 'name')));
@@ -21,7 +29,8 @@ export function vitestRole(plugins: readonly unknown[] = []): 'root' | 'project'
 }
 
 /** A worker gets `process.env`, then Vite's `import.meta.env` over it, and then `test.env`. */
-export function giveToProject({ vite, config }: VitestContext['project'], outcome: Outcome): void {
+export function giveToProject({ vitest, project }: VitestContext, outcome: Outcome): void {
+  const { vite, config } = project;
   const { variables, winners, request, context } = outcome;
   const { environment, platform } = context.settings;
   const changed = differences(process.env, variables);
@@ -38,4 +47,18 @@ export function giveToProject({ vite, config }: VitestContext['project'], outcom
   const isGiven = (name: string): boolean => !config.browser.enabled || isExposed(name, request);
   const given = [...changed, ...covered].filter(isGiven).map((name) => [name, variables[name] ?? '']);
   config.env = { ...Object.fromEntries(given), ...config.env };
+  for (const name of changed) if (!isExposed(name, request)) unreported.add(name);
+  keepOutOfReports(vitest);
+}
+
+/** Vitest's UI and its html reporter publish this copy of the config, which has each project's `test.env`. */
+function keepOutOfReports(vitest: object): void {
+  const key = 'serializedRootConfig';
+  const cleaned = ({ env, projects, ...rest }: ReportedConfig): ReportedConfig => ({
+    ...rest,
+    env: Object.fromEntries(Object.entries(env).filter(([name]) => !unreported.has(name))),
+    ...(projects && { projects: projects.map(cleaned) }),
+  });
+  const get = (): ReportedConfig => cleaned(Reflect.get(Object.getPrototypeOf(vitest), key, vitest));
+  if (key in vitest) Object.defineProperty(vitest, key, { get, configurable: true });
 }

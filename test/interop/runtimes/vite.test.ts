@@ -1,5 +1,6 @@
 /** `dotsops/vite` with the real Vite and Vitest, each in its current major and the one before. */
 import fs from 'node:fs';
+import { gunzipSync } from 'node:zlib';
 import { describe, expect, test } from 'vitest';
 import { inside, installed, type Project, RECIPIENT, type Variables } from './support/project';
 import { freePort, serve, start } from './support/server';
@@ -226,8 +227,14 @@ describe.each([
       return app;
     }
 
-    test("gives each project its own folder's variables, and none of another's", () => {
-      expect(workspace().succeed(command('vitest', 'run')).stdout).toMatch(/Tests +2 passed/);
+    test("gives each project its own folder's variables and none of another's, and the html report no secret", () => {
+      const app = workspace();
+      const { stdout } = app.succeed(command('vitest', 'run', '--reporter=default', '--reporter=html'));
+      expect(stdout).toMatch(/Tests +2 passed/);
+      const files = fs.readdirSync(app.folder, { recursive: true, encoding: 'utf8' });
+      const report = files.find((name) => name.endsWith('html.meta.json.gz'));
+      const text = gunzipSync(fs.readFileSync(app.at(String(report)))).toString();
+      expect([text.includes('a.test.js'), /secret-of-|DOTSOPS_LOADED/.test(text)]).toEqual([true, false]);
     });
 
     test('gives inline projects that extend the root config their own folder too', () => {
