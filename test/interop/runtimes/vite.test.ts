@@ -87,6 +87,20 @@ describe.each([
       expect(app.build().built).toContain('src="/old-name/assets/');
     });
 
+    test("warns where Vite itself read another environment's encrypted .env", () => {
+      const app = site();
+      app.encrypt('other.env', 'VITE_LIVE=1\n');
+      fs.renameSync(app.at('other.env'), app.at('.env.production'));
+      expect(app.build([], { DOTSOPS_ENV: 'staging' }).stderr).toContain('has ciphertext for VITE_LIVE:');
+    });
+
+    test("takes config()'s options, and refuses those that make no sense here", () => {
+      const app = site(configOf('', "dotsops({ environment: 'staging' })"));
+      expect(app.build(['--mode', 'analyze']).api).toBe('api-staging');
+      app.write('vite.config.js', configOf('', 'dotsops({ processEnv: {} })'));
+      expect(app.build().stderr).toContain('except "processEnv" and "sdks"');
+    });
+
     const QUOTED = 'p"4\\ss\tw0rd-Xq';
     test.each<[string, string, Record<string, string>, RegExp]>([
       ['define', 'define: { X: JSON.stringify(process.env.TOKEN) }', {}, /TOKEN is in assets\/index-\S+\.js, line/],
@@ -218,7 +232,7 @@ describe.each([
     function workspace() {
       const app = site("export default { test: { projects: ['apps/*'] } };");
       for (const name of ['a', 'b']) {
-        app.write(`apps/${name}/vite.config.js`, configOf());
+        app.write(`apps/${name}/vite.config.js`, configOf(name === 'b' ? "test: { pool: 'threads' }" : ''));
         app.encrypt(`apps/${name}/secrets.test.env`, `VITE_APP=${name}\nONLY_${name}=secret-of-${name}\n`);
         const got =
           '[import.meta.env.VITE_APP, process.env.TOKEN, Object.keys(process.env).filter((n) => /^ONLY/.test(n))]';
