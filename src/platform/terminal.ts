@@ -1,7 +1,7 @@
 /** Asks the person at the terminal. It never touches stdin or stdout, which belong to the app. */
 import fs from 'node:fs';
 import util from 'node:util';
-import { DotsopsError, systemCode } from '../errors';
+import { DotsopsError, MAX_FILE_BYTES, systemCode } from '../errors';
 import { perform, type Task } from '../task';
 import { openTerminal, tellTerminal } from './terminal-device';
 import { type Turn, takeTurn } from './terminal-turn';
@@ -91,7 +91,8 @@ function* restOfPaste(input: number, turn: Turn): Task<string> {
   // On Windows a read waits for a key, so only the stream can tell that none came, and only with promises.
   const take = process.platform === 'win32' ? () => String(turn.keys?.read() ?? '') : () => readWaiting(input);
   let rest = '';
-  for (let quiet = 0; quiet <= QUIET_PAUSES; ) {
+  // A program that feeds the terminal, as `yes` does, may never pause.
+  for (let quiet = 0; quiet <= QUIET_PAUSES && rest.length < MAX_FILE_BYTES; ) {
     const piece = take();
     rest += piece;
     quiet = piece === '' ? quiet + 1 : 0;
