@@ -2,6 +2,7 @@ import { isBuiltin } from 'node:module';
 import path from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { build as bundle } from 'esbuild';
+import { tidied } from './tidy.mjs';
 
 /**
  * Gets Node's own modules from process.getBuiltinModule, which bundlers and Jest leave alone. Each is fetched when
@@ -42,7 +43,7 @@ async function jobScriptModule(job) {
     target: 'node20.19',
     plugins: [builtinsOnDemand()],
   });
-  return `export default ${JSON.stringify(outputFiles[0].text)};`;
+  return `export default ${JSON.stringify(tidied(outputFiles[0].text))};`;
 }
 
 /** Makes `./name.job?script` that script, as text: a file of its own would be lost when an app is bundled. */

@@ -6,16 +6,25 @@ export function tidy(file) {
   writeFileSync(file, tidied(readFileSync(file, 'utf8')));
 }
 
+/** Hints for tree shaking, which has been done, and esbuild's note on its own helper in every chunk. */
+const NEEDLESS =
+  /\/\* @__PURE__ \*\/ |^ *\/\/ (?:@__NO_SIDE_EFFECTS__|If the importer is in node compat(?:.*\n){3}.*)\n/gm;
+
 export function tidied(code) {
-  const templates = [];
+  return outsideData(
+    outsideData(code, NEEDLESS, () => ''),
+    /^ +(\/\*\*(?:[^*]|\*(?!\/))*\*\/\n)?/gm,
+    (text, docComment) => (docComment ? '' : text.replaceAll('  ', '\t')),
+  );
+}
+
+/** Replaces the matches that don't start in a string or template literal. */
+function outsideData(code, pattern, replacement) {
+  const isData = new Uint8Array(code.length);
   parse(code, {
     ecmaVersion: 'latest',
-    onToken: (token) => token.type === tokTypes.template && templates.push(token),
+    onToken: ({ type, start, end }) =>
+      [tokTypes.template, tokTypes.string].includes(type) && isData.fill(1, start, end),
   });
-  // The lines of a template literal are data.
-  const isData = (offset) => templates.some(({ start, end }) => offset >= start && offset < end);
-  return code.replace(/^ +(\/\*\*(?:[^*]|\*(?!\/))*\*\/\n)?/gm, (text, docComment, offset) => {
-    if (isData(offset)) return text;
-    return docComment ? '' : text.replaceAll('  ', '\t');
-  });
+  return code.replace(pattern, (...match) => (isData[match.at(-2)] ? match[0] : replacement(...match)));
 }
