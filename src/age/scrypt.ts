@@ -12,7 +12,7 @@ export function scryptKey(passphrase: string, salt: Uint8Array, workFactor: numb
     return crypto.scrypt(fromUtf8(passphrase), labelled, 2 ** workFactor);
   } catch {
     throw new DotsopsError('LIMIT_EXCEEDED', {
-      problem: `its passphrase takes ${2 ** workFactor / 1024} MiB to check, which can't be had here`,
+      problem: `its passphrase takes ${2 ** workFactor / 1024} MiB of memory to check, which is more than is available`,
       remedy: 'Use a key in its place, or more memory.',
     });
   }

@@ -121,7 +121,7 @@ export function* ownRecipients(keyring: Keyring): Task<string[]> {
       const cause = expected(error);
       failure ??= amended(
         cause,
-        { problem: `your key in ${unwrapper.place} can't be had: ${cause.problem}` },
+        { problem: `your key in ${unwrapper.place} can't be read: ${cause.problem}` },
         'NO_KEY',
       );
     }

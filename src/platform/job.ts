@@ -165,7 +165,7 @@ function replyOf<Reply>(outcome: Outcome<Reply> | undefined, timeout: number): R
 
 function noWorker(why: string): DotsopsError {
   return new DotsopsError('SERVICE_ERROR', {
-    problem: `needs a worker thread, and none can be had (${why})`,
+    problem: `needs a worker thread, which can't be started (${why})`,
     remedy: 'Use dotsops/promises, or run Node with --allow-worker.',
   });
 }

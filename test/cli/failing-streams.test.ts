@@ -110,3 +110,15 @@ test.runIf(process.platform === 'linux')('exec-file fails, and gives no part, if
   const result = dotsops(app, ['exec-file', 'secrets.env', '--', process.execPath, '-e', script, '{}']);
   expect(result).toMatchObject({ status: 1, stdout: '', stderr: expect.stringContaining('--no-fifo') });
 });
+
+test.each([
+  ['| true', 0],
+  ['>/dev/full', 1],
+])(
+  'a command finishes its changes when stderr goes to %s, and fails only if its words were lost',
+  (stderr, expected) => {
+    const { app } = shell(`rm .sops.yaml secrets.env; { dotsops init 2>&1; echo $? >status; } ${stderr}`);
+    expect(app.read('status')).toBe(`${expected}\n`);
+    expect(app.loaded()).toEqual({});
+  },
+);
