@@ -1,5 +1,5 @@
 /** From a command's flags to the state that the loader and the writers work with. */
-
+import { quotingFor } from '../edit/init/settings';
 import { firstFileNote } from '../edit/variables/extended';
 import { shellLine } from '../errors';
 import type { Options } from '../load/options';
@@ -36,8 +36,16 @@ export function keyContext(keyFiles: string[] = []): Promise<Context> {
 /** A write must not land in the one configured file when it was meant for another environment. */
 export async function changingContext(flags: FlagValues<typeof FILE_FLAGS>, name: string): Promise<Context> {
   const context = await contextFor(flags);
-  if (flags.env === undefined || flags.file.length > 0 || !context.settings.locations) return context;
+  if (flags.file.length > 0) return withOwnQuoting(context);
+  if (flags.env === undefined || !context.settings.locations) return context;
   throw usageError('--env chooses no file, since DOTSOPS_PATH or package.json names the files; name one with -f', name);
+}
+
+async function withOwnQuoting(context: Context): Promise<Context> {
+  const { settings } = context;
+  const file = settings.locations?.[0]?.path;
+  const quoting = settings.quoting ?? (file === undefined ? undefined : await quotingFor(file));
+  return quoting ? { ...context, settings: { ...settings, quoting } } : context;
 }
 
 /** For each command that has made a file. */
@@ -46,9 +54,10 @@ export async function sayIfFirstFile(file: string): Promise<void> {
 }
 
 /** How to start an app on the files that these flags chose. */
-export function startCommand({ file, env }: FlagValues<typeof FILE_FLAGS>): string {
+export async function startCommand({ file, env }: FlagValues<typeof FILE_FLAGS>): Promise<string> {
+  const isDefault = env === undefined || (env === 'development' && (await keyContext()).settings.environment === env);
   const choice =
-    file.length > 0 ? `DOTSOPS_PATH=${shellLine([file.join(',')])} ` : env === undefined ? '' : `DOTSOPS_ENV=${env} `;
+    file.length > 0 ? `DOTSOPS_PATH=${shellLine([file.join(',')])} ` : isDefault ? '' : `DOTSOPS_ENV=${env} `;
   // Under Yarn's Plug'n'Play, --import finds no package unless the project has Yarn's ESM loader.
   const node = process.versions.pnp ? 'yarn node -r' : 'node --import';
   return `${choice}${node} dotsops/register app.js`;

@@ -1,12 +1,13 @@
 /** The checks that compare the files that are loaded together, or in one another's place. */
-
 import { shown } from '../errors';
 import { type Plan, planChanges, unmetRequirements } from '../load/apply';
 import type { Naming } from '../load/documents';
 import { type Layer, stackLayers } from '../load/names';
-import type { Context } from '../load/settings';
+import type { Context, Settings } from '../load/settings';
+import type { Machine } from '../platform/machine';
 import { type Finding, findingOf } from '../repository/finding';
 import { type EncryptedFile, labelOf } from '../repository/scan';
+import { needsOwnFile } from '../sources/discovery';
 import type { Secrets } from '../sources/source';
 import { linesOfNames } from './one-file';
 
@@ -89,14 +90,20 @@ export function requiredFindings(
 }
 
 /** The project's listed environments that would not start, since they have no file. */
-export function environmentsWithoutFile(found: Map<string, CheckedFile[]>, { settings, machine }: Context): Finding[] {
+export function environmentsWithoutFile(
+  found: Map<string, CheckedFile[]>,
+  settings: Settings,
+  machine: Machine,
+): Finding[] {
   const { environments = [], optional, project, isEnvironmentNamed, environment } = settings;
   if (optional || !project || found.size === 0) return [];
   const hasFile = (name: string): boolean => found.get(name)?.some(({ file }) => file.role === 'environment') ?? false;
   return environments
     .filter(
       (name) =>
-        name !== 'development' && name !== 'test' && !hasFile(name) && (!isEnvironmentNamed || name === environment),
+        needsOwnFile({ ...settings, environment: name }) &&
+        !hasFile(name) &&
+        (!isEnvironmentNamed || name === environment),
     )
     .map((name) => ({
       file: labelOf(project.path, machine),

@@ -1,14 +1,13 @@
 /** The secrets of every environment that the keys open, in this project and in the checkout's other packages. */
-
 import { indexOf } from '../deliver/catalogue';
 import { type DotsopsError, expected } from '../errors';
 import type { Secret } from '../leaks/matcher';
 import { compareLayers, type Layer } from '../load/names';
 import { nameSource, type Opened, openSource } from '../load/pipeline';
 import { expandReferences, templatesAmong } from '../load/references';
-import { begin } from '../load/resolve';
 import { keySecrets, secretsAmong, secretsIn } from '../load/secrets';
 import type { Context } from '../load/settings';
+import { contextIn } from '../repository/packages';
 import { labelOf } from '../repository/scan';
 import { environmentOf } from '../sources/discovery';
 import { findSources } from '../sources/find';
@@ -40,7 +39,7 @@ export interface SecretsWanted {
   tried?: Map<string, CheckedFile> | undefined;
 }
 
-/** `folders` are those of other packages. */
+/** `folders` are those of the checkout's packages. */
 export function* allSecrets(
   folders: string[],
   { isOneStart, tried }: SecretsWanted,
@@ -49,10 +48,9 @@ export function* allSecrets(
   const collector = new Collector(context, tried);
   if (isOneStart) yield* collector.start(yield* findSources(context.settings, context), context, true);
   else yield* collector.project(context, true);
-  for (const cwd of isOneStart ? [] : folders) {
+  for (const cwd of folders.filter((folder) => !isOneStart && folder !== context.machine.cwd())) {
     try {
-      const other = yield* begin({ cwd, quiet: true }, context.machine);
-      yield* collector.project({ ...other, keyring: context.keyring }, false);
+      yield* collector.project({ ...(yield* contextIn(cwd, context)), warn() {} }, false);
     } catch (error) {
       collector.unopened.push({
         file: labelOf(cwd, context.machine) || '.',

@@ -6,10 +6,8 @@ import { keyFor, type NameOf, namesFrom, naming as namingOf } from '../keys/name
 import type { Naming } from '../load/documents';
 import type { Layer } from '../load/names';
 import { nameSource, openSource } from '../load/pipeline';
-import type { Context } from '../load/settings';
-import type { Files } from '../platform/machine';
+import type { Context, Settings } from '../load/settings';
 import { type Finding, findingOf } from '../repository/finding';
-import { contextIn, packageFolders } from '../repository/packages';
 import { type EncryptedFile, labelOf } from '../repository/scan';
 import { survey } from '../repository/survey';
 import { CONFIG_NAME, governance, ruleFor } from '../rules/config';
@@ -17,19 +15,19 @@ import type { CreationRule } from '../rules/creation-rule';
 import { checkProposalSize, claimIn, isProposal } from '../rules/proposal';
 import type { SopsFile } from '../sops/file';
 import { environmentFileBeside, isNamedAsSecrets, parseDiscoveryName } from '../sources/discovery';
-import type { Query } from '../sources/find';
 import { nameOfSource, type Secrets, type Source } from '../sources/source';
-import { done, type Task } from '../task';
+import type { Task } from '../task';
 import { type CheckedFile, environmentsWithoutFile, missingNames, startFindings } from './across-files';
 import { closedTo, environmentsOf } from './environments';
 import { driverWarnings } from './git-drivers';
 import { leakWarnings } from './leaks';
 import { withLocalFiles } from './local-files';
-import { missingMac, plaintextValues, quotingFindings, recipientDrift } from './one-file';
-import { extendedOutside, hasProjectSettings, projectStarts, type StartScope } from './project-starts';
+import { missingMac, nothingEncrypted, plaintextValues, quotingFindings, recipientDrift } from './one-file';
+import { extendedOutside, needsTrial, projectStarts, type StartScope } from './project-starts';
 import { closedGeneralFiles, takenFromGeneral, unevenReaders, waiting } from './readers';
+import { filesOf, listedFiles, projectsIn, type Start, settingsByFile, startsAmong } from './starts';
 import { turboWarnings } from './turbo';
-import { layerWithoutKey, sourcesByEnvironment } from './without-key';
+import { layerWithoutKey } from './without-key';
 
 export interface Report {
   findings: Finding[];
@@ -40,12 +38,10 @@ export interface Report {
 
 /** `reader` is a recipient or a name that must be able to start each package. */
 export function* check(given: StartScope, context: Context, reader?: string): Task<Report> {
-  const { locations = [], allowPlaintext, environments: known } = context.settings;
-  const scope = { ...given, borrowed: known && given.environment === 'test' ? 'development' : undefined };
-  const listed = allowPlaintext
-    ? []
-    : locations.flatMap(({ path: file, namedStore }) => (file && !namedStore ? [file] : []));
-  const { findings, encrypted, readConfig } = survey(scope, context.machine, listed);
+  const projects = yield* projectsIn(context);
+  const mayBorrow = given.environment === 'test' && projects.some(({ settings }) => settings.environments);
+  const scope = { ...given, borrowed: mayBorrow ? 'development' : undefined };
+  const { findings, encrypted, readConfig } = survey(scope, context.machine, projects.flatMap(listedFiles));
   const outside = scope.files.length > 0 || scope.staged ? [] : yield* extendedOutside(context);
   if (outside.length > 0) {
     const more = survey({ ...scope, files: outside }, context.machine);
@@ -65,19 +61,15 @@ export function* check(given: StartScope, context: Context, reader?: string): Ta
     for (const finding of closedTo(key, environment, environments, nameOf)) findings.push(finding);
   }
   const checker = new Checker(context, governance(context, {}, readConfig), findings, nameOf);
-  const starts = yield* startsAmong(encrypted, scope.environment, context);
-  const ofProject = new Set(
-    starts
-      .filter(({ isProject }) => isProject)
-      .flatMap(({ environments }) => [...environments.values()].flat().map(nameOfSource)),
-  );
+  const starts = yield* startsAmong(encrypted, scope.environment, projects, context);
+  const owners = settingsByFile(starts, context.machine.cwd());
   const checked = new Map<string, CheckedFile>();
-  for (const file of encrypted) checked.set(file.path, yield* checker.file(file, ofProject.has(file.path)));
+  for (const file of encrypted) checked.set(file.path, yield* checker.file(file, owners.get(file.path)));
   for (const start of scope.files.length === 0 ? starts : []) {
-    const files = [...start.environments.values()].flat().map(nameOfSource);
+    const files = filesOf(start);
     // --env leaves development's files out of view, though they are there.
     const hidden = scope.environment && (yield* environmentFileBeside(files, 'development', context.machine));
-    checker.together(start, checked, Boolean(hidden));
+    checker.together(start, checked, owners, Boolean(hidden));
   }
   if (scope.files.length === 0) for (const finding of unevenReaders(encrypted, nameOf)) findings.push(finding);
   if (scope.files.length === 0)
@@ -97,79 +89,6 @@ export function* check(given: StartScope, context: Context, reader?: string): Ta
   };
 }
 
-/** What the loader finds when it starts in one folder. */
-interface Start {
-  environments: Map<string | undefined, Source[]>;
-  /** It is the start in the working directory, which the settings are about. */
-  isProject: boolean;
-  /** False where `path` takes the place of discovery, or names something that is not among the checked files. */
-  isComplete: boolean;
-}
-
-/** Has the loader find its files among those that are checked, which may be git's staged ones, from each folder. */
-function* startsAmong(encrypted: EncryptedFile[], only: string | undefined, context: Context): Task<Start[]> {
-  const { settings, machine } = context;
-  const discoverable = encrypted.filter((file) => isNamedAsSecrets(file.path));
-  const find = (query: Query, files: Files, cwd: string): Task<Start['environments']> =>
-    sourcesByEnvironment(
-      { ...query, optional: true, wait: 0 },
-      { ...context, machine: { ...machine, files, cwd: () => cwd }, debug() {} },
-      only,
-    );
-  const files = filesShowing(discoverable, machine.files);
-  const locations = settings.locations?.filter(({ namedStore }) => !namedStore);
-  const project = yield* find(
-    { ...settings, locations },
-    locations ? filesShowing(encrypted, machine.files) : files,
-    machine.cwd(),
-  );
-  const loaded = [...project.values()].flat().map(nameOfSource);
-  const starts: Start[] = [
-    { environments: project, isProject: true, isComplete: !locations || loaded.length === settings.locations?.length },
-  ];
-  const projectFolders = new Set(loaded.filter(isNamedAsSecrets).map((file) => path.dirname(file)));
-  for (const folder of packageFolders(
-    discoverable.map((file) => file.path),
-    context,
-  )) {
-    const { folders, environments: known } = folder === machine.cwd() ? {} : yield* extendedFrom(folder, context);
-    const hasFiles = discoverable.some((file) => path.dirname(file.path) === folder);
-    if (!folders && (!hasFiles || (!locations && projectFolders.has(folder)))) continue;
-    const query = { environment: settings.environment, needsEnvironmentFile: false, folders, environments: known };
-    const environments = yield* find(query, files, folder);
-    starts.push({ environments, isProject: false, isComplete: !projectFolders.has(folder) });
-  }
-  return starts;
-}
-
-/** Nothing for a package that extends none. One whose settings are wrong is told so when it starts. */
-function* extendedFrom(folder: string, context: Context): Task<Pick<Query, 'folders' | 'environments'>> {
-  try {
-    const { settings } = yield* contextIn(folder, context);
-    return settings.folders ? settings : {};
-  } catch (error) {
-    expected(error);
-    return {};
-  }
-}
-
-/** A disk that holds just these files. */
-function filesShowing(shown: EncryptedFile[], disk: Files): Files {
-  const contents = new Map(shown.map((file) => [file.path, file.content.bytes]));
-  const folders = new Map<string, string[]>();
-  for (const file of contents.keys())
-    folders.set(path.dirname(file), [...(folders.get(path.dirname(file)) ?? []), path.basename(file)]);
-  return {
-    list: (folder) => done([...(folders.get(folder) ?? [])]),
-    kind: (file) => (contents.has(file) ? done('file') : disk.kind(file)),
-    read(file) {
-      const bytes = contents.get(file);
-      if (bytes) return done(bytes);
-      throw Object.assign(new Error('not among the checked files'), { code: 'ENOENT' });
-    },
-  };
-}
-
 class Checker {
   /** The lists of recipients that no key of ours opens, so that each command or service is tried once. */
   private readonly closed = new Set<string>();
@@ -185,13 +104,15 @@ class Checker {
     this.plain = { quoting: context.settings.quoting, platform: context.settings.platform };
   }
 
-  *file(file: EncryptedFile, isOfProject: boolean): Task<CheckedFile> {
-    const naming = isOfProject ? this.context.settings : this.plain;
+  /** `owner` has the settings of the package that loads it. */
+  *file(file: EncryptedFile, owner: Settings | undefined): Task<CheckedFile> {
+    const naming = owner ?? this.plain;
     const isSound = this.withoutKey(file);
-    const isLoaded = isOfProject || isNamedAsSecrets(file.path);
+    if (isSound) this.findings.push(...nothingEncrypted(file, naming, (owner ?? this.context.settings).public));
+    const isLoaded = owner !== undefined || isNamedAsSecrets(file.path);
     let secrets: Secrets | undefined;
     try {
-      secrets = isSound ? yield* this.opened(file) : undefined;
+      secrets = isSound ? yield* this.opened(file, owner ?? this.context.settings) : undefined;
       const wantsNames = isLoaded || (secrets?.kind === 'documents' && secrets.format === 'dotenv');
       return {
         file,
@@ -237,11 +158,11 @@ class Checker {
   }
 
   /** Undefined without a key. An age file that nothing loads is not opened, since it may ask for a passphrase. */
-  private *opened(file: EncryptedFile): Task<Secrets | undefined> {
+  private *opened(file: EncryptedFile, { format }: Settings): Task<Secrets | undefined> {
     const recipients = file.sops?.metadata.groups.map((group) => group.map(keyId)).join(';') ?? file.path;
     if (this.closed.has(recipients) || (!file.sops && !parseDiscoveryName(path.basename(file.path)))) return undefined;
     try {
-      return (yield* openSource({ ...file, format: this.context.settings.format }, this.context)).secrets;
+      return (yield* openSource({ ...file, format }, this.context)).secrets;
     } catch (error) {
       if (!(error instanceof DotsopsError) || error.code !== 'NO_KEY') throw error;
       this.closed.add(recipients);
@@ -258,38 +179,45 @@ class Checker {
   }
 
   together(
-    { environments, isProject, isComplete }: Start,
+    { folder, environments, settings, isComplete }: Start,
     checked: Map<string, CheckedFile>,
+    owners: Map<string, Settings>,
     hidesDevelopment: boolean,
   ): void {
-    const { settings } = this.context;
+    const { machine } = this.context;
+    const naming = settings ?? this.plain;
     const resultOf = (source: Source): CheckedFile[] => {
       const result = checked.get(nameOfSource(source));
+      if (!result) return [];
+      const layer = renamed(result, owners.get(result.file.path) ?? this.plain, naming);
       // Its role is the one that it has in this start.
-      return result
-        ? [
-            {
-              ...result,
-              layer: result.layer && {
-                ...result.layer,
-                source: { ...result.file, role: source.role, extension: source.extension },
-              },
-            },
-          ]
-        : [];
+      const inStart = { ...result.file, role: source.role, extension: source.extension };
+      return [{ ...result, layer: layer && { ...layer, source: inStart } }];
     };
     const results = [...environments].map(([name, sources]) => [name, sources.flatMap(resultOf)] as const);
     const named = new Map(results.flatMap(([name, files]) => (name === undefined ? [] : [[name, files] as const])));
-    const required = (isProject && settings.required) || [];
     const found = [
       ...closedGeneralFiles(named, this.nameOf),
       ...(hidesDevelopment ? [] : takenFromGeneral(named)),
-      ...missingNames(named, isProject ? settings : this.plain),
-      ...(isProject ? environmentsWithoutFile(named, this.context) : []),
-      ...(isComplete && !(isProject && hasProjectSettings(settings))
-        ? results.flatMap(([name, files]) => startFindings(files, required, name, this.context))
+      ...missingNames(named, naming),
+      ...(settings ? environmentsWithoutFile(named, settings, machine) : []),
+      ...(isComplete && !(settings && needsTrial(settings, folder === machine.cwd()))
+        ? results.flatMap(([name, files]) => startFindings(files, settings?.required ?? [], name, this.context))
         : []),
     ];
     for (const finding of found) this.findings.push(finding);
+  }
+}
+
+/** Two packages may load one file with another `select` or `prefix`. */
+function renamed({ file, layer, secrets }: CheckedFile, was: Naming, naming: Naming): Layer | undefined {
+  if (!layer || (was.prefix === naming.prefix && String(was.select) === String(naming.select))) return layer;
+  try {
+    const other = secrets ? nameSource({ source: file, secrets }, naming) : layerWithoutKey(file, naming);
+    return other === 'needs key' ? undefined : other;
+  } catch (error) {
+    // The package whose file it is reports what is wrong with it.
+    expected(error);
+    return undefined;
   }
 }

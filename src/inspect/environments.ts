@@ -1,15 +1,16 @@
 /** The files that a checkout's packages load in each environment, and who can open them. It needs no key. */
 import { type DotsopsError, expected, fileArgument, shellLine } from '../errors';
 import { describeKey, keyId } from '../keys/kinds';
-import { sshToAgeRecipient } from '../keys/local/age';
 import { describeReader, type NameOf } from '../keys/names';
 import { type Access, withoutRepeats } from '../keys/recipients';
 import type { Context } from '../load/settings';
 import { type Finding, findingOf } from '../repository/finding';
 import { contextIn, packageFolders } from '../repository/packages';
 import { labelOf } from '../repository/scan';
+import { ageFormId } from '../repository/ssh-forms';
 import { sopsFileOf } from '../sops/file';
 import type { MasterKey, Metadata } from '../sops/metadata';
+import { environmentOf, needsOwnFile } from '../sources/discovery';
 import { findSources } from '../sources/find';
 import type { Source } from '../sources/source';
 import { plaintextStore } from '../sources/stores';
@@ -30,6 +31,8 @@ export interface Environment {
   files: LoadedFile[];
   /** Why some package's files could not be found. */
   failures: DotsopsError[];
+  /** General files alone won't do when it is asked for by name. */
+  needsFile: boolean;
 }
 
 /** `encrypted` are the paths of the checkout's encrypted files. `also` is listed even if it has no file. */
@@ -55,11 +58,15 @@ export function* environmentsOf(encrypted: string[], context: Context, also?: st
   for (const name of names.size > 0 ? [...names].sort() : [context.settings.environment]) {
     const failures = [...unsettled];
     const files = new Map<string, LoadedFile>();
-    for (const one of packages.filter(({ settings }) => settings.environments?.includes(name) ?? true)) {
+    const running = packages.filter(({ settings }) => settings.environments?.includes(name) ?? true);
+    for (const one of running) {
       for (const file of (yield* attempt(loadedBy(one, name), failures)) ?? [])
         files.set(file.path, { ...file, label: labelOf(file.path, context.machine) });
     }
-    environments.push({ name, files: [...files.values()], failures });
+    const needsFile = running.every(({ settings }) =>
+      needsOwnFile({ ...settings, environment: name, needsEnvironmentFile: true }),
+    );
+    environments.push({ name, files: [...files.values()], failures, needsFile });
   }
   return environments;
 }
@@ -85,20 +92,9 @@ function* attempt<Result>(task: Task<Result>, failures: DotsopsError[]): Task<Re
 export function opening({ groups, threshold }: Access): (key: MasterKey) => boolean {
   const ids = groups.map((group) => new Set(group.map(keyId)));
   return (key) => {
-    const text = describeKey(key);
-    // An Ed25519 SSH key also opens files made for its ssh-to-age recipient.
-    const twin = text.startsWith('ssh-ed25519 ') ? twinId(text) : undefined;
+    const twin = ageFormId(key);
     return ids.filter((group) => group.has(keyId(key)) || (twin && group.has(twin))).length >= threshold;
   };
-}
-
-function twinId(line: string): string | undefined {
-  try {
-    return keyId({ kind: 'age', fields: { recipient: sshToAgeRecipient(line) } });
-  } catch (error) {
-    expected(error);
-    return undefined;
-  }
 }
 
 export interface Person {
@@ -123,21 +119,28 @@ export function peopleOf(environments: Environment[], others: MasterKey[]): Pers
 
 /** What would keep this key from starting each package in the environment. */
 export function closedTo(key: MasterKey, name: string, environments: Environment[], nameOf: NameOf): Finding[] {
-  const { files = [], failures = [] } = environments.find((environment) => environment.name === name) ?? {};
+  const {
+    files = [],
+    failures = [],
+    needsFile = true,
+  } = environments.find((environment) => environment.name === name) ?? {};
   const common = { line: 1, severity: 'error', problem: 'no-access' } as const;
   const who = describeReader(key, nameOf);
   const hasOwn = (among: LoadedFile[]): boolean => among.some(({ role }) => role === 'environment');
   // Passing a mistyped environment on the strength of the general files would be no check at all.
-  const isUnknown = name !== 'development' && !hasOwn(files) && environments.some((other) => hasOwn(other.files));
+  const isUnknown = needsFile && !hasOwn(files) && environments.some((other) => hasOwn(other.files));
   const findings = failures.map((failure) => findingOf(failure.subject ?? '.', failure));
   if (failures.length === 0 && (files.length === 0 || isUnknown)) {
     const remedy = 'Check its spelling. To see the environments, run: dotsops access list';
     findings.push({ ...common, file: '.', message: `the environment "${name}" has no file of its own`, remedy });
   }
-  for (const { label, role, metadata } of files) {
+  for (const { path, label, role, metadata } of files) {
     if (metadata && opening(metadata)(key)) continue;
+    // Test may load development's file.
     const flags =
-      role === 'listed' ? ['-f', fileArgument(label)] : ['--env', name, ...(role === 'general' ? ['--general'] : [])];
+      role === 'listed'
+        ? ['-f', fileArgument(label)]
+        : ['--env', environmentOf(path) ?? name, ...(role === 'general' ? ['--general'] : [])];
     findings.push({
       ...common,
       file: label,

@@ -1,5 +1,4 @@
 /** `scan`: looks for the project's secrets in files. What it reports never holds one. */
-
 import path from 'node:path';
 import { amended, DotsopsError, expected, shown, systemCode } from '../errors';
 import { newMatcher } from '../leaks/matcher';
@@ -9,9 +8,9 @@ import type { Context } from '../load/settings';
 import { filesAmong, filesNamed, filesOfCheckout, filesStaged } from '../repository/contents';
 import { repositoryAround } from '../repository/files';
 import type { Finding } from '../repository/finding';
+import { packageFolders } from '../repository/packages';
 import { labelOf } from '../repository/scan';
 import { type Scope, withoutExempt } from '../repository/survey';
-import { isNamedAsSecrets } from '../sources/discovery';
 import type { Task } from '../task';
 import type { CheckedFile } from './across-files';
 import { allSecrets, type SecretsWanted, type Unopened } from './all-secrets';
@@ -43,8 +42,9 @@ export function* scanForLeaks(request: ScanRequest, context: Context): Task<Scan
   const repository = repositoryAround(context.machine.cwd());
   const named = paths.length > 0 && !staged && !tried ? filesNamed(paths) : undefined;
   const checkout = repository.isCheckout || !named ? filesOfCheckout(repository) : [];
-  const folders = new Set(checkout.flatMap((file) => (isNamedAsSecrets(file.path) ? path.dirname(file.path) : [])));
-  const { secrets, opened, unopened } = yield* allSecrets([...folders], request, context);
+  const present = checkout.map((file) => file.path);
+  const folders = present.length > 0 && !request.isOneStart ? packageFolders(present, context) : [];
+  const { secrets, opened, unopened } = yield* allSecrets(folders, request, context);
   if (opened === 0) throw nothingOpened(unopened);
 
   const matcher = newMatcher(secrets);

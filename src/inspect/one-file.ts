@@ -1,4 +1,7 @@
 /** The checks that look at one encrypted file. */
+
+import { isDefaultCoverage } from '../edit/file/clear-values';
+import { someNames } from '../edit/file/doubts';
 import { asShellWord, DotsopsError, shown } from '../errors';
 import { type Quoting, typedName } from '../formats/dotenv/typed';
 import { DEFAULT_SECTION } from '../formats/ini/sections';
@@ -7,6 +10,8 @@ import { describeReader, type NameOf } from '../keys/names';
 import { isSameAccess, keysNotIn } from '../keys/recipients';
 import type { Naming } from '../load/documents';
 import { type Names, namesOf, variableName } from '../load/names';
+import { isPublic } from '../load/public';
+import { secretsIn } from '../load/secrets';
 import type { Finding } from '../repository/finding';
 import type { EncryptedFile } from '../repository/scan';
 import { type CreationRule, wantedAccess } from '../rules/creation-rule';
@@ -38,13 +43,48 @@ export function plaintextValues(sops: SopsFile, file: string, configured: Creati
   const { name, pattern } = configured?.coverage ?? sops.metadata.coverage;
   if (typedIn.length > 0 || (name === sops.metadata.coverage.name && pattern === sops.metadata.coverage.pattern))
     return typedIn;
-  const word = asShellWord(file);
   return exposedBy({ name, pattern }).map(({ path, line }) => ({
     ...common,
     line,
     message: `${shown(path.join('/'))} is not encrypted, though ${name} in .sops.yaml says that it should be`,
-    remedy: `Encrypt the file anew: dotsops decrypt -i ${word} && dotsops encrypt -i ${word}`,
+    remedy: `Encrypt the file again with: ${encryptAgain(file)}`,
   }));
+}
+
+/** A pattern that matches nothing leaves a file that looks encrypted. Under the default one, each name asks for it. */
+export function nothingEncrypted(
+  { sops, label }: EncryptedFile,
+  naming: Naming,
+  listed: string[] | undefined,
+): Finding[] {
+  if (!sops || isDefaultCoverage(sops.metadata.coverage)) return [];
+  const values = leavesOf(sops.documents).flatMap(({ path, line, node }) =>
+    node.kind === 'str' ? [{ path, line, text: node.value }] : [],
+  );
+  if (values.some(({ text }) => text.startsWith(CIPHERTEXT_START))) return [];
+  const secrets = values.filter(({ path, text }) => {
+    const name = nameAt(path, sops, naming);
+    return !isPublic(name, listed) && secretsIn(name, text).length > 0;
+  });
+  const [first] = secrets;
+  if (!first) return [];
+  const names = someNames(secrets.map(({ path }) => path.join('/')));
+  const { name } = sops.metadata.coverage;
+  return [
+    {
+      file: label,
+      line: first.line,
+      severity: 'warning',
+      problem: 'plaintext-value',
+      message: `nothing in it is encrypted, because of ${name}, but ${names} ${secrets.length > 1 ? 'look like secrets' : 'looks like a secret'}`,
+      remedy: `Correct ${name} in .sops.yaml, and change the secrets if they were pushed. Then run: ${encryptAgain(label)}`,
+    },
+  ];
+}
+
+function encryptAgain(file: string): string {
+  const word = asShellWord(file);
+  return `dotsops decrypt -i ${word} && dotsops encrypt -i ${word}`;
 }
 
 export function missingMac({ metadata }: SopsFile, file: string): Finding[] {
@@ -135,13 +175,15 @@ function readAs(quoting: Quoting, secrets: Secrets, naming: Naming): Names | und
 }
 
 /** Finds the line of a variable in the encrypted file, or 1 where the file doesn't show it. */
-export function linesOfNames({ sops }: EncryptedFile, { select = [], prefix = '' }: Naming): (name: string) => number {
+export function linesOfNames({ sops }: EncryptedFile, naming: Naming): (name: string) => number {
   const lines = new Map<string, number>();
-  for (const { path, line, node } of leavesOf(sops?.documents ?? [])) {
-    if (node.kind === 'comment') continue;
-    const isDefaultSection = sops?.format === 'ini' && path[0] === DEFAULT_SECTION;
-    const name = variableName(path.slice(select.length + (isDefaultSection ? 1 : 0)));
-    lines.set(prefix + (sops?.format === 'dotenv' ? typedName(name) : name), line);
-  }
+  for (const { path, line, node } of leavesOf(sops?.documents ?? []))
+    if (sops && node.kind !== 'comment') lines.set(nameAt(path, sops, naming), line);
   return (name) => lines.get(name) ?? 1;
+}
+
+function nameAt(path: Leaf['path'], { format }: SopsFile, { select = [], prefix = '' }: Naming): string {
+  const isDefaultSection = format === 'ini' && path[0] === DEFAULT_SECTION;
+  const name = variableName(path.slice(select.length + (isDefaultSection ? 1 : 0)));
+  return prefix + (format === 'dotenv' ? typedName(name) : name);
 }

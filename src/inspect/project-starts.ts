@@ -28,9 +28,9 @@ export interface StartScope extends Scope {
 
 type Checked = Map<string, CheckedFile>;
 
-/** Whether a start takes more than stacking the files of one folder. */
-export function hasProjectSettings({ folders, local, expand, schema }: Settings): boolean {
-  return Boolean(folders || local || expand || schema);
+/** Whether a start takes more than stacking the files as they were read for the working directory. */
+export function needsTrial({ folders, local, expand, schema, required }: Settings, isHere: boolean): boolean {
+  return Boolean(folders || local || expand || schema || (required && !isHere));
 }
 
 /** The extended files that a survey from here doesn't reach, as in a copy with no git checkout. */
@@ -60,7 +60,7 @@ export function* projectStarts(checked: Checked, scope: StartScope, context: Con
     const isPackage = own.settings.project?.folder === folder || folder === context.machine.cwd();
     const standing = {
       manifest: manifestIn(own.settings.project?.folder ?? folder),
-      isTried: isPackage && hasProjectSettings(own.settings),
+      isTried: isPackage && needsTrial(own.settings, folder === context.machine.cwd()),
       isBase: bases.some((base) => base.path === folder),
     };
     yield* new Trial(checked, scope, context, standing, findings).everyEnvironment(own);

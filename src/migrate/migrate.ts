@@ -10,6 +10,7 @@ import { nearestClause } from '../nearest';
 import { replaceFiles } from '../platform/replace';
 import type { Repository } from '../repository/files';
 import { environmentOf } from '../sources/discovery';
+import { isLocalName } from '../sources/local';
 import { runAsync } from '../task';
 import { Draft } from './draft';
 import { draftMove, type Move, type Moved, movesOf, type Sharing } from './moves';
@@ -111,7 +112,8 @@ async function draftPackage(
   const existing = await encryptedFilesIn(folder);
   const aboutFolderAbove = existing.length > 0 ? [] : await runAsync(hiddenFolderNote(folder, draft.machine));
   // An environment that has an encrypted file already must keep starting.
-  const stored = existing.flatMap(({ address }) => environmentOf(address) ?? []);
+  const shared = existing.filter(({ address }) => !(context.settings.local && isLocalName(address)));
+  const stored = shared.flatMap(({ address }) => environmentOf(address) ?? []);
   const settings = await planSettings(folder, {
     environments: [...environmentsOf(found), ...stored],
     ...(files.some(({ kind }) => kind === 'local') && { local: true }),

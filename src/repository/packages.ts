@@ -5,6 +5,7 @@ import { begin } from '../load/resolve';
 import type { Context } from '../load/settings';
 import { environmentOf, isNamedAsSecrets } from '../sources/discovery';
 import { findSources } from '../sources/find';
+import type { Source } from '../sources/source';
 import type { Task } from '../task';
 import { filesOnDisk, repositoryAround } from './files';
 import { withoutExempt } from './survey';
@@ -24,34 +25,64 @@ export function packageFolders(encrypted: string[], { machine }: Context): strin
 
 /** It shares the command's keys. Variables that choose this command's files say nothing of another folder's. */
 export function* contextIn(folder: string, context: Context): Task<Context> {
-  const { machine, keyring } = context;
-  if (folder === machine.cwd()) return context;
+  return folder === context.machine.cwd() ? context : yield* storedContextIn(folder, context);
+}
+
+function* storedContextIn(folder: string, { machine, keyring }: Context): Task<Context> {
   const variables = { ...machine.variables, DOTSOPS_PATH: undefined, DOTSOPS_ENV: undefined, NODE_ENV: undefined };
   return { ...(yield* begin(undefined, { ...machine, variables, cwd: () => folder })), keyring };
+}
+
+/** The working directory first. A package whose settings are wrong is left out: it is told so when it starts. */
+export function* soundPackages(encrypted: string[], context: Context): Task<Context[]> {
+  const packages: Context[] = [];
+  for (const folder of packageFolders(encrypted, context)) {
+    try {
+      packages.push(yield* contextIn(folder, context));
+    } catch (error) {
+      expected(error);
+    }
+  }
+  return packages;
 }
 
 /** The packages that load each of the checkout's `encrypted` files, the one in the file's own folder first. */
 export function* loadersOf(encrypted: string[], context: Context): Task<Map<string, Context[]>> {
   const loaders = new Map<string, Context[]>();
   const environments = new Set(['development', ...encrypted.flatMap((file) => environmentOf(file) ?? [])]);
-  for (const folder of packageFolders(encrypted, context)) {
-    const one = yield* contextIn(folder, context);
-    const locations = one.settings.locations?.filter(({ namedStore }) => !namedStore);
-    const lenient = { environments: undefined, needsEnvironmentFile: false, local: false, optional: true, wait: 0 };
+  const packages: Context[] = [];
+  for (const folder of packageFolders(encrypted, context)) packages.push(yield* contextIn(folder, context));
+  // The app may well start without the variable.
+  if (context.settings.pathFrom === 'DOTSOPS_PATH')
+    packages.push(yield* storedContextIn(context.machine.cwd(), context));
+  for (const one of packages) {
     const loaded = new Set<string>();
-    for (const environment of environments) {
-      try {
-        const query = { ...one.settings, ...lenient, locations, environment };
-        for (const { address } of yield* findSources(query, { ...one, warn() {} })) loaded.add(address);
-      } catch (error) {
-        // A package that can't start in this environment loads nothing there.
-        expected(error);
-      }
-    }
+    for (const environment of environments)
+      for (const { address } of yield* filesLoadedBy(one, environment)) loaded.add(address);
     for (const file of loaded) {
       const others = loaders.get(file) ?? [];
-      loaders.set(file, folder === path.dirname(file) ? [one, ...others] : [...others, one]);
+      loaders.set(file, one.machine.cwd() === path.dirname(file) ? [one, ...others] : [...others, one]);
     }
   }
   return loaders;
+}
+
+/** The shared files that are there for a package in an environment, even if it could not start on them. */
+export function* filesLoadedBy(one: Context, environment: string): Task<Source[]> {
+  const { settings } = one;
+  const locations = settings.locations?.filter(({ namedStore }) => !namedStore);
+  const environments = settings.environments && [...settings.environments, environment];
+  const lenient = {
+    environmentFrom: 'the default',
+    needsEnvironmentFile: false,
+    local: false,
+    optional: true,
+    wait: 0,
+  };
+  try {
+    return yield* findSources({ ...settings, ...lenient, locations, environment, environments }, { ...one, warn() {} });
+  } catch (error) {
+    expected(error);
+    return [];
+  }
 }

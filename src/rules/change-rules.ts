@@ -2,14 +2,14 @@
  * Adds a recipient to rules of `.sops.yaml`, or removes one, keeping its comments, anchors and layout.
  * Each edit is read back. One that reaches another rule through an anchor is dropped, and that alias is written out first.
  */
-import path from 'node:path';
+
 import { isMap, isScalar, isSeq, visit } from 'yaml';
 import { DotsopsError, printable } from '../errors';
 import { appendItem, insertItem, removeChild } from '../formats/yaml/patch';
 import { keyId } from '../keys/kinds';
 import { keysNotIn } from '../keys/recipients';
 import type { MasterKey } from '../sops/metadata';
-import { parseConfig } from './config';
+import { parseConfig, patternFor } from './config';
 import { parseCreationRule } from './creation-rule';
 import { hasSameRules, withAliases } from './name-edit';
 import { aliasesIn, isKey, parse, RuleEdit, readable } from './rule-edit';
@@ -59,15 +59,6 @@ export function changeRules(original: string, file: string, change: RuleChange):
 export function splitRule(text: string, file: string, index: number, paths: string[]): string {
   const fields = parseConfig(text, file).rules[index]?.fields;
   return insertRule(text, file, index, { ...fields, path_regex: patternFor(file, paths) });
-}
-
-/** A `path_regex` for just these paths, which are absolute or start from the `.sops.yaml` at `file`. */
-export function patternFor(file: string, paths: string[]): string {
-  const folder = path.dirname(file);
-  const names = paths
-    .map((name) => path.relative(folder, path.resolve(folder, name)).replaceAll(path.sep, '/'))
-    .map((name) => name.replace(/[\\^$.*+?()[\]{}|]/g, '\\$&'));
-  return names.length === 1 ? `^${names[0]}$` : `^(${names.join('|')})$`;
 }
 
 /** Puts a rule before the one at `index`, or last. */

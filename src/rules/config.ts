@@ -175,6 +175,15 @@ export function lackOfKeys(config: SopsConfig | undefined, hasRule: boolean): Er
   return hasRule ? 'no-recipient' : config?.rules.length ? 'no-rule' : 'no-rules';
 }
 
+/** A `path_regex` for just these paths, which are absolute or start from the `.sops.yaml` at `file`. */
+export function patternFor(file: string, paths: string[]): string {
+  const folder = path.dirname(file);
+  const names = paths
+    .map((name) => nameFrom(folder, path.resolve(folder, name)).replaceAll(path.sep, '/'))
+    .map((name) => name.replace(/[\\^$.*+?()[\]{}|]/g, '\\$&'));
+  return names.length === 1 ? `^${names[0]}$` : `^(${names.join('|')})$`;
+}
+
 /** Absolute if the file is outside the folder. A link on the way to either must not give the file another rule. */
 function nameFrom(folder: string, file: string): string {
   const inside = path.join(folder, path.sep);

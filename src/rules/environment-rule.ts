@@ -3,9 +3,9 @@ import path from 'node:path';
 import { keyId } from '../keys/kinds';
 import { keysNotIn } from '../keys/recipients';
 import { COVERAGE_NAMES } from '../sops/coverage';
-import { environmentOf, isNamedAsSecrets } from '../sources/discovery';
-import { changeRules, insertRule, patternFor } from './change-rules';
-import { environmentPattern, parseConfig, ruleFor, type SopsConfig } from './config';
+import { environmentOf, isGeneralName, isNamedAsSecrets } from '../sources/discovery';
+import { changeRules, insertRule } from './change-rules';
+import { environmentPattern, parseConfig, patternFor, ruleFor, type SopsConfig } from './config';
 import type { CreationRule } from './creation-rule';
 
 export interface EnvironmentRules {
@@ -14,8 +14,9 @@ export interface EnvironmentRules {
   rules: number[];
 }
 
+/** As discovery decides it, which takes secrets.dist.env for the environment `dist`, and not for a template. */
 export function isFileOf(environment: string | undefined, file: string): boolean {
-  return isNamedAsSecrets(file) && environmentOf(file) === environment;
+  return environment === undefined ? isGeneralName(file) : environmentOf(file) === environment;
 }
 
 /**

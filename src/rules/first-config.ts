@@ -7,6 +7,7 @@ import type { MasterKey, Metadata } from '../sops/metadata';
 import { parseDiscoveryName } from '../sources/discovery';
 import { fromData } from '../tree/from-data';
 import { mapping } from '../tree/tree';
+import { CONFIG_NAME, patternFor } from './config';
 
 export interface ExistingFile {
   path: string;
@@ -20,7 +21,10 @@ const DISCOVERY_NAMES = String.raw`^(\.env|secrets)(\.[\w.-]+)?$`;
 
 /** Files that exist keep their recipients. `own` is the recipient of all others, if it is given. */
 export function firstConfigText(folder: string, existing: ExistingFile[], own: string | undefined): string {
-  const rules = existing.map((file) => ({ path_regex: exactRegex(folder, file.path), ...ruleOf(file.metadata) }));
+  const rules = existing.map((file) => ({
+    path_regex: patternFor(path.join(folder, CONFIG_NAME), [file.path]),
+    ...ruleOf(file.metadata),
+  }));
   const distinct = new Set(existing.map(({ metadata }) => JSON.stringify(ruleOf(metadata))));
   const areUsual = existing.every(
     (file) => path.dirname(file.path) === folder && parseDiscoveryName(path.basename(file.path)),
@@ -29,11 +33,6 @@ export function firstConfigText(folder: string, existing: ExistingFile[], own: s
   const kept = distinct.size === 1 && areUsual && !own ? [{ ...rules[0], path_regex: DISCOVERY_NAMES }] : rules;
   const value = fromData(own ? [...kept, { age: own }] : kept);
   return HEADING + writeYaml([mapping([{ kind: 'entry', key: 'creation_rules', value }])], 2);
-}
-
-function exactRegex(folder: string, file: string): string {
-  const name = file.startsWith(folder + path.sep) ? file.slice(folder.length + 1) : file;
-  return `^${name.replaceAll(path.sep, '/').replace(/[\\.+*?()|[\]{}^$]/g, '\\$&')}$`;
 }
 
 function ruleOf({ groups, threshold, coverage, macOnlyEncrypted }: Metadata): Fields {

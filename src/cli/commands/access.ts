@@ -76,6 +76,7 @@ export const accessCommand: Command = command({
       ...(action === 'remove' ? secretsToChange(plan) : []),
       ...plan.notes,
       ...plan.unreached,
+      ...plan.otherForms,
       ...(isChanged ? closing(plan, request) : ['Nothing was changed.']),
     ]);
   },
@@ -113,12 +114,12 @@ function intentions(
   ];
 }
 
-function closing({ unreached }: AccessPlan, { keys: [key] }: AccessRequest): string[] {
-  if (unreached.length === 0) return ['Done. Commit these changes together.'];
+function closing({ unreached, otherForms }: AccessPlan, { keys: [key] }: AccessRequest): string[] {
+  if (unreached.length + otherForms.length === 0) return ['Done. Commit these changes together.'];
   const again = shellLine(['dotsops', 'access', 'remove', describeKey(key)]);
   return [
     'Commit these changes together, but the removal is not complete.',
-    `Check out or go to each of those files, and there run: ${again}`,
+    ...(unreached.length > 0 ? [`Check out or go to each of those files, and there run: ${again}`] : []),
   ];
 }
 

@@ -58,7 +58,9 @@ export const initCommand = command({
     if (kinds.has('no access')) return;
     if (kinds.size === 0 && !hasNewDrivers) say('Nothing is missing.');
     const choice = flags.file[0] ? ` -f ${asShellWord(flags.file[0])}` : flags.env ? ` --env ${flags.env}` : '';
-    say(`\nNext:\n  ${programName()} ${kinds.has('import') ? 'list' : 'set NAME'}${choice}\n  ${startCommand(flags)}`);
+    say(
+      `\nNext:\n  ${programName()} ${kinds.has('import') ? 'list' : 'set NAME'}${choice}\n  ${await startCommand(flags)}`,
+    );
   },
 });
 

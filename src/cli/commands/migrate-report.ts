@@ -22,12 +22,14 @@ export function tableOf({ packages }: Migration, root: string): string[] {
   const widths = [0, 1, 2].map(widthOf);
   const proofs = packages.flatMap((one) => one.proofs);
   const agreeing = proofs.reduce((sum, proof) => sum + proof.agreeing, 0);
-  const differing = proofs.reduce((sum, proof) => sum + proof.differences.length, 0);
+  const reasons = proofs.flatMap(({ differences }) => differences.map(([, why]) => why));
+  const leftOut = reasons.filter((why) => why === 'not copied').length;
   const unproved = proofs.filter(({ failure }) => failure).length;
   return [
     ...table.map((row) => row.map((cell, column) => cell.padEnd(widths[column] ?? 0)).join('  ')),
-    `\nValues that agree with dotenv and dotenv-expand: ${agreeing}. Values that don't: ${differing}.` +
-      (unproved > 0 ? ` Environments that could not be loaded: ${unproved}.` : ''),
+    `\nValues that agree with dotenv and dotenv-expand: ${agreeing}. Values that differ: ${reasons.length - leftOut}.`,
+    ...(leftOut > 0 ? [`Values left out on purpose, because .env is only for development and test: ${leftOut}.`] : []),
+    ...(unproved > 0 ? [`Environments that could not be loaded: ${unproved}.`] : []),
   ];
 }
 

@@ -52,7 +52,7 @@ export const migrateCommand = command({
       tableOf(migration, repository.root),
       titled('To check or decide', decisionsOf(migration)),
       titled('To change by hand', isMoving ? leftoverLines(leftovers) : []),
-      titled('Next', nextLines(migration, flags['dry-run'] ? process.argv.slice(2) : undefined)),
+      titled('Next', await nextLines(migration, flags['dry-run'] ? process.argv.slice(2) : undefined)),
     ];
     say(sections.flatMap((lines) => (lines.length > 0 ? lines.join('\n') : [])).join('\n\n'));
   },
@@ -122,11 +122,11 @@ function leftoverLines({ uses, turboFiles, tracked }: Leftovers): string[] {
 }
 
 /** `dryRun` holds the arguments, if it was one. */
-function nextLines({ packages }: Migration, dryRun: string[] | undefined): string[] {
+async function nextLines({ packages }: Migration, dryRun: string[] | undefined): Promise<string[]> {
   const [first] = packages;
   if (!first) return [`${programName()} init`];
   if (dryRun) return [`${programName()} ${shellLine(dryRun.filter((word) => word !== '--dry-run'))}`];
   const isHere = packages.some(({ folder }) => folder === process.cwd());
   const move = isHere ? [] : [`cd ${asShellWord(path.relative('', first.folder))}`];
-  return [...move, `${programName()} list`, startCommand({ file: [], env: undefined })];
+  return [...move, `${programName()} list`, await startCommand({ file: [], env: undefined })];
 }

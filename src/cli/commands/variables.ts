@@ -1,5 +1,4 @@
 /** The commands that read and change variables by name: `set`, `get`, `unset`, `list` and `export`. */
-
 import path from 'node:path';
 import { EXPORT_FORMATS, exportVariables, misreadByNode, type Pair } from '../../deliver/export';
 import { appendToGithubEnv, githubMasks } from '../../deliver/github';
@@ -83,7 +82,7 @@ export const setCommand = command({
       else say(`Set ${shown(name)}${value === '' ? ' to an empty value' : ''} in ${label}.`);
     }
     await sayIfOverridden(name, context);
-    say(`Load it with: ${startCommand(flags)}`);
+    say(`Load it with: ${await startCommand(flags)}`);
   },
 });
 

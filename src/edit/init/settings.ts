@@ -1,12 +1,13 @@
 /** Adds settings to the package.json beside a secrets file. */
 import path from 'node:path';
 import { fromUtf8 } from '../../bytes';
-import { DotsopsError, type Origin } from '../../errors';
+import { DotsopsError, expected, type Origin } from '../../errors';
 import { withItems, withMember } from '../../formats/json-layout';
 import { begin } from '../../load/resolve';
 import type { Project, Settings } from '../../load/settings';
 import { type Machine, thisMachine } from '../../platform/machine';
 import { type Replacement, replaceFiles, retrying } from '../../platform/replace';
+import { isNamedAsSecrets } from '../../sources/discovery';
 import { runAsync } from '../../task';
 import { isRecord } from '../../tree/data';
 import { readIfThere } from '../file/open';
@@ -46,6 +47,14 @@ const PATHS = ['identityFile', 'schema'];
 /** The settings of an app that starts in `folder`, whatever variables this command was given. */
 export async function storedSettings(folder: string, machine: Machine = thisMachine()): Promise<Settings> {
   return (await runAsync(begin({ cwd: folder }, { ...machine, variables: {} }))).settings;
+}
+
+/** The `quoting` of the package that loads this file. A value that is written in another would come back changed. */
+export async function quotingFor(file: string): Promise<Settings['quoting']> {
+  // Naming a file is also the way round a package.json that is broken.
+  const settings = await storedSettings(path.dirname(file)).catch((error) => void expected(error));
+  const isLoaded = settings?.locations?.some((listed) => listed.path === file) ?? isNamedAsSecrets(file);
+  return isLoaded ? settings?.quoting : undefined;
 }
 
 export async function readPackageFile(folder: string): Promise<PackageFile | undefined> {

@@ -2,6 +2,7 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { DotsopsError, expected, fileArgument, shellLine, shown } from '../../errors';
+import type { Context } from '../../load/settings';
 import { findProject } from '../../load/settings';
 import type { Machine } from '../../platform/machine';
 import { parentsInCheckout } from '../../platform/paths';
@@ -29,12 +30,17 @@ export function sharedName(
   name: string,
   holder: Source,
   sources: Source[],
-  home: string,
-  machine: Machine,
+  { settings, machine }: Context,
 ): DotsopsError {
+  const home = settings.folders?.[0]?.path ?? machine.cwd();
   const own = sources.find((source) => isOwn(source) && source.role === holder.role)?.address ?? fileLike(holder, home);
-  const line = (action: string, file: string): string =>
-    shellLine(['dotsops', action, '-f', fileArgument(relativeLabel(file, machine)), name]);
+  const line = (action: string, file: string): string => {
+    const given = fileArgument(relativeLabel(file, machine));
+    // With -f, "select" and "prefix" don't apply, until a proposal for the project's own file is accepted.
+    if (settings.select && verb !== 'propose') return shellLine(['dotsops', 'edit', given]);
+    const keepsPrefix = action === 'propose' && file === own;
+    return shellLine(['dotsops', action, '-f', given, keepsPrefix ? name : name.slice(settings.prefix?.length)]);
+  };
   return new DotsopsError('INVALID_OPTION', {
     problem: `${shown(name)} comes from ${holder.label}, which this project extends`,
     details: [

@@ -73,15 +73,8 @@ export async function sourcesToSet(
 }
 
 /** `winners` give the name now. */
-export function refuseShared(
-  verb: Verb,
-  name: string,
-  [holder]: Source[],
-  sources: Source[],
-  { settings, machine }: Context,
-): void {
-  if (holder && !isOwn(holder))
-    throw sharedName(verb, name, holder, sources, settings.folders?.[0]?.path ?? machine.cwd(), machine);
+export function refuseShared(verb: Verb, name: string, [holder]: Source[], sources: Source[], context: Context): void {
+  if (holder && !isOwn(holder)) throw sharedName(verb, name, holder, sources, context);
 }
 
 /** The file that `set` must make first, if there is none in which the name could go. */

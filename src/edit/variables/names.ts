@@ -3,9 +3,13 @@ import { DotsopsError, shown } from '../../errors';
 import type { NamedValue } from '../../load/names';
 import { nearestClause } from '../../nearest';
 
+export function looksLikeName(word: string): boolean {
+  return /^[A-Za-z_][\w.-]{0,63}$/.test(word);
+}
+
 export function unknownVariable(name: string, known: NamedValue[]): DotsopsError {
   const names = known.map((variable) => variable.name);
-  const isName = /^[A-Za-z_][\w.-]{0,63}$/.test(name);
+  const isName = looksLikeName(name);
   const near = isName ? nearestClause(name, names, shown) : '';
   return new DotsopsError('MISSING_VARIABLE', {
     problem: `the files have no variable ${isName ? name : 'of that name'}${near}`,

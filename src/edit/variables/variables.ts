@@ -63,7 +63,13 @@ async function refuseToErase(name: string, file: Location, context: Context): Pr
   const opened = content && (await runAsync(openSource(sourceOf(content, 'listed', context.settings), context)));
   const variables = opened && variablesOf(opened.secrets, context.settings);
   if (!variables?.get(foldName(name, context.machine.platform))?.value) return;
-  throw emptyInput(name, file, ['-f', file.label]);
+  // With -f, the name would be read without these settings.
+  const { prefix, select } = context.settings;
+  throw emptyInput(name, file, prefix || select ? environmentFlags(context) : ['-f', file.label]);
+}
+
+function environmentFlags({ settings: { environment, environmentFrom } }: Context): string[] {
+  return environmentFrom === 'the option' ? ['--env', environment] : [];
 }
 
 /** `flags` choose the same file again. */
@@ -106,9 +112,9 @@ export async function localChanger(
     if (neverErase && value === '' && content) {
       const own = (await localFiles(context)).sources.filter(({ address }) => address === file);
       const { known } = await holdersOf(name, own, context);
-      const choice = context.settings.environmentFrom === 'the option' ? ['--env', context.settings.environment] : [];
+
       if (known.some((held) => held.name === name && held.value))
-        throw emptyInput(name, origin, ['--local', ...choice]);
+        throw emptyInput(name, origin, ['--local', ...environmentFlags(context)]);
     }
     if (content && storeOf(content)) return changeVariables(fileLocation(origin), new Map([[name, value]]), context);
     return { ...origin, outcome: await changePlaintext(file, name, value, context), recipients: [] };

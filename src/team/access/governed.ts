@@ -108,11 +108,6 @@ export function selectedEnvironments(
   });
 }
 
-/** The files that every environment loads. */
-export function generalFiles(files: GovernedFile[]): GovernedFile[] {
-  return files.filter((file) => isFileOf(undefined, file.path));
-}
-
 function namedFile(files: GovernedFile[], given: string): GovernedFile {
   const real = fs.existsSync(given) ? fs.realpathSync(given) : undefined;
   // A proposal has the readers of its target.

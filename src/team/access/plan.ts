@@ -1,6 +1,5 @@
 /** Works out a change of access in full, in memory: the new `.sops.yaml`, and each file's new bytes. */
 
-import path from 'node:path';
 import { type OpenFile, openContent, readExisting } from '../../edit/file/open';
 import { isLockbox } from '../../edit/file/r-files';
 import { renderFile } from '../../edit/file/render';
@@ -16,7 +15,8 @@ import type { CreationRule } from '../../rules/creation-rule';
 import type { Content } from '../../sources/source';
 import { credentialsStore } from '../../sources/stores/encrypted-credentials';
 import { ageFileOf, isAgeFile } from '../../sources/stores/sops-and-age';
-import { findGoverned, type GovernedFile, generalFiles, selectedEnvironments, selectedFiles } from './governed';
+import { findGoverned, type GovernedFile, selectedEnvironments, selectedFiles } from './governed';
+import { alsoNeeded, notesOn, openToOtherForm } from './notes';
 import { outOfReach } from './out-of-reach';
 import { planProposals } from './plan-proposals';
 import { type AccessRequest, changed, has, planRules } from './plan-rules';
@@ -32,6 +32,8 @@ export interface AccessPlan {
   notes: string[];
   /** What a removal could not change, though the key may open it. */
   unreached: string[];
+  /** The files that a removed SSH key still opens by its other form, and how to remove that. */
+  otherForms: string[];
 }
 
 export async function planAccess(request: AccessRequest, context: Context): Promise<AccessPlan> {
@@ -63,10 +65,11 @@ export async function planAccess(request: AccessRequest, context: Context): Prom
     });
   }
   if (request.action === 'add' && !selected && !request.all && config.rules.length > 1) throw whichRule(config, files);
-  const notes = notesOn(files, selected, request);
+  const notes = [...notesOn(files, selected, request), ...(await alsoNeeded(files, selected, request, context))];
   const reach = { files, selected, environments };
   const unreached = request.action === 'remove' ? outOfReach(request.keys[0], paths, repository, machine) : [];
-  const plan: AccessPlan = { ...(await planRules(config, reach, request)), files: [], notes, unreached };
+  const otherForms = request.action === 'remove' ? openToOtherForm(selected ?? files, request) : [];
+  const plan: AccessPlan = { ...(await planRules(config, reach, request)), files: [], notes, unreached, otherForms };
   const loaders = await loadersAmong(
     files.map((file) => file.path),
     context,
@@ -82,7 +85,7 @@ export async function planAccess(request: AccessRequest, context: Context): Prom
   if (plan.replacements.length > 0 || request.action === 'add') return plan;
   throw new DotsopsError('INVALID_OPTION', {
     problem: `${shown(describeKey(request.keys[0]))} is in none of these rules and files`,
-    details: [...notes, ...unreached],
+    details: [...notes, ...unreached, ...otherForms],
     remedy: 'Check the spelling against: dotsops access list',
   });
 }
@@ -139,37 +142,6 @@ function isSealedFor(rule: CreationRule, content: Content): boolean {
   const { stanzas } = ageFileOf(content);
   const real = stanzas.filter(({ type }) => !type.endsWith('-grease'));
   return real.length === rule.groups.flat().length && real.every(({ type }) => type !== 'scrypt');
-}
-
-function notesOn(
-  files: GovernedFile[],
-  selected: GovernedFile[] | undefined,
-  { action, keys, environment }: AccessRequest,
-): string[] {
-  const lists = ({ encrypted }: GovernedFile): boolean =>
-    encrypted?.sops !== undefined && has(encrypted.sops.metadata, keys);
-  const isLeftOut = (file: GovernedFile): boolean => !file.rule || (selected !== undefined && !selected.includes(file));
-  if (action === 'remove') {
-    const why = (file: GovernedFile): string => (file.rule ? '' : ': no rule of this .sops.yaml governs it');
-    return files
-      .filter((file) => isLeftOut(file) && lists(file))
-      .map((file) => `They can still read ${file.label}${why(file)}.`);
-  }
-  const ungoverned = (selected ?? files)
-    .filter((file) => !file.rule && !lists(file))
-    .map((file) => `They can't read ${file.label}: no rule of this .sops.yaml governs it.`);
-  if (!selected) return ungoverned;
-  const folders = new Set(selected.map((file) => path.dirname(file.path)));
-  const loadedToo = generalFiles(files).filter(
-    (file) => environment !== undefined && folders.has(path.dirname(file.path)),
-  );
-  const needed = loadedToo
-    .filter((file) => file.rule && isLeftOut(file) && !lists(file))
-    .map(
-      (file) =>
-        `To start in ${environment} they also need ${file.label}, which every environment loads. Add it with --general.`,
-    );
-  return [...ungoverned, ...needed];
 }
 
 function whichRule(config: SopsConfig, files: GovernedFile[]): DotsopsError {

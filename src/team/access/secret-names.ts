@@ -19,8 +19,9 @@ export async function loadersAmong(encrypted: string[], context: Context): Promi
   return (file) => loaders?.get(file) ?? [];
 }
 
-export function isPublicIn(name: string, loaders: Context[]): boolean {
-  return isPublic(name) || loaders.some(({ settings }) => isPublic(name, settings.public));
+/** The package that a file belongs to decides. One that extends it can't declare its secrets public for the others. */
+export function isPublicIn(name: string, [owner]: Context[]): boolean {
+  return isPublic(name, owner?.settings.public);
 }
 
 /** Values in clear and public names are left out. */
@@ -32,7 +33,7 @@ export function secretNames(file: OpenFile, loaders: Context[]): string[] {
     const prefix = loaders[0]?.settings.prefix ?? '';
     return keys.filter((key) => !isPublicIn(prefix + (typedName(key) ?? key), loaders));
   }
-  const shared = new Set(loaders.flatMap((loader) => publicPaths(file, loader)));
+  const shared = new Set(loaders[0] ? publicPaths(file, loaders[0]) : []);
   return secretPaths(file.documents).filter((name) => !shared.has(name));
 }
 

@@ -1,6 +1,7 @@
 /** The proposals that wait in a checkout: which they are, who committed them, and which of them the user means. */
 import fs from 'node:fs';
 import path from 'node:path';
+import { looksLikeName } from '../../edit/variables/names';
 import { DotsopsError, expected, shown, systemCode } from '../../errors';
 import type { Context } from '../../load/settings';
 import { tryGit } from '../../platform/git';
@@ -49,7 +50,7 @@ export function chosenAmong(waiting: Waiting[], words: string[]): Waiting[] {
     return waiting.filter((one) => words.length === 0 || words.some((word) => isMeant(one, word)));
   // A word in a name's place may be a secret.
   throw new DotsopsError('MISSING_VARIABLE', {
-    problem: `no proposal waits for ${/^[A-Za-z_][\w.-]{0,63}$/.test(unknown) ? unknown : 'that name or file'}`,
+    problem: `no proposal waits for ${looksLikeName(unknown) ? unknown : 'that name or file'}`,
     details: waiting.map(({ label, claim }) =>
       claim instanceof DotsopsError ? label : `${shown(claim.name)}  ${label}`,
     ),

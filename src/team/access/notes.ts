@@ -1,0 +1,80 @@
+/** What a change of access leaves as it is, though the user may not expect that. */
+import { fileArgument, shellLine } from '../../errors';
+import { describeKey } from '../../keys/kinds';
+import { withoutRepeats } from '../../keys/recipients';
+import type { Context } from '../../load/settings';
+import { filesLoadedBy, soundPackages } from '../../repository/packages';
+import { otherFormsOf } from '../../repository/ssh-forms';
+import type { MasterKey } from '../../sops/metadata';
+import { environmentOf } from '../../sources/discovery';
+import { runAsync } from '../../task';
+import type { GovernedFile } from './governed';
+import { type AccessRequest, has } from './plan-rules';
+
+/** `selected` is undefined for all files. */
+export function notesOn(
+  files: GovernedFile[],
+  selected: GovernedFile[] | undefined,
+  { action, keys }: AccessRequest,
+): string[] {
+  if (action === 'add') {
+    return (selected ?? files)
+      .filter((file) => !file.rule && !lists(file, keys))
+      .map((file) => `They can't read ${file.label}: no rule of this .sops.yaml governs it.`);
+  }
+  const isLeftOut = (file: GovernedFile): boolean => !file.rule || (selected !== undefined && !selected.includes(file));
+  const why = (file: GovernedFile): string => (file.rule ? '' : ': no rule of this .sops.yaml governs it');
+  return files
+    .filter((file) => isLeftOut(file) && lists(file, keys))
+    .map((file) => `They can still read ${file.label}${why(file)}.`);
+}
+
+/** The files that a grant of an environment leaves out, though the loader takes them together with that environment's. */
+export async function alsoNeeded(
+  files: GovernedFile[],
+  selected: GovernedFile[] | undefined,
+  { action, keys, environment }: AccessRequest,
+  context: Context,
+): Promise<string[]> {
+  if (action !== 'add' || environment === undefined) return [];
+  const loaded = new Set<string>();
+  const paths = files.map((file) => file.path);
+  for (const one of await runAsync(soundPackages(paths, context))) {
+    const sources = await runAsync(filesLoadedBy(one, environment));
+    if (sources.some(({ role }) => role === 'environment')) for (const { address } of sources) loaded.add(address);
+  }
+  return files
+    .filter((file) => loaded.has(file.path) && file.rule && !selected?.includes(file) && !lists(file, keys))
+    .map(({ path, label }) => {
+      const lender = environmentOf(path);
+      const why = lender
+        ? `since ${environment} has no file of its own. Add it with --env ${lender}.`
+        : 'which every environment loads. Add it with --general.';
+      return `To start in ${environment} they also need ${label}, ${why}`;
+    });
+}
+
+/** A line for each file that a removed SSH key still opens by its other form, and then the command that ends that. */
+export function openToOtherForm(reached: GovernedFile[], request: AccessRequest): string[] {
+  const { keys, files, environment, general } = request;
+  const formsIn = ({ encrypted }: GovernedFile): MasterKey[] =>
+    otherFormsOf(keys[0], encrypted?.sops?.metadata.groups.flat() ?? []);
+  const open = reached.filter((file) => formsIn(file).length > 0);
+  const flags = [
+    ...files.flatMap((file) => ['-f', fileArgument(file)]),
+    ...(environment === undefined ? [] : ['--env', environment]),
+    ...(general ? ['--general'] : []),
+  ];
+  return [
+    ...open.map(
+      ({ label }) => `They can still read ${label}: it is also encrypted for another form of the same SSH key.`,
+    ),
+    ...withoutRepeats(open.flatMap(formsIn)).map(
+      (form) => `Remove that form with: ${shellLine(['dotsops', 'access', 'remove', describeKey(form), ...flags])}`,
+    ),
+  ];
+}
+
+function lists({ encrypted }: GovernedFile, keys: MasterKey[]): boolean {
+  return encrypted?.sops !== undefined && has(encrypted.sops.metadata, keys);
+}
