@@ -110,7 +110,7 @@ export function environmentsWithoutFile(
       line: 1,
       severity: 'warning',
       problem: 'config',
-      message: `the environment ${name} has no file of its own, so it does not start`,
+      message: `the environment ${name} has no file of its own, so the app will not start in it`,
       remedy: `Make one with: dotsops set NAME --env ${name}`,
     }));
 }

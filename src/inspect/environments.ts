@@ -146,7 +146,7 @@ export function closedTo(key: MasterKey, name: string, environments: Environment
       file: label,
       message: metadata
         ? `${who} can't open it, and ${name} loads it`
-        : `it does not name its recipients, so there is no telling whether ${who} can open it`,
+        : `it does not name its recipients, so check can't tell whether ${who} can open it`,
       remedy: metadata
         ? `Ask someone with access to run: ${shellLine(['dotsops', 'access', 'add', nameOf(key) ?? describeKey(key), ...flags])}`
         : 'Run dotsops explain with that key.',

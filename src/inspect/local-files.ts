@@ -16,7 +16,7 @@ export function* localFilesLeftOut(sources: Source[], { settings, machine }: Con
   const { environment, local, pathFrom } = settings;
   const reasonFor = (name: string): string => {
     if (!localNames(environment).includes(name)) return `it is not loaded in ${environment}`;
-    if (pathFrom === 'DOTSOPS_PATH' || pathFrom === 'the option') return 'the files were named';
+    if (pathFrom === 'DOTSOPS_PATH' || pathFrom === 'the option') return 'DOTSOPS_PATH or -f names the files to load';
     return local ? 'it is not a file' : '"local" is not set in package.json';
   };
   const lines: string[] = [];

@@ -33,7 +33,7 @@ export function unevenReaders(encrypted: EncryptedFile[], nameOf: NameOf): Findi
         ...WARNING,
         file: file.label,
         problem: 'readers',
-        message: `its readers differ from those of ${first.label}: only one of the two is for ${few(differing, nameOf)}`,
+        message: `its readers differ from those of ${first.label}: ${few(differing, nameOf)} can read only one of the two files`,
         remedy: `To make them the same, run dotsops access add or remove with --env ${environment}.`,
       },
     ];
@@ -86,8 +86,8 @@ export function takenFromGeneral(environments: Map<string, CheckedFile[]>): Find
           ...WARNING,
           file: file.label,
           problem: 'shared-name',
-          message: `${environment} takes development's values from it for ${shortList(names, MOST_NAMES)}`,
-          remedy: `Set each with --env ${environment}. If they are meant to be shared, give development a file of its own.`,
+          message: `${environment} gets the same values as development from this file for ${shortList(names, MOST_NAMES)}`,
+          remedy: `Give it its own with dotsops set NAME --env ${environment}. If they are meant to be shared, give development a file of its own.`,
         },
       ];
     });

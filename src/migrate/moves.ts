@@ -109,7 +109,7 @@ export async function draftMove(move: Move, draft: Draft): Promise<Moved> {
   const origin = originOf(move.file, thisMachine());
   if (move.isNew && (await runAsync(draft.machine.files.kind(move.file)))) {
     throw new DotsopsError('NOT_ENCRYPTED', {
-      problem: `${origin.label} is in the way, and is not an encrypted file`,
+      problem: `${origin.label} already exists and is not encrypted, but migrate needs that name for an encrypted file`,
       remedy: 'Rename it, or encrypt it, and try again.',
       path: move.file,
     });

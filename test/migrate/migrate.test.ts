@@ -94,7 +94,7 @@ test.each<[string, Record<string, string | Buffer>, string[], string]>([
   ['a file that is not UTF-8', { 'z/.env': Buffer.from('A=\xe9\n', 'latin1') }, [], 'UTF-8'],
   ["dotenvx's ciphertext", { '.env.production': `A=encrypted:${'B'.repeat(40)}\n` }, [], 'dotenvx decrypt'],
   ['a broken package.json', { 'z/.env': 'A=1\n', 'z/package.json': '{' }, [], 'package.json is not a JSON object'],
-  ['a plaintext under the new name', { 'secrets.development.env': 'A=2\n' }, [], 'is in the way'],
+  ['a plaintext under the new name', { 'secrets.development.env': 'A=2\n' }, [], 'migrate needs that name'],
   ['a plaintext that stops the loader', { 'secrets.yaml': 'A: 2\n' }, [], 'NOT_ENCRYPTED'],
   ['a "path" setting', { 'package.json': '{"dotsops":{"path":"a.env"}}' }, [], 'would not be found'],
   ['a misspelt shared name', {}, ['--shared', 'REGOIN'], 'the nearest is REGION'],
@@ -115,8 +115,8 @@ test('a stored value is neither replaced, hidden nor turned into a template', ()
   expect(app.valuesIn('development')).toEqual({ A: 'stored', B: 'b', URL: 'x$B' });
   expect(app.valuesIn('production')).toEqual({ A: 'stored', C: 'stored', D: 'd', URL: 'pa$sword' });
   expect(app.valuesIn('qa')).toEqual({ A: 'qa' });
-  expect(said).toMatch(/already had: A\n.*production loads them too:\n +A\n.*already had: C\n/);
-  expect(said).toMatch(/change a stored value.*\n +URL\n/);
+  expect(said).toMatch(/which was kept: A\n.*production loads them too:\n +A\n.*which was kept: C\n/);
+  expect(said).toMatch(/already stored under the same name.*\n +URL\n/);
 });
 
 test('a reference that production lacks is named, and a second run with --shared mends it', () => {
@@ -190,7 +190,7 @@ describe('the layouts that frameworks document', () => {
     const said = app.migrate();
     expect(app.valuesIn('development').VITE_ONE).toBe(gave(app, '.env').VITE_ONE);
     expect(said).toMatch(/In development.*another value than before:\n +VITE_TITLE\n/);
-    expect(said).toMatch(/dotenv-expand changed their.*\n +PRICE\n/);
+    expect(said).toMatch(/dotenv-expand would change them.*\n +PRICE\n/);
   });
 
   test('NestJS: the command that is given for .development.env works', () => {

@@ -63,9 +63,9 @@ test.each<[string, string, (app: Project) => string | Promise<string>]>([
   ['for a file outside', 'not a file of this project', (app) => app.forge('Z', '../secrets.env')],
   ['for an absolute path', 'not a file of this project', (app) => app.forge('Z', app.at(GENERAL))],
   ['for a file that is not encrypted', "not one of the project's secrets files", (app) => app.forge('Z', '.sops.yaml')],
-  ['for a file that is gone', 'is gone', (app) => app.forge('Z', 'secrets.staging.env')],
+  ['for a file that is gone', 'no longer exists', (app) => app.forge('Z', 'secrets.staging.env')],
   ['too large', 'LIMIT_EXCEEDED', (app) => app.forge('Z', GENERAL, 'x'.repeat(2e6))],
-  ['for a steering name', 'LD_PRELOAD steers', (app) => app.forge('LD_PRELOAD', GENERAL)],
+  ['for a steering name', 'LD_PRELOAD changes how a process starts', (app) => app.forge('LD_PRELOAD', GENERAL)],
   [
     'for a link that leaves the project',
     "not one of the project's secrets files",

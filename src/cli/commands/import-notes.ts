@@ -27,10 +27,10 @@ export function readingNotes({ doubts, changed }: Imported, explained: string[])
       doubts?.cutShort ?? [],
     ],
     [
-      'These refer to a variable or command, and stay text. To have a variable filled in, list the name in "expand"',
+      'These seem to refer to a variable or command, but are loaded as plain text. To have a variable filled in, add the name to "expand"',
       unexplained(doubts?.unexpanded),
     ],
-    ['These lines give no variable, and were left out', doubts?.skippedLines.map(String) ?? []],
+    ['The lines with these numbers define no variable, and were left out', doubts?.skippedLines.map(String) ?? []],
     ...changed.map(({ note, names, isForText }): Note => [note, isForText ? unexplained(names) : names]),
   ];
 }
@@ -38,7 +38,7 @@ export function readingNotes({ doubts, changed }: Imported, explained: string[])
 export function storingNotes({ differing, clear }: ImportReport): string[] {
   return [
     ...(differing.length > 0
-      ? [`These keep the other value that they already had: ${differing.map(shown).join(', ')}`]
+      ? [`These were already stored with another value, which was kept: ${differing.map(shown).join(', ')}`]
       : []),
     ...linesOf([['These are stored unencrypted. Check that none is a secret before you commit', clear]]),
   ];
@@ -56,9 +56,9 @@ export function referenceNotes(references: References): Note[] {
       references.public,
     ],
     ['These also refer to a name that no file sets. The app will not start unless that is set', references.incomplete],
-    ['These lead back to themselves, so they stay text', references.circular],
+    ['These refer to themselves, directly or through other variables, so they are not expanded', references.circular],
     [
-      'These stay text, since "expand" would also change a stored value of theirs. Write its $ as \\$, then list them',
+      'These are not expanded, because a value that is already stored under the same name has a $ that is meant as text. Write that $ as \\$, then add the names to "expand"',
       references.wouldChange,
     ],
   ];
@@ -78,6 +78,10 @@ export function settingsLines({ folder, added, replacement, copied }: SettingsCh
   return [
     `Added under "dotsops" in ${file}:`,
     ...members.map((member) => `  ${member}`),
-    ...(copied ? [`  and copies of ${copied.names.join(', ')} from ${label(copied.from)}, which it now hides`] : []),
+    ...(copied
+      ? [
+          `  and copies of ${copied.names.join(', ')} from ${label(copied.from)}, because a package with settings of its own no longer inherits them`,
+        ]
+      : []),
   ];
 }

@@ -126,7 +126,9 @@ export function describe(event: InitEvent): string[] {
           ? `Made ${label(event.file)}. ${event.coverage} in .sops.yaml decides which values are encrypted, for:`
           : `Made ${label(event.file)}, which is safe to commit. It is encrypted for:`,
         ...listed(event.recipients),
-        ...(event.hasRule ? [] : ['No rule in .sops.yaml matches it. Add one to share it.']),
+        ...(event.hasRule
+          ? []
+          : ['No rule in .sops.yaml matches it, so it is for your key alone. To share it, add a rule for it.']),
         ...ignoredNote(event.file),
       ];
     case 'import':

@@ -58,7 +58,7 @@ function packageLines(report: PackageReport): string[] {
   );
   return [
     ...(report.settings && !report.settings.replacement
-      ? ['The table holds only once the settings that are printed above are in place.']
+      ? ['The results in the table apply only after you add the settings that are printed above.']
       : []),
     ...proofs.flatMap((proof) => failureLines(proof, report)),
     ...linesOf([...differenceNotes(proofs), ...referenceNotes(references), ...reading]),
@@ -89,10 +89,10 @@ function failureLines({ environment, failure, unproved }: Proof, { files }: Pack
 
 const DIFFERENCES: Record<Difference, (where: string) => string> = {
   'not copied': (where) =>
-    `Only .env has these, so they are not set in ${where}. To give one to all, run again with --shared NAME`,
+    `Only .env has these, so they are not set in ${where}. To set one in every environment, run again with --shared NAME`,
   'not loaded': (where) => `These came from a file that is not loaded in ${where}`,
   'as typed': (where) =>
-    `In ${where}, these are as dotenv gave them, but dotenv-expand changed their $. If the app needs that, use "expand"`,
+    `In ${where}, these keep their $ as text, as in dotenv, though dotenv-expand would change them. If the app needs that, add them to "expand"`,
   'other value': (where) => `In ${where}, these have another value than before`,
   borrowed: () => "There is no .env.test, so test uses development's file, and now also gets these",
 };

@@ -88,9 +88,12 @@ function madeLines({ rules, packages, draft }: Migration): string[] {
       readers,
     ]),
     ...made.flatMap(({ move, hasRule }) =>
-      [...(hasRule ? [] : ['No rule in .sops.yaml matches it. Add one to share it.']), ...ignoredNote(move.file)].map(
-        (note) => `${label(move.file)}: ${note}`,
-      ),
+      [
+        ...(hasRule
+          ? []
+          : ['No rule in .sops.yaml matches it, so it is for your key alone. To share it, add a rule for it.']),
+        ...ignoredNote(move.file),
+      ].map((note) => `${label(move.file)}: ${note}`),
     ),
     ...packages.flatMap(({ settings }) => (settings ? settingsLines(settings) : [])),
   ];
@@ -98,7 +101,7 @@ function madeLines({ rules, packages, draft }: Migration): string[] {
 
 const FRAMEWORK_ADVICE: Record<string, string> = {
   next: "Next.js reads .env files itself. Put import 'dotsops/register' first in next.config.js.",
-  vite: 'Vite reads .env files itself. Start it with dotsops run --env NAME -- vite, where NAME is its mode.',
+  vite: 'Vite reads .env files itself. In vite.config, import dotsops from dotsops/vite and add dotsops() to plugins.',
   '@nestjs/config': "Put import 'dotsops/register' first in main.ts, and give ConfigModule ignoreEnvFile: true.",
 };
 

@@ -75,7 +75,7 @@ export const acceptCommand = command({
     const governed = findGoverned(context);
     const waiting = waitingProposals(governed, context);
     const chosen = chosenAmong(waiting, words);
-    if (chosen.length === 0) return say('No proposal waits.');
+    if (chosen.length === 0) return say('No proposals are waiting.');
     checkDeletable(chosen);
     if (flags.reject) {
       say(['Rejecting:', ...chosen.map(describeWaiting)].join('\n'));
@@ -91,7 +91,7 @@ export const acceptCommand = command({
     await replaceFiles(replacements);
     deleteProposals(chosen);
     const left = waiting.filter((one) => !chosen.includes(one));
-    if (left.length > 0) say(['These still wait:', ...left.map(describeWaiting)].join('\n'));
+    if (left.length > 0) say(['These are still waiting:', ...left.map(describeWaiting)].join('\n'));
     say('Done. Commit these changes together.');
   },
 });

@@ -45,7 +45,7 @@ function summary({ findings, unreadable, unopened, files, names }: ScanReport): 
   return [
     ...unopened.map((one) => {
       const why = one.error.code === 'NO_KEY' ? 'none of your keys opens it' : headlineOf(one.error);
-      return `Not looked for: the secrets of ${describeUnopened(one)}: ${why}`;
+      return `Did not look for the secrets of ${describeUnopened(one)}: ${why}`;
     }),
     ...unreadable.map(({ file, code }) => `${file} can't be read (${code}). Check its owner and mode.`),
     `Scanned ${counted(files, 'file')} for ${counted(names, 'secret')}: ${counted(findings.length, 'finding')}.`,

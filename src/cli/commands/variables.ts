@@ -47,7 +47,7 @@ async function setLocally(name: string, given: string | undefined, context: Cont
 
 async function sayIfOverridden(name: string, context: Context): Promise<void> {
   const local = await overridingFile(name, context);
-  if (local) say(`For you, ${local.label} still gives ${shown(name)}. To remove it there, use unset --local.`);
+  if (local) say(`Your ${local.label} still overrides ${shown(name)}. To remove it there, use unset --local.`);
 }
 
 export const setCommand = command({

@@ -32,7 +32,7 @@ export const whoamiCommand = command({
     if (keys.length === 0) {
       throw new DotsopsError('NO_KEY', {
         problem: 'you have no age or SSH key for secrets',
-        remedy: 'Make one, and learn what to ask for, with:',
+        remedy: 'This makes one, and tells you how to ask for access:',
         command: ['dotsops', 'init'],
       });
     }

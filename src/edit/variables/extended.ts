@@ -60,7 +60,7 @@ export function* isUnmadeOverride(file: string, machine: Machine): Task<boolean>
 }
 
 const NEEDS_EACH_ENVIRONMENT = [
-  'This folder now has a file for one environment. Others, such as production, no longer start by name without theirs.',
+  'This folder now has a file for one environment, so it needs one for each that you choose with --env or DOTSOPS_ENV.',
   'Make each with: dotsops init --env NAME',
 ];
 

@@ -117,14 +117,14 @@ export function highestOf(sources: Source[], what: string): Source {
   const labels = tied.map(({ label }) => label).join(' or ');
   throw new DotsopsError('INVALID_OPTION', {
     problem: `${what} could go in ${labels || 'no file'}`,
-    remedy: 'Name one with -f.',
+    remedy: 'Choose the file with -f.',
   });
 }
 
 export function writablePath({ label, path: file, namedStore }: Location): string {
   if (file !== undefined && !namedStore) return file;
   throw new DotsopsError('INVALID_OPTION', {
-    problem: `${label} is a store that dotsops only loads`,
+    problem: `${label} is a store that dotsops can read but not change`,
     remedy: 'Name a SOPS file with -f.',
   });
 }

@@ -152,7 +152,7 @@ function whichRule(config: SopsConfig, files: GovernedFile[]): DotsopsError {
   return new DotsopsError('INVALID_OPTION', {
     problem: '.sops.yaml has several rules',
     details: lines,
-    remedy: 'Say what to grant, with -f FILE, --env NAME or --all.',
+    remedy: 'Say which files they may read, with -f FILE, --env NAME or --all.',
     path: config.path,
   });
 }

@@ -104,7 +104,7 @@ function refuseSteering({ claim: { name }, label, path: file }: Claimed, loaders
   if (!isTemplate && !steersProcess(name)) return;
   throw new DotsopsError('INVALID_VALUE', {
     subject: label,
-    problem: `${shown(name)} ${isTemplate ? 'is in "expand", so its value could send other secrets elsewhere' : 'steers the process that loads it, and could run code there'}`,
+    problem: `${shown(name)} ${isTemplate ? 'is in "expand", so its value could send other secrets elsewhere' : 'changes how a process starts or connects, so its value could run code in your app'}`,
     details: [`Read the value first, with: ${shellLine(['dotsops', 'decrypt', label])}`],
     remedy: 'If it is right, accept it with:',
     command: ['dotsops', 'accept', '--force', label],

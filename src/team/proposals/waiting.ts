@@ -50,17 +50,17 @@ export function chosenAmong(waiting: Waiting[], words: string[]): Waiting[] {
     return waiting.filter((one) => words.length === 0 || words.some((word) => isMeant(one, word)));
   // A word in a name's place may be a secret.
   throw new DotsopsError('MISSING_VARIABLE', {
-    problem: `no proposal waits for ${looksLikeName(unknown) ? unknown : 'that name or file'}`,
+    problem: `there is no proposal for ${looksLikeName(unknown) ? unknown : 'that name or file'}`,
     details: waiting.map(({ label, claim }) =>
       claim instanceof DotsopsError ? label : `${shown(claim.name)}  ${label}`,
     ),
-    remedy: 'To see what waits, run: dotsops accept',
+    remedy: 'To see the proposals that are waiting, run: dotsops accept',
   });
 }
 
 /** Why a proposal beside the `.sops.yaml` in `home` may not be for this file. It completes a sentence about the file. */
 export function targetProblem(target: string, home: string, { files }: Governed, context: Context): string | undefined {
-  if (!fs.existsSync(target)) return 'is gone';
+  if (!fs.existsSync(target)) return 'no longer exists';
   if (isLocalName(target) || !files.some((file) => file.path === target))
     return "is not one of the project's secrets files";
   const config = governance(context)(target);

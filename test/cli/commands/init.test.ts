@@ -108,7 +108,7 @@ test.each<[string, string | Buffer]>([
 test('--import adds to an existing file and replaces no value', () => {
   const app = project({ 'old.txt': 'A=other\nB=2\n' });
   app.encrypt('secrets.yaml', 'A: kept\n');
-  expect(app.ok(['init', '--import', 'old.txt']).stderr).toContain('already had: A');
+  expect(app.ok(['init', '--import', 'old.txt']).stderr).toContain('which was kept: A');
   expect(app.loaded()).toEqual({ A: 'kept', B: '2' });
 });
 
@@ -168,7 +168,7 @@ test("a store that has one of discovery's names still gets a SOPS file", () => {
 
 test('an import names what dotenv dropped or would not expand, and shows no value', () => {
   const { stderr } = project({ '.env': 'A=hunter#2\nB=$(id)\nhunter\n' }).ok(['init', '--import', '.env']);
-  expect(stderr).toMatch(/"#".*:\n {2}A\n.*stay text.*:\n {2}B\n.*left out:\n {2}3\n/);
+  expect(stderr).toMatch(/"#".*:\n {2}A\n.*as plain text.*:\n {2}B\n.*left out:\n {2}3\n/);
   expect(stderr).not.toContain('hunter');
 });
 

@@ -50,7 +50,7 @@ describe('a write under extends', () => {
   test("of a new name, or an import, makes the app's own file beside its package.json", async () => {
     const box = await project(ROOT_FILES, { extends: '../..' }, APP);
     box.write(`${APP}/src/index.js`, '');
-    expect(box.ok('set SHARED live --env production', { cwd: `${APP}/src` })).toContain('no longer start by name');
+    expect(box.ok('set SHARED live --env production', { cwd: `${APP}/src` })).toContain('so it needs one for each');
     box.ok('set NEW own', { cwd: `${APP}/src` });
     expect(box.held(`${APP}/secrets.production.env`)).toEqual({ SHARED: 'live' });
     expect(box.held(`${APP}/secrets.env`)).toEqual({ NEW: 'own' });
@@ -76,7 +76,7 @@ describe('--local', () => {
     const value = 'two\nlines # "quoted"';
     box.ok('set --local A', { input: value });
     expect(fs.statSync(box.at('.env.local')).mode & 0o777).toBe(0o600);
-    expect(box.ok('set A changed')).toContain('.env.local still gives A');
+    expect(box.ok('set A changed')).toContain('.env.local still overrides A');
     expect(box.refused('set --local A')).toContain('the input is empty');
     expect([box.start().values, box.held('secrets.env')]).toEqual([{ A: value }, { A: 'changed' }]);
     box.ok('set --local A tested --env test');

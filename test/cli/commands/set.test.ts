@@ -123,7 +123,7 @@ test('between files of one rank a new name needs -f, and a shared one is changed
   const app = project();
   app.encrypt('secrets.env', 'A=1\n');
   app.encrypt('secrets.json', '{"A":"1"}');
-  expect(app.refused(['set', 'B', '1'])).toMatch(/secrets.env or secrets.json\nName one with -f/);
+  expect(app.refused(['set', 'B', '1'])).toMatch(/secrets.env or secrets.json\nChoose the file with -f/);
   app.ok(['set', 'B', '1', '-f', 'secrets.json']);
   app.ok(['set', 'A', '2']);
   expect(app.loaded()).toEqual({ A: '2', B: '1' });
@@ -165,7 +165,7 @@ test.each([
 
 test('a store that is only loaded is not written to', () => {
   const app = project({ 'credentials/A': '1' });
-  expect(app.refused(['set', 'A', '2', '-f', 'dir:credentials'])).toContain('only loads');
+  expect(app.refused(['set', 'A', '2', '-f', 'dir:credentials'])).toContain('can read but not change');
 });
 
 test.each([[['set', 'secrets.env', 'A']], [['set', 'secrets.env', 'A', '2']], [['unset', 'secrets.env', 'A']]])(

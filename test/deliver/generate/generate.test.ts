@@ -161,7 +161,7 @@ test('a new secret needs -f when two files tie, and is never put in a store that
   box.declare({ B: { random: 8 } });
   expect(box.generate().stderr).toContain('B is new, and could go in secrets.env or secrets.yaml');
   box.write('mount/C', 'c');
-  expect(box.generate('-f', 'dir:mount').stderr).toContain('only loads');
+  expect(box.generate('-f', 'dir:mount').stderr).toContain('can read but not change');
 });
 
 test('runs at the same time agree on one pair', async () => {

@@ -58,8 +58,8 @@ test('check --as names each file of each package that the key cannot open, and a
   ]);
   expect(findings(repo).flatMap(({ problem, message }) => (/readers|shared/.test(problem) ? message : []))).toEqual([
     `${repo.bob.recipient} (server) can read production but can't open this file, which production loads too`,
-    "production takes development's values from it for SHARED",
-    `its readers differ from those of api/secrets.production.env: only one of the two is for ${repo.bob.recipient} (server)`,
+    'production gets the same values as development from this file for SHARED',
+    `its readers differ from those of api/secrets.production.env: ${repo.bob.recipient} (server) can read only one of the two files`,
   ]);
   ok(repo, 'access', 'add', 'server', '--all');
   succeeded(repo.cli(['check', '--env', 'production', '--as', 'server'], NO_KEY));
