@@ -1,6 +1,6 @@
 /** The load for one Vite config: which environment its mode means, and what is secret afterwards. */
 
-import { DotsopsError, shown } from '../errors';
+import { amended, DotsopsError, shown } from '../errors';
 import type { Secret } from '../leaks/matcher';
 import { secretVariables } from '../load/earlier-loads';
 import { foldName, type Variable } from '../load/names';
@@ -129,8 +129,11 @@ function* beginInMode(options: Options, { mode, isVitest }: Request, machine: Ma
       remedy: 'Make them the same, or leave out one of them.',
     });
   }
-  if (settings.environments && !settings.environments.includes(environment))
-    throw unknownEnvironment(environment, settings.environments, "Vite's mode");
+  if (settings.environments && !settings.environments.includes(environment)) {
+    throw amended(unknownEnvironment(environment, settings.environments, "Vite's mode"), {
+      remedy: 'Choose one of them with --mode. If this mode is no environment, give the plug-in an "environment".',
+    });
+  }
   context.debug(`Vite's mode "${mode}" stands in for ${isDefault ? 'NODE_ENV' : 'the option'}`);
   if (!isDefault) return yield* begin({ ...options, environment }, machine);
   return {

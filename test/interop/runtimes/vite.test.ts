@@ -70,6 +70,13 @@ describe.each([
       });
     });
 
+    test('in a mode that is not listed points to --mode, since DOTSOPS_ENV would be refused too', () => {
+      const app = site(configOf('', `dotsops({ environments: ['staging', 'production'] })`));
+      expect(app.build(['--mode', 'stagin']).stderr).toMatch(
+        /nearest is "staging"\n.*\n *Choose one of them with --mode/,
+      );
+    });
+
     test('starts from envDir, and takes envPrefix as public, though another plug-in sets them', () => {
       const other = `{ name: 'other', config: () => ({ envDir: 'env', envPrefix: ['APP_', 'VITE_'] }) }`;
       const app = site(configOf('', `dotsops(), ${other}`));
