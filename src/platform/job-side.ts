@@ -41,6 +41,8 @@ export async function outcomeOf<Reply>(work: () => Promise<Reply>, variables: Va
 function withoutCredentials(text: string, variables: Variables): string {
   let clean = text;
   for (const [name, value = ''] of Object.entries(variables)) {
+    // It names a way to sign in, which Azure's errors name too.
+    if (name === 'AZURE_TOKEN_CREDENTIALS') continue;
     const isCredential = /SECRET|TOKEN|PASSWORD|CREDENTIALS/.test(name) && value.trim().length >= 8;
     if (isCredential) clean = clean.replaceAll(value.trim(), () => `$${name}`);
   }
