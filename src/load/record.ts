@@ -54,7 +54,6 @@ export const ENTRY_LENGTH = TAG_LENGTH + 6;
 /** Half of what Windows allows in one variable, and an eighth of what Linux does. */
 const MOST_IN_ONE_VARIABLE = 16_000;
 const MOST_LOADS = 32;
-const IN_IDENTIFIERS = 'ABCDEFGHIJKLMNOPQRSTUVWXYZ_0123456789abcdefghijklmnopqrstuvwxyz';
 
 /** For `redact`: the name of each value that this process has loaded, wherever it put it, unless it is open to all. */
 export const LOADED_VALUES = new Map<string, string>();
@@ -214,11 +213,8 @@ export const FRAGILE = '~';
 /** It only finds a name's entries, and shows that the name is still there. A name is no secret. */
 export function tagOf(folded: string): string {
   let sum = 0;
-  let isFragile = folded === '__proto__' || folded < 'A';
-  for (const character of folded) {
-    sum = (sum * 257 + character.charCodeAt(0)) % 60_466_169;
-    isFragile ||= !IN_IDENTIFIERS.includes(character);
-  }
-  const tag = sum.toString(36).padStart(TAG_LENGTH, '0');
+  for (let at = 0; at < folded.length; at++) sum = (Math.imul(sum, 257) + folded.charCodeAt(at)) | 0;
+  const tag = ((sum >>> 0) % 36 ** TAG_LENGTH).toString(36).padStart(TAG_LENGTH, '0');
+  const isFragile = folded === '__proto__' || !/^[A-Za-z_]\w*$/.test(folded);
   return isFragile ? FRAGILE + tag.slice(1) : tag;
 }
