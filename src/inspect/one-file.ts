@@ -14,7 +14,7 @@ import { isPublic } from '../load/public';
 import { secretsIn } from '../load/secrets';
 import type { Finding } from '../repository/finding';
 import type { EncryptedFile } from '../repository/scan';
-import { type CreationRule, wantedAccess } from '../rules/creation-rule';
+import { type CreationRule, isSameCoverage, wantedAccess } from '../rules/creation-rule';
 import type { SopsFile } from '../sops/file';
 import type { MasterKey } from '../sops/metadata';
 import { type Leaf, leavesOf, outlineOf } from '../sops/outline';
@@ -41,8 +41,7 @@ export function plaintextValues(sops: SopsFile, file: string, configured: Creati
     return { ...common, line, message: `${name} is not encrypted`, remedy };
   });
   const { name, pattern } = configured?.coverage ?? sops.metadata.coverage;
-  if (typedIn.length > 0 || (name === sops.metadata.coverage.name && pattern === sops.metadata.coverage.pattern))
-    return typedIn;
+  if (typedIn.length > 0 || isSameCoverage(sops.metadata.coverage, { name, pattern })) return typedIn;
   return exposedBy({ name, pattern }).map(({ path, line }) => ({
     ...common,
     line,

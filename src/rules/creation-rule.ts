@@ -62,6 +62,10 @@ export function chosenCoverage(fields: Partial<Record<string, unknown>>): Covera
   return coverage;
 }
 
+export function isSameCoverage(coverage: Coverage, other: Coverage | undefined): boolean {
+  return coverage.name === other?.name && coverage.pattern === other.pattern;
+}
+
 /** 0 stands for all the groups. */
 export function checkedThreshold(given: unknown, groups: number): number {
   if (groups < 2) return 1;

@@ -1,4 +1,5 @@
 /** The text of a project's first `.sops.yaml`. */
+
 import path from 'node:path';
 import { writeYaml } from '../formats/yaml/write';
 import { describeKey, groupEntryOf, kindNamed } from '../keys/kinds';
@@ -8,6 +9,7 @@ import { parseDiscoveryName } from '../sources/discovery';
 import { fromData } from '../tree/from-data';
 import { mapping } from '../tree/tree';
 import { CONFIG_NAME, patternFor } from './config';
+import { isSameCoverage } from './creation-rule';
 
 export interface ExistingFile {
   path: string;
@@ -38,7 +40,7 @@ export function firstConfigText(folder: string, existing: ExistingFile[], own: s
 function ruleOf({ groups, threshold, coverage, macOnlyEncrypted }: Metadata): Fields {
   const keys = groups.flat();
   const isPlainAge = groups.length === 1 && keys.every(({ kind }) => kind === 'age');
-  const isDefault = coverage.name === DEFAULT_COVERAGE.name && coverage.pattern === DEFAULT_COVERAGE.pattern;
+  const isDefault = isSameCoverage(coverage, DEFAULT_COVERAGE);
   return {
     ...(isPlainAge ? { age: keys.map(describeKey).join(',') } : { key_groups: groups.map(groupOf) }),
     ...(groups.length > 1 && { shamir_threshold: threshold }),

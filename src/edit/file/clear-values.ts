@@ -1,7 +1,9 @@
 /** The values that a write leaves unencrypted. None that a command was handed is stored so without a word. */
+
 import { DotsopsError } from '../../errors';
 import type { Context } from '../../load/settings';
 import { findConfig, ruleFor } from '../../rules/config';
+import { isSameCoverage } from '../../rules/creation-rule';
 import { type Coverage, DEFAULT_COVERAGE, pathIn, walk } from '../../sops/coverage';
 import { plaintextOf } from '../../sops/value';
 import type { Mapping } from '../../tree/tree';
@@ -83,8 +85,4 @@ export function importedInClear(file: OpenFile, documents: Mapping[]): string[] 
         ? `Nothing was imported. Put a rule for this file, without ${name}, first in .sops.yaml.`
         : `Nothing was imported. Import into another file with -f, whose rule in .sops.yaml has no ${name}.`,
   });
-}
-
-function isSameCoverage(coverage: Coverage, other: Coverage | undefined): boolean {
-  return coverage.name === other?.name && coverage.pattern === other.pattern;
 }

@@ -51,7 +51,7 @@ export async function planProposals(
     } catch (error) {
       const { code, path: concerned, problem } = expected(error);
       if (isRemoval) throw refusedProposal(code, concerned === file ? problem : headlineOf(expected(error)), file);
-      plan.notes.push(`The proposal ${label} was not encrypted for them, because it can't be opened: ${problem}.`);
+      plan.notes.push(`The proposal ${label} is left as it is, because it can't be opened: ${problem}.`);
     }
   }
   return plan;
