@@ -101,7 +101,7 @@ export async function openContent(content: Content, context: Context, options: O
 export function checkIsWritable(source: Source): void {
   if (source.store === ageStore || source.store === sopsStore || source.store === plaintextStore) return;
   throw new DotsopsError('INVALID_OPTION', {
-    problem: `${source.label} is of another tool's store, which this command can't take`,
+    problem: `${source.label} is in another tool's format, which this command can't change`,
     remedy: 'Take it into a SOPS file with:',
     command: ['dotsops', 'init', '--import', fileArgument(source.label)],
     path: source.path,
