@@ -7,6 +7,8 @@ const plugins = [jobScriptsForTests()];
 
 export default defineConfig({
   test: {
+    // Most tests wait for a child process, so Vitest need not keep a core for itself.
+    maxWorkers: '100%',
     projects: [
       // Needs only Node and npm.
       { plugins, test: { ...limits, name: 'unit', include: ['test/**/*.test.ts'], exclude: ['test/interop/**'] } },
