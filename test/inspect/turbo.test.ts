@@ -83,3 +83,10 @@ test.each(['{', '[]', '{ "tasks": 1 }', '{ "globalEnv": 1, "tasks": { "build": [
   'a turbo.json of %s is left to Turborepo to refuse',
   async (text) => expect(await warningsFor({ 'turbo.json': text })).toEqual([]),
 );
+
+test('the settings that migrate advises leave nothing to warn of', async () => {
+  const { box } = await project({}, { 'package.json': '{}', 'turbo.json': '{}', '.env': 'A=1\n' });
+  const { stdout, stderr } = dotsops(box, ['migrate', '--dry-run']);
+  const advised = (stdout + stderr).match(/^ +"global.*/gm)?.join('');
+  expect(await warningsFor({ 'turbo.json': `{ ${advised}, "tasks": { "build": {} } }` })).toEqual([]);
+});

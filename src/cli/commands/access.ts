@@ -22,7 +22,7 @@ export const accessCommand: Command = command({
   usage: 'list|add|remove [RECIPIENT|NAME]',
   summary: 'Shows or changes who can read the secrets, in .sops.yaml and every file at once',
   details:
-    'If any file cannot be opened, nothing is changed. With several rules, add needs -f, --env or --all.\n' +
+    'If any file cannot be opened, nothing is changed. With several rules, add needs --env, --general, -f or --all.\n' +
     'add also takes a list with a key on each line, or - to read it from stdin, and adds all of them or none.\n' +
     "remove also replaces the data keys, and lists the secrets to change, since git's history still opens for that key.",
   examples: ['dotsops access list', 'dotsops access add age1… --name ci --env staging', 'dotsops access remove ci'],

@@ -117,7 +117,9 @@ function leftoverLines({ uses, turboFiles, tracked }: Leftovers): string[] {
     ...inPackages,
     ...turboFiles.flatMap((file) => [
       `In ${label(file)}, add these, or tasks will lack the key and keep results that were made with old secrets:`,
-      '  "globalPassThroughEnv": ["SOPS_*"], "globalEnv": ["DOTSOPS_ENV"], "globalDependencies": ["**/secrets*.env"]',
+      '  "globalEnv": ["DOTSOPS_ENV", "DOTSOPS_PATH", "NODE_ENV"],',
+      '  "globalPassThroughEnv": ["SOPS_*", "DOTSOPS_*"],',
+      '  "globalDependencies": ["**/secrets*.env"]',
     ]),
     ...linesOf([['git tracks these plaintext files. Change any secret that they hold', tracked.map(label)]]),
     'The plaintext is still there. Delete each file that was moved once the app runs; keep the .local ones.',

@@ -40,7 +40,7 @@ export function doubtsAsSops(text: string, format: TextFormat, quoting: Quoting 
     return value;
   });
   const note =
-    'As in sops, these are read as numbers, booleans or dates, and lose their spelling. To keep it, use quotes';
+    'As in sops, these are read as numbers, booleans or dates, and lose their spelling unless you put them in quotes';
   return [...doubt(note, pathsOf(documents, respelt)), ...doubts];
 }
 

@@ -1,5 +1,6 @@
 /** Changes variables in a file's decrypted content, and checks that the loader will see just that change. */
 import { fromUtf8, savedText } from '../../bytes';
+import { shown } from '../../errors';
 import { patchIni } from '../../formats/ini/package';
 import { patchYaml } from '../../formats/yaml/patch';
 import { documentsOf, documentsOfText, mergeDocuments, type Naming } from '../../load/documents';
@@ -28,7 +29,10 @@ export function withVariables(secrets: Secrets, wanted: Changes, naming: Naming)
   for (const [name, value] of changes) expected.set(fold(name), value);
   const stray = [...expected.keys(), ...after.keys()].find((name) => after.get(name)?.value !== expected.get(name));
   if (stray === undefined) return changed;
-  throw cannotSet(stray, 'the file would not give it back as it should', 'Make the change with: dotsops edit');
+  const asked = [...changes.keys()];
+  const isAsked = asked.some((name) => fold(name) === stray);
+  const reason = isAsked ? 'the file would give back another value' : `that would also change ${shown(stray)}`;
+  throw cannotSet(isAsked ? stray : (asked[0] ?? stray), reason, 'Make the change with: dotsops edit');
 }
 
 function applied(secrets: Secrets, changes: Changes, naming: Naming): Secrets {

@@ -104,7 +104,7 @@ function changedText(text: string, key: string, value: string | undefined): stri
     value === undefined ? [] : ['', "'", '`', '"'].map((quote) => `${rest}${key}=${quote}${value}${quote}\n`);
   const changed = [withLine(text, key, value), ...appended].find(isRight);
   if (changed !== undefined) return changed;
-  throw cannotSet(key, 'the dotenv package would not give it back as it should', 'Change the file in an editor.');
+  throw cannotSet(key, 'the dotenv package would read it back as another value', 'Change the file in an editor.');
 }
 
 /** Undefined if one line can't hold the value, or the file has lines that only the package passes over. */

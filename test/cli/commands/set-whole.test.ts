@@ -36,7 +36,7 @@ test.each([
 test('a change that an alias in a whole-file secret would carry further is refused', () => {
   const app = project(settings({ path: 'a.yaml.enc' }));
   app.encrypt('a.yaml.enc', 'a: &a x\nb: *a\n', WHOLE);
-  expect(app.refused(['set', 'a', 'y'])).toContain('dotsops edit');
+  expect(app.refused(['set', 'a', 'y'])).toMatch(/a can't be set: that would also change b\n.*dotsops edit/);
   app.ok(['set', 'b', 'y']);
   expect(app.loaded()).toEqual({ a: 'x', b: 'y' });
 });
