@@ -2,17 +2,19 @@
 
 import type { ChildProcess } from 'node:child_process';
 import { toBase64 } from '../bytes';
-import { type DotsopsError, shown } from '../errors';
+import { type DotsopsError, expected, shown } from '../errors';
 import { changesBetween, namesIn } from '../load/changes';
 import { newObserver, type Observer } from '../load/observer';
 import { loadedFile } from '../load/record';
 import { typedPassphrases, valuesIn } from '../load/reload';
-import { checkReplacement, checkRereadable } from '../load/replaced-files';
+import { checkReplacement, checkRereadable, checkSettingsFiles } from '../load/replaced-files';
 import type { Context } from '../load/settings';
 import { followFiles } from '../load/watch';
 import { runProgram } from '../platform/foreground';
 import { type Machine, thisMachine, type Variables } from '../platform/machine';
 import { endProcessTree, isRunning } from '../platform/process-tree';
+import { findSources } from '../sources/find';
+import type { Source } from '../sources/source';
 import { runAsync } from '../task';
 import type { DeclaredFile } from './manifest/files';
 import { type Delivery, prepareDelivery, runWith } from './run';
@@ -114,18 +116,29 @@ async function prepare(
   const before = last.sources.map(loadedFile);
   delete settings.wait;
   await runAsync(checkRereadable(before, context));
-  const next = await prepareDelivery(inherited, declared, context, 'never');
-  // Other settings may well mean other files.
-  if (JSON.stringify(settings.project) === JSON.stringify(last.context.settings.project))
-    await runAsync(checkReplacement(before, next.sources.map(loadedFile), context));
+  await runAsync(checkSettingsFiles(last.context.settings, context.machine));
+  const checkFiles = async (sources: Source[]): Promise<void> => {
+    // Other settings may well mean other files.
+    if (JSON.stringify(settings.project) === JSON.stringify(last.context.settings.project))
+      await runAsync(checkReplacement(before, sources.map(loadedFile), context));
+  };
+  const next = await prepareDelivery(inherited, declared, context, 'never').catch(async (error: unknown) => {
+    // A variable may be missing only because its file is.
+    if (!settings.locations && ['MISSING_VARIABLE', 'INVALID_VALUE'].includes(expected(error).code))
+      await checkFiles(await runAsync(findSources(settings, { ...context, warn() {} })));
+    throw error;
+  });
+  await checkFiles(next.sources);
   // The program may have stored an old secret, and print it after its restart.
   const secrets = next.secrets && new Map([...(last.secrets ?? []), ...next.secrets].map((one) => [one.text, one]));
   return { ...next, secrets: secrets && [...secrets.values()] };
 }
 
 /** Each variable and file by name. Which files they came from is no reason to restart. */
-function givenBy({ env, files }: Delivery): Map<string, unknown> {
+function givenBy({ env, files, secrets }: Delivery): Map<string, unknown> {
   const given = valuesIn({ ...env, DOTSOPS_LOADED: undefined });
+  // Output can be redacted only from the program's start.
+  if (secrets) given.set('the setting redact', true);
   for (const { name, bytes, mode, uid, gid, env: variable } of files)
     given.set(`the file ${name}`, [toBase64(bytes), mode, uid, gid, variable].join());
   return given;

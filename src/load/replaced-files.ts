@@ -1,10 +1,13 @@
 /** Files that a start would take, but that a running app must not, since they look deleted or half written. */
 
 import path from 'node:path';
-import { DotsopsError } from '../errors';
+import { savedText } from '../bytes';
+import { DotsopsError, type Origin } from '../errors';
+import type { Machine } from '../platform/machine';
+import { originOf, readUnlessAbsent } from '../platform/paths';
 import type { Task } from '../task';
 import type { LoadedFile } from './record';
-import type { Context } from './settings';
+import { type Context, parseSettingsFile, type Settings } from './settings';
 
 /** A second read of a pipe would give nothing, or wait for ever. */
 export function* checkRereadable(files: LoadedFile[], { machine }: Context): Task<void> {
@@ -37,6 +40,19 @@ export function* checkReplacement(before: LoadedFile[], now: LoadedFile[], conte
   }
 }
 
+/** A start takes a package.json that is gone, or cut short before its key, for one with no settings. */
+export function* checkSettingsFiles({ project, folders = [] }: Settings, machine: Machine): Task<void> {
+  const packages = folders
+    .slice(1)
+    .flatMap((folder) => (folder.kind === 'plain' ? [] : path.join(folder.path, 'package.json')));
+  for (const file of project ? [project.path, ...packages] : packages) {
+    const origin = originOf(file, machine);
+    const bytes = yield* readUnlessAbsent(origin, machine);
+    if (!bytes) throw gone(origin);
+    parseSettingsFile(savedText(bytes), file);
+  }
+}
+
 /** As from `secrets.env` to `secrets.yaml`. */
 function isRenamed(old: LoadedFile, before: LoadedFile[], now: LoadedFile[]): boolean {
   const folderOf = (file: LoadedFile): string => path.dirname(file.path ?? '');
@@ -62,7 +78,7 @@ function emptied({ label, path }: LoadedFile): DotsopsError {
   });
 }
 
-function gone({ label, path }: LoadedFile): DotsopsError {
+function gone({ label, path }: Origin): DotsopsError {
   return new DotsopsError('FILE_NOT_FOUND', {
     problem: `${label} was loaded, and is gone`,
     remedy: 'Put it back. To go on without it, restart the app.',

@@ -78,9 +78,14 @@ export function* readPackage(folder: string, { files }: Machine): Task<string | 
 export function projectIn(text: string, folder: string): Project | undefined {
   if (!text.includes('"dotsops"')) return undefined;
   const file = path.resolve(folder, 'package.json');
-  let settings: unknown;
+  const settings = parseSettingsFile(text, file);
+  return settings === undefined ? undefined : projectOf(settings, file);
+}
+
+/** What is under `"dotsops"` in a file's text. */
+export function parseSettingsFile(text: string, file: string): unknown {
   try {
-    settings = JSON.parse(text).dotsops;
+    return JSON.parse(text).dotsops;
   } catch {
     throw new DotsopsError('INVALID_OPTION', {
       problem: `${file} is not valid JSON, so its settings can't be read`,
@@ -88,7 +93,6 @@ export function projectIn(text: string, folder: string): Project | undefined {
       path: file,
     });
   }
-  return settings === undefined ? undefined : projectOf(settings, file);
 }
 
 /** The settings that a file holds. */

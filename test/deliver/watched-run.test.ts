@@ -141,3 +141,41 @@ test('a program that ignores SIGTERM is killed, with its children', async () => 
   expect(await endProcessTree(child, 50)).toBe(false);
   await until(() => child.signalCode === 'SIGKILL' && !isAlive(pid));
 });
+
+test.each(['package.json', 'root/package.json'])('%s, cut short or gone, does not drop its settings', async (file) => {
+  const project = await reloadable({ 'root/secrets.env': 'A=1\nURL=db/$A\n' });
+  project.settings({ expand: ['URL'] }, 'root');
+  project.settings({ extends: 'root' });
+  await project.encrypt('secrets.env', 'B=1\n');
+  const app = watching(project, `echo "$URL $B"; ${STAY}`);
+  await app.printed(1);
+  const whole = project.read(file);
+  project.write(file, whole.slice(0, 4));
+  await app.said('is not valid JSON');
+  fs.rmSync(project.at(file));
+  await app.said(`${file} was loaded, and is gone`);
+  await project.encrypt('secrets.env', 'B=2\n');
+  project.write(file, whole);
+  await app.printed(2);
+  expect(app.lines()).toEqual(['db/1 1', 'db/1 2']);
+});
+
+test('a file that is gone is named, not the variables that went with it', async () => {
+  const project = await reloadable({ 'secrets.env': 'A=1\n', 'secrets.development.env': 'B=1\n' });
+  project.settings({ required: ['B'] });
+  const app = watching(project, `echo $B; ${STAY}`);
+  await app.printed(1);
+  fs.rmSync(project.at('secrets.development.env'));
+  await app.said('goes on with');
+  expect(app.output.stderr).toContain('secrets.development.env was loaded, and is gone');
+});
+
+test('turning redact on takes effect at once', async () => {
+  const project = await reloadable({ 'secrets.env': 'A=tulip-7f3a9c-secret\n' });
+  project.settings({});
+  const app = watching(project, `echo $A; ${STAY}`);
+  await app.printed(1);
+  project.settings({ redact: true });
+  await app.printed(2);
+  expect(app.lines()[1]).toBe('[redacted A]');
+});
