@@ -21,13 +21,16 @@ export function* schemaOf(given: Schema | string, machine: Machine, mayShow: (te
   }
   let exported: unknown;
   try {
-    exported = modules.createRequire(path)(path);
+    // Jest would make the module its own parent, and run out of memory when one of its imports is missing.
+    exported = modules.createRequire(`${path}.loader`)(path);
   } catch (error) {
     const isAsync = systemCode(error) === 'ERR_REQUIRE_ASYNC_MODULE';
     const [line = ''] = String(error).split('\n');
+    const details = isAsync ? [] : [mayShow(line) ? line : 'Its message is left out, since it may quote a secret.'];
+    if (machine.variables.JEST_WORKER_ID) details.push('Under Jest, the module must be CommonJS.');
     throw new DotsopsError('INVALID_OPTION', {
       problem: `the schema module ${label} ${isAsync ? 'is asynchronous' : 'threw an error as it loaded'}`,
-      details: isAsync ? [] : [mayShow(line) ? line : 'Its message is left out, since it may quote a secret.'],
+      details,
       remedy: isAsync ? 'Remove its top-level await.' : 'To see the whole error, run:',
       command: isAsync ? undefined : ['node', path],
       path,

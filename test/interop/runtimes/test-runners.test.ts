@@ -66,6 +66,19 @@ describe.each(Object.entries(RUNNERS))('examples/%s', (name, { flags, ways }) =>
     expect(app.succeed(command).output).toMatch(/Tests:? +1 passed/);
   });
 
+  test.runIf(name === 'jest').each([
+    ['lacks a package', 'env.cjs', "require('not-installed');", 'threw an error as it loaded'],
+    ['is an ES module', 'env.mjs', 'export default {};', 'Under Jest, the module must be CommonJS'],
+  ])('explains a schema module that %s', (_, schema, code, message) => {
+    const app = inside(example);
+    app.encrypt('secrets.env', 'DB=general\n');
+    app.write('package.json', JSON.stringify({ ...JSON.parse(example.read('package.json')), dotsops: { schema } }));
+    app.write(schema, code);
+    app.write('a.test.js', "test('starts', () => {});");
+    const { status, output } = app.run(['npm', 'test', '--', ...flags]);
+    expect([status, output]).toEqual([1, expect.stringContaining(message)]);
+  });
+
   test.each(ways)('reports a missing key as an error, not a crash, with %s', (way) => {
     const { status, output } = example.run(npmTest(way), { SOPS_AGE_KEY: undefined });
     expect(status).toBe(1);
