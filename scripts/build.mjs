@@ -19,9 +19,11 @@ const CHUNKS = {
   'dotenv-ini-libraries': ['src/formats/dotenv/package.ts', 'src/formats/ini/package.ts'],
   uncommon: [
     'src/nearest.ts',
+    'src/sources/empty-pipe.ts',
     'src/sources/environment-faults.ts',
     'src/load/schema.ts',
     'src/load/too-late.ts',
+    'src/load/debug-report.ts',
     'src/load/schema-module.ts',
     'src/formats/faults.ts',
     'src/formats/shapes.ts',

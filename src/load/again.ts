@@ -1,13 +1,14 @@
 /** A load that follows others. What dotsops set is dotsops's to replace; what anyone else set is kept. */
 
 import path from 'node:path';
-import { amended, type DotsopsError, expected, printable } from '../errors';
+import { amended, type DotsopsError, expected, printable, shown } from '../errors';
 import type { Machine, Variables } from '../platform/machine';
 import { environmentFileBeside, environmentOf } from '../sources/discovery';
 import { findSources } from '../sources/find';
 import { isLocalName } from '../sources/local';
 import { loadedByRun, nameOfSource, type Source } from '../sources/source';
 import type { Task } from '../task';
+import { planChanges } from './apply';
 import { asRecorded, type EarlierLoad, type History, hasLostVariables, ownedBy, readHistory } from './earlier-loads';
 import { foldName, type Variable, variableName } from './names';
 import { describeLoad, type Found, type RecordedLoad, type Resolution, type Succession } from './record';
@@ -103,7 +104,7 @@ export function* succeed(
   };
 
   const twin = same ?? ofTheseFiles.at(-1);
-  const isUnchanged = twin !== undefined && hasSameContent(twin, load);
+  const isUnchanged = twin !== undefined && hasSameContent(twin, load) && !twin.hasNewInputs;
   // A folder or a service can't be known to be unchanged. Under `run`, one call to it serves every child.
   const isKnown = isUnchanged && (twin.givenAsFiles !== undefined || load.files.every(({ digest }) => digest !== ''));
   const hasEveryValue = isUnchanged && twin.intact.size === twin.count;
@@ -136,7 +137,7 @@ export function* succeed(
         throw underRun ? keyWasWithheld(failure, underRun, load) : failure;
       const what = isUnchanged
         ? `some variables from ${namesOfFiles(same)} were changed or removed`
-        : `${namesOfFiles(same)} changed`;
+        : `${same.hasNewInputs ? 'a variable that a template refers to' : namesOfFiles(same)} changed`;
       const cure = underRun
         ? 'Start dotsops run again, or give it --keep-key.'
         : 'Restart the process that loaded first.';
@@ -146,15 +147,29 @@ export function* succeed(
   };
 }
 
-/** The winners with their references filled in as a start here would, though nothing is set. */
+/** The winners with their references filled in as a start here would, though nothing is set. `warn` hears of a mix. */
 export function* expandAsAStart(
   winners: Map<string, Variable>,
   sources: Source[],
   context: Context,
+  warn?: Context['warn'],
 ): Task<Map<string, Variable>> {
   const { variables } = context.machine;
   const { inheritance } = (yield* succeed(sources, variables, 'never', context)).afresh(winners);
-  return expandReferences(winners, variables, context.settings, inheritance);
+  const expanded = expandReferences(winners, variables, context.settings, inheritance);
+  const { outcome } = planChanges(expanded, variables, context.settings, inheritance);
+  // Such a result disagrees with the files' own value, which is printed beside it.
+  for (const { name, refersTo = [] } of expanded.values()) {
+    const kept = new Set(
+      refersTo.filter((input) => expanded.has(input) && outcome(input) !== expanded.get(input)?.value),
+    );
+    if (kept.size > 0)
+      warn?.(
+        `${shown(name)} takes ${[...kept].join(', ')} from your environment, which differs from the files. ` +
+          "To use the files' values, set DOTSOPS_OVERRIDE=1.",
+      );
+  }
+  return expanded;
 }
 
 /** The earlier load that read the same files in the same way, for the same names. */

@@ -3,14 +3,16 @@
 import { DotsopsError, shown } from '../errors';
 import type { Variables } from '../platform/machine';
 import { CIPHERTEXT_START } from '../sops/value';
+import { setCommand } from '../sources/environment-faults';
 import { nameOfSource } from '../sources/source';
 import { fieldOf } from '../tree/data';
 import { foldName, type Variable } from './names';
 import type { ConfigResult } from './options';
-import type { Context, Settings } from './settings';
+import type { Settings } from './settings';
 
 export interface Plan {
   target: Variables;
+  settings: Settings;
   /** The variables that will be set, by folded name: those that the environment doesn't keep for itself. */
   changes: Map<string, Variable>;
   /** The names that will be removed, since an earlier load set them and they no longer hold. */
@@ -49,9 +51,10 @@ export interface Inheritance {
 export function planChanges(
   winners: Map<string, Variable>,
   target: Variables,
-  { override, platform }: Settings,
+  settings: Settings,
   inheritance?: Inheritance,
 ): Plan {
+  const { override, platform } = settings;
   // One listing, since each lookup in process.env scans the whole environment.
   const spellings = new Map(Object.keys(target).map((name) => [foldName(name, platform), name]));
   const existing = (name: string | undefined): string | undefined => {
@@ -75,7 +78,7 @@ export function planChanges(
   const removals = [...(inheritance?.outdated ?? [])].flatMap((folded) =>
     changes.has(folded) ? [] : (spellings.get(folded) ?? []),
   );
-  return { target, changes, removals, outcome };
+  return { target, settings, changes, removals, outcome };
 }
 
 /** Vitest copies Vite's `import.meta.env` into the environment, over whatever was there. */
@@ -101,7 +104,7 @@ export function checkRequired(required: string[], plan: Plan): void {
   throw new DotsopsError('MISSING_VARIABLE', {
     problem: 'required variables are missing',
     details: missing.map(({ name, state }) => `${shown(name)} is ${state}`),
-    remedy: 'Set each in the environment, or in the file with: dotsops set NAME',
+    remedy: `Set each in the environment, or in the file with: ${setCommand(plan)}`,
   });
 }
 
@@ -128,20 +131,4 @@ export function resultOf(winners: Variable[], typed?: { env: unknown }): ConfigR
     { parsed, origins, ...typed },
     { [Symbol.for('nodejs.util.inspect.custom')]: { value: withoutValues }, toJSON: { value: withoutValues } },
   );
-}
-
-export function reportChanges(
-  winners: Map<string, Variable>,
-  plan: Plan,
-  inheritance: Inheritance | undefined,
-  { debug }: Context,
-): void {
-  winners.forEach(({ name, source }, folded) => {
-    const replaces = inheritance?.replaceable.has(folded) ? ", in place of an earlier load's value" : '';
-    const outcome = plan.changes.has(folded)
-      ? `from ${source.label}${replaces}`
-      : `kept from the environment, over ${source.label}`;
-    debug(`${shown(name)} ${outcome}`);
-  });
-  for (const name of plan.removals) debug(`${shown(name)} removed: an earlier load set it`);
 }

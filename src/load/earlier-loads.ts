@@ -26,6 +26,8 @@ export interface EarlierLoad extends RecordedLoad {
   absent: string[];
   /** The folded names of those that have another value. */
   altered: Set<string>;
+  /** A variable that its templates refer to has another value. One that was only removed doesn't count. */
+  hasNewInputs: boolean;
 }
 
 export interface History extends LoadRecord {
@@ -64,7 +66,7 @@ function isLoadRecord(data: unknown): data is LoadRecord {
     Array.isArray(value) && value.every(isItem);
   const isLoad = (load: unknown): boolean =>
     hasTexts(load, 'environment', 'prefix', 'reading') &&
-    typeof (fieldOf(load, 'open') ?? '') === 'string' &&
+    ['open', 'inputs'].every((key) => typeof (fieldOf(load, key) ?? '') === 'string') &&
     isListOf(fieldOf(load, 'givenAsFiles') ?? [], (name) => typeof name === 'string') &&
     isListOf(fieldOf(load, 'files'), (file) => hasTexts(file, 'name', 'digest', 'set', 'kept'));
   const named = fieldOf(data, 'named');
@@ -82,7 +84,10 @@ function entriesIn(text = ''): { entry: string; tag: string }[] {
 }
 
 function followUp(load: RecordedLoad, byTag: Map<string, [string, string][]>, machine: Machine): EarlierLoad {
-  const earlier: EarlierLoad = { ...load, intact: new Map(), count: 0, absent: [], altered: new Set() };
+  const hasNewInputs = entriesIn(load.inputs).some(({ entry, tag }) =>
+    byTag.get(tag)?.every(([name, value]) => entryOf(foldName(name, machine.platform), value, load, machine) !== entry),
+  );
+  const earlier: EarlierLoad = { ...load, intact: new Map(), count: 0, absent: [], altered: new Set(), hasNewInputs };
   for (const [file, { set, kept }] of load.files.entries()) {
     for (const [index, { entry, tag }] of entriesIn(set + kept).entries()) {
       const candidates = byTag.get(tag) ?? [];
@@ -129,7 +134,7 @@ export function hasLostVariables({ absent }: EarlierLoad): boolean {
 
 /** The load as it is recorded again. */
 export function asRecorded(earlier: EarlierLoad): RecordedLoad {
-  const { intact: _intact, count: _count, absent: _absent, altered: _altered, ...load } = earlier;
+  const { intact: _intact, count: _count, absent: _absent, altered: _altered, hasNewInputs: _new, ...load } = earlier;
   return load;
 }
 

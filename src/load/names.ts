@@ -29,6 +29,8 @@ export interface Names {
 /** A value that won. */
 export interface Variable extends NamedValue {
   source: Source;
+  /** For a template that was filled in: the folded names in it. */
+  refersTo?: string[];
 }
 
 /** The variables of one source. */

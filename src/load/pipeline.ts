@@ -13,7 +13,8 @@ import { nameOfSource, type Secrets, type Source, type Store } from '../sources/
 import type { Task } from '../task';
 import { toData } from '../tree/data';
 import { expandAsAStart, findAgain, type Reuse } from './again';
-import { applyChanges, checkRequired, type Plan, planChanges, READ_BY_NODE, reportChanges, resultOf } from './apply';
+import { applyChanges, checkRequired, type Plan, planChanges, READ_BY_NODE, resultOf } from './apply';
+import { reportChanges } from './debug-report';
 import {
   ambiguityWarning,
   mergeDocuments,
@@ -139,7 +140,7 @@ function* setVariables(
     required.filter((name) => !givenAsFiles?.includes(foldName(name, platform))),
     plan,
   );
-  const typed = schema ? { env: yield* checkSchema(schema, plan, context.machine) } : undefined;
+  const typed = schema ? { env: yield* checkSchema(schema, plan, context.machine, givenAsFiles) } : undefined;
   if (debug) reportChanges(winners, plan, inheritance, context);
   if (READ_BY_NODE.some(winners.has, winners)) warnOfLateVariables(plan, context);
   applyChanges(plan);
@@ -213,7 +214,7 @@ export function* layersOf(sources: Source[], context: Context): Task<Layer[]> {
 export function* readVariables(context: Context): Task<Map<string, Variable>> {
   const sources = yield* findSources(context.settings, context);
   const winners = stackLayers(yield* layersOf(sources, context));
-  return context.settings.expand ? yield* expandAsAStart(winners, sources, context) : winners;
+  return context.settings.expand ? yield* expandAsAStart(winners, sources, context, context.warn) : winners;
 }
 
 /** Steps 1 to 4, then the data as it is nested. */

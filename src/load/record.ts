@@ -26,6 +26,8 @@ export interface RecordedLoad {
   reading: string;
   /** A hash of the settings for references. Other ones make the same files count as changed. */
   references?: string | undefined;
+  /** An entry for each variable that its templates refer to. One that was unset counts as empty. */
+  inputs?: string;
   /** With `extends`: the project's own folder, which may have none of the files. */
   folder?: string | undefined;
   files: RecordedFile[];
@@ -198,6 +200,8 @@ function addEntries(
     const isOurs = isSet || plan.outcome(name) === value;
     const entry = isOurs ? entryOf(folded, value, load, machine) : tagOf(folded).padEnd(ENTRY_LENGTH, '.');
     file[isSet ? 'set' : 'kept'] += entry;
+    for (const input of (isSet && variable.refersTo) || [])
+      load.inputs = (load.inputs ?? '') + entryOf(input, plan.outcome(input) ?? '', load, machine);
     if (isOpenToAll(variable, settings.public)) load.open = (load.open ?? '') + entry;
   });
 }

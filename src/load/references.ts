@@ -34,7 +34,8 @@ export function expandReferences(
   for (const [folded, template] of templates) {
     // A template that is stored in clear is a secret once it holds one.
     const isEncrypted = template.isEncrypted || secretIn.has(folded);
-    expanded.set(folded, { ...template, value: results.get(folded) ?? '', isEncrypted });
+    const refersTo = referencesIn(template.value).map((name) => foldName(name, settings.platform));
+    expanded.set(folded, { ...template, value: results.get(folded) ?? '', isEncrypted, refersTo });
   }
   return expanded;
 }
@@ -64,7 +65,7 @@ function secretsReached(
       const loaded = winners.get(folded);
       const isLeftByEarlierLoad = inheritance?.replaceable.has(folded) && !inheritance.outdated.has(folded);
       if (isPublic(name, settings.public)) continue;
-      if (loaded ? !isStoredInClear(loaded) : isLeftByEarlierLoad) reached.set(user, name);
+      if (loaded ? !isStoredInClear(loaded) : isLeftByEarlierLoad || folded === 'SOPS_AGE_KEY') reached.set(user, name);
       else users.set(folded, [...(users.get(folded) ?? []), user]);
     }
   }

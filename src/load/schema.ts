@@ -2,18 +2,25 @@
 
 import { DotsopsError, shown } from '../errors';
 import type { Machine, Variables } from '../platform/machine';
+import { setCommand } from '../sources/environment-faults';
 import { perform, type Task } from '../task';
 import { isRecord } from '../tree/data';
 import type { Plan } from './apply';
+import { foldName } from './names';
 import type { Schema, SchemaIssue, SchemaOutcome } from './options';
 import { quotesValue } from './quotes-value';
-import { isPartOfRecord } from './record';
+import { isPartOfRecord, wasLoadedBefore } from './record';
 import { namesIn, schemaOf } from './schema-module';
 
 type Values = Record<string, string>;
 
 /** The schema's output for the variables as the plan would leave them. */
-export function* checkSchema(given: Schema | string, plan: Plan, machine: Machine): Task<unknown> {
+export function* checkSchema(
+  given: Schema | string,
+  plan: Plan,
+  machine: Machine,
+  givenAsFiles: string[] = [],
+): Task<unknown> {
   const values = plannedValues(plan);
   const schema = yield* schemaOf(given, machine, (text) =>
     isFreeOfValues(text, given, { ...machine.variables, ...values }),
@@ -24,8 +31,28 @@ export function* checkSchema(given: Schema | string, plan: Plan, machine: Machin
   throw new DotsopsError('INVALID_VALUE', {
     problem: 'the schema refuses these variables',
     details: [...lines],
-    remedy: 'Correct each with: dotsops set NAME',
+    remedy: remedyFor(outcome.issues, plan, givenAsFiles),
   });
+}
+
+/** `dotsops set` helps only with a value that comes, or would come, from the shared files. */
+function remedyFor(issues: readonly SchemaIssue[], plan: Plan, givenAsFiles: string[]): string {
+  const elsewhere = new Set<string>();
+  let isInFiles = false;
+  for (const key of issues.map(keyOf)) {
+    const name = typeof key === 'string' ? key : '';
+    const folded = foldName(name, plan.settings.platform);
+    const source = plan.changes.get(folded)?.source;
+    if (givenAsFiles.includes(folded))
+      elsewhere.add(`${shown(name)} belongs to a file that dotsops run delivers, so make it optional in the schema.`);
+    else if (source?.role === 'local') elsewhere.add(`Correct ${shown(name)} in ${source.label}.`);
+    // After an earlier load, a value that is kept may be the files' own.
+    else if (!source && plan.outcome(name) !== undefined && !wasLoadedBefore(plan.target))
+      elsewhere.add(`${shown(name)} was already set in the environment, so correct it there.`);
+    else isInFiles = true;
+  }
+  const inFiles = `Correct ${elsewhere.size > 0 ? 'the rest' : 'each'} with: ${setCommand(plan)}`;
+  return [...elsewhere, ...(isInFiles ? [inFiles] : [])].join(' ');
 }
 
 /** The names that a schema knows, and for each whether it must be set. */

@@ -4,7 +4,7 @@ import { blame, type Origin } from '../errors';
 import { startsAsJson } from '../formats/formats';
 import type { Machine } from '../platform/machine';
 import { originOf, resolvePath } from '../platform/paths';
-import { done } from '../task';
+import { checkEmptyPipe } from './empty-pipe';
 import {
   type Content,
   type FileStore,
@@ -68,12 +68,15 @@ export function sourceAt(location: Location, content: Content, role: Role, readi
 /** Any file that no store recognises. It fails where any other source would, unless the caller allows plaintext. */
 export const plaintextStore: Store<Secrets, undefined> = {
   ...NO_ENCRYPTION,
-  parse({ content: { bytes, text, origin }, format, allowPlaintext }) {
+  *parse(source, runtime) {
+    const { bytes, text, origin } = source.content;
+    const { format, allowPlaintext } = source;
+    if (bytes.length === 0) yield* checkEmptyPipe(source, runtime);
     if (!allowPlaintext)
       throw notEncrypted(origin, ['To load it as it is, set allowPlaintext or DOTSOPS_ALLOW_PLAINTEXT=1.']);
-    return done({
+    return {
       ...wholeSecret(bytes, origin.label, format, startsAsJson(text) ? 'json' : 'dotenv'),
       isAllEncrypted: false,
-    });
+    };
   },
 };

@@ -1,9 +1,13 @@
 // biome-ignore-all lint/suspicious/noTemplateCurlyInString: these are the templates under test
 import { expect, test } from 'vitest';
 import { config } from '../../src/entries/index';
+import { readVariables } from '../../src/load/pipeline';
 import { isPublic } from '../../src/load/public';
+import { begin } from '../../src/load/resolve';
 import { referencesIn } from '../../src/load/template';
+import { runSync } from '../../src/task';
 import { failure } from '../support/failure';
+import { DEMO_KEY } from '../support/fixtures';
 import { launchable } from '../support/launches';
 
 const expanded = (values: Record<string, string>, expand = Object.keys(values), options: object = {}) =>
@@ -78,4 +82,37 @@ test('references and public names are told for other commands', () => {
   expect(referencesIn('$A ${B:-${C|url}} \\$D $A ${')).toEqual(['A', 'B', 'C']);
   const names = ['NEXT_PUBLIC_A', 'EXPO_PUBLIC_A', 'PUBLIC_A', 'URL', 'URL_2', 'F_1', 'MY_VITE_A'];
   expect(names.filter((name) => !isPublic(name, ['URL', 'F_*']))).toEqual(['URL_2', 'MY_VITE_A']);
+});
+
+test('a child whose launcher changed what a template refers to gets the new result', async () => {
+  const box = await launchable({ 'secrets.env': 'PASS=a\nURL=db://$PASS@${HOST:-live}\n' });
+  box.settings({ expand: ['URL'] });
+  const parent = box.start();
+  expect(parent.child({ HOST: 'scratch' }).values.URL).toBe('db://a@scratch');
+  expect(parent.child({ PASS: 'b' }).values.URL).toBe('db://b@live');
+  expect(parent.child({ HOST: 'scratch' }).child({ SOPS_AGE_KEY: undefined }).log).toEqual([]);
+  expect(parent.child({ SOPS_AGE_KEY: undefined, OTHER: 'x' }).log).toEqual([]);
+
+  const keyless = parent.child({ SOPS_AGE_KEY: undefined, HOST: 'scratch' });
+  expect(keyless.values.URL).toBe('db://a@live');
+  expect(keyless.log).toEqual([expect.stringContaining('a variable that a template refers to changed')]);
+});
+
+test("printing warns of a template that takes the environment's value in place of the files'", async () => {
+  const box = await launchable({ 'secrets.env': 'PASS=live\nURL=db://$PASS@${HOST:-h}\n' });
+  box.settings({ expand: ['URL'] });
+  const printed = (variables: object) => {
+    const log: string[] = [];
+    const context = runSync(begin(undefined, box.machine({ SOPS_AGE_KEY: DEMO_KEY, ...variables }, '.', log)));
+    return [runSync(readVariables(context)).get('URL')?.value, ...log];
+  };
+  expect(printed({ PASS: 'mine' })).toEqual(['db://mine@h', expect.stringContaining('URL takes PASS from your')]);
+  expect(printed({ PASS: 'mine', DOTSOPS_OVERRIDE: '1' })).toEqual(['db://live@h']);
+  expect(printed({ PASS: 'live', HOST: 'x' })).toEqual(['db://live@x']);
+});
+
+test('a public template may not take the private key', async () => {
+  const box = await launchable({ 'secrets.env': 'VITE_X=$VIA\nVIA=${SOPS_AGE_KEY}\n' });
+  box.settings({ expand: ['VITE_X', 'VIA'], public: ['VIA'] });
+  expect(failure(() => box.start()).details).toContain('VIA refers to SOPS_AGE_KEY');
 });
