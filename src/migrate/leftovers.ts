@@ -22,6 +22,8 @@ export interface Leftovers {
   turboFiles: string[];
   /** Plaintext files that git tracks. */
   tracked: string[];
+  /** Whether a file that was moved is yet to be deleted. */
+  hasMovedFiles: boolean;
 }
 
 const LOADER = /^(?:dotenv(?:-[\w-]+)?|@dotenvx\/dotenvx|env-cmd)$/;
@@ -53,5 +55,6 @@ export async function findLeftovers(repository: Repository, packages: DotenvPack
     uses,
     turboFiles: paths.filter((name) => path.basename(name) !== 'package.json'),
     tracked: plaintexts.map((file) => file.path).filter((file) => inGit.has(file)),
+    hasMovedFiles: plaintexts.some(({ kind }) => kind === 'usual'),
   };
 }

@@ -14,6 +14,7 @@ import { isLocalName } from '../sources/local';
 import { runAsync } from '../task';
 import { Draft } from './draft';
 import { draftMove, type Move, type Moved, movesOf, type Sharing } from './moves';
+import { extendedBy, namesIn, type Unreached, unreachedBy, valuesIn } from './other-folders';
 import { contentOf, type DotenvPackage, findPackages } from './packages';
 import { type Proof, prove } from './proof';
 import { draftRules, type RulesChange } from './rules';
@@ -29,6 +30,8 @@ export interface PackageReport extends DotenvPackage {
   references: References;
   settings: SettingsChange | undefined;
   proofs: Proof[];
+  extended: DotenvPackage[];
+  unreached: Unreached[];
   /** What to say if the package's first files hide those of a folder above it. */
   aboutFolderAbove: string[];
 }
@@ -62,11 +65,12 @@ export async function planMigration(
   const made = planned.flatMap(([, moves]) => moves.flatMap(({ file, isNew }) => (isNew ? file : [])));
   const rules = await draftRules(made, repository, draft);
   const packages: PackageReport[] = [];
-  for (const [one, moves] of planned) packages.push(await draftPackage(one, moves, options, draft));
+  for (const [one, moves] of planned) packages.push(await draftPackage(one, moves, found, options, draft));
   // Only now, since a package may extend one that comes after it.
   for (const one of packages) {
     const printed = one.settings?.replacement ? {} : (one.settings?.added ?? {});
-    for (const environment of environmentsOf(one)) one.proofs.push(await prove(one, environment, printed, draft));
+    for (const environment of environmentsOf(one))
+      one.proofs.push(await prove(one, one.extended, environment, printed, draft));
   }
   return { found, packages, rules, draft };
 }
@@ -93,18 +97,16 @@ export async function applyMigration(
 async function draftPackage(
   found: DotenvPackage,
   moves: Move[],
+  all: DotenvPackage[],
   { expands }: MigrateOptions,
   draft: Draft,
 ): Promise<PackageReport> {
-  const { folder, files } = found;
-  const contents = files.flatMap(({ kind, content }) => (kind !== 'defaults' && content) || []);
+  const { folder } = found;
+  const extended = await extendedBy(found, all, draft);
+  // Only the names, since an extended folder lists its own templates.
+  const inherited = new Map([...namesIn(extended)].map((name) => [name, '']));
   const context = await draft.writingIn(folder);
-  const references = await planReferences(
-    contents.map(({ variables }) => variables),
-    folder,
-    expands,
-    context,
-  );
+  const references = await planReferences([...valuesIn([found]), inherited], folder, expands, context);
   const moved: Moved[] = [];
   for (const move of moves) {
     moved.push(await draftMove({ ...move, content: withLiteralDollars(move.content, references) }, draft));
@@ -116,12 +118,14 @@ async function draftPackage(
   const stored = shared.flatMap(({ address }) => environmentOf(address) ?? []);
   const settings = await planSettings(folder, {
     environments: [...environmentsOf(found), ...stored],
-    ...(files.some(({ kind }) => kind === 'local') && { local: true }),
+    // It is not inherited, so the root's overrides would not reach the package.
+    ...([found, ...extended].some(({ files }) => files.some(({ kind }) => kind === 'local')) && { local: true }),
     expand: references.expand,
     public: references.public,
   });
   if (settings?.replacement) draft.put(settings.replacement);
-  return { ...found, moved, references, settings, proofs: [], aboutFolderAbove };
+  const unreached = expands ? unreachedBy(found, extended, all) : [];
+  return { ...found, moved, references, settings, proofs: [], extended, unreached, aboutFolderAbove };
 }
 
 function environmentsOf({ files }: DotenvPackage): string[] {

@@ -42,6 +42,7 @@ const REPORTED = ['FILE_NOT_FOUND', 'NO_KEY', 'MISSING_VARIABLE'];
 /** `printed` are settings that had no package.json to go in. They are taken to be in force. */
 export async function prove(
   found: DotenvPackage,
+  extended: DotenvPackage[],
   environment: string,
   printed: Additions,
   draft: Draft,
@@ -69,14 +70,20 @@ export async function prove(
   }
 
   const now = (name: string): string | undefined => loaded.get(foldName(name, context.machine.platform))?.value;
-  const isLeft = (content: Imported | undefined): boolean =>
-    found.files.some((file) => file.content === content && file.kind !== 'usual');
-  for (const [name, before] of asDotenvExpand(typed)) {
+  const isLeftOut = (content: Imported | undefined, { files }: DotenvPackage): boolean =>
+    files.some((file) => file.content === content && file.kind !== 'usual' && !proof.files.includes(file.path));
+  // They fill in the package's references, and are compared in their own rows.
+  const inherited = extended
+    .toReversed()
+    .flatMap((other) => layersByDotenv(other, environment).filter((layer) => !isLeftOut(layer, other)))
+    .flatMap(({ variables }) => [...variables]);
+  for (const [name, before] of asDotenvExpand(new Map([...inherited, ...typed]))) {
+    if (!typed.has(name)) continue;
     const value = now(name);
     const winner = layers.findLast(({ variables }) => variables.has(name));
     if (value !== undefined && value === before) proof.agreeing++;
     else if (value === typed.get(name)) proof.differences.push([name, 'as typed']);
-    else if (isLeft(winner) && !proof.files.includes(winner?.path ?? '')) proof.differences.push([name, 'not loaded']);
+    else if (isLeftOut(winner, found)) proof.differences.push([name, 'not loaded']);
     else proof.differences.push([name, value === undefined ? 'not copied' : 'other value']);
   }
   const lent = environment === 'test' ? contentOf(found, 'usual', 'development') : undefined;

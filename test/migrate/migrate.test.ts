@@ -153,6 +153,35 @@ test("a package whose first files hide the root's is told how to keep them, and 
   expect(app.valuesIn('development', 'api')).toEqual({ B: '2' });
 });
 
+test("references to the root's .env are filled in by following the report, with the root's overrides too", () => {
+  const app = checkout({
+    '.env': 'PASS=dev\n',
+    '.env.local': 'PASS=mine\n',
+    '.env.production': 'PASS=live\n',
+    'api/package.json': '{}',
+    'api/.env': 'URL=pg://u:${PASS}@dev\nWORD=pa$sword\n',
+    'api/.env.production': 'URL=pg://u:$PASS@db\nWORD=x\n',
+  });
+  const first = app.migrate();
+  expect(first).toMatch(/refer to variables in \.\.\..*"extends": "\.\." .*run migrate again:\n +URL\n/);
+  expect(first.match(/URL/g)).toHaveLength(1);
+
+  app.write('api/package.json', JSON.stringify({ dotsops: { ...app.settings('api'), extends: '..' } }));
+  const second = app.migrate();
+  const urls = ['development', 'test', 'production'].map((environment) => app.valuesIn(environment, 'api')?.URL);
+  expect(urls).toEqual(['pg://u:mine@dev', 'pg://u:dev@dev', 'pg://u:live@db']);
+  expect(app.valuesIn('test', 'api')?.WORD).toBe('pa$sword');
+  expect(second).toMatch(/ production +secrets.production.env, \S+ +2 of 2/);
+  expect(second).not.toMatch(/^ +URL$/m);
+});
+
+test('it says that the plaintext is still there only while it is', () => {
+  const app = checkout({ '.env': 'A=1\n', '.env.local': 'A=2\n' });
+  expect(app.migrate()).toMatch(/still there.*\n +Move those files away, test the app/);
+  fs.rmSync(app.at('.env'));
+  expect(app.migrate()).not.toContain('still there');
+});
+
 test('someone with no key to production is told that it was not proved, and adds nothing to it', async () => {
   const app = checkout({ '.env': 'A=1\n', 'secrets.production.env': 'A=2\n' });
   app.ok(['encrypt', '--age', (await ageKey()).recipient, '-i', 'secrets.production.env']);

@@ -49,8 +49,16 @@ export function decisionsOf({ found, packages }: Migration): string[] {
 }
 
 function packageLines(report: PackageReport): string[] {
-  const { proofs, moved, references, files } = report;
-  const explained = explainedBy(references);
+  const { folder, proofs, moved, references, files, unreached } = report;
+  const waiting = unreached.flatMap(({ names }) => names);
+  const explained = [...explainedBy(references), ...waiting];
+  const toExtend = unreached.map(({ folder: above, names }): Note => {
+    const relative = path.relative(folder, above).replaceAll(path.sep, '/');
+    return [
+      `These refer to variables in ${relative}. To fill them in, add "extends": "${relative}" under "dotsops" in package.json, and run migrate again`,
+      names,
+    ];
+  });
   const reading = files.flatMap(({ kind, content, path: file }) =>
     kind === 'usual' && content
       ? readingNotes(content, explained).map(([note, names]): Note => [`${path.basename(file)}: ${note}`, names])
@@ -61,7 +69,7 @@ function packageLines(report: PackageReport): string[] {
       ? ['The results in the table apply only after you add the settings that are printed above.']
       : []),
     ...proofs.flatMap((proof) => failureLines(proof, report)),
-    ...linesOf([...differenceNotes(proofs), ...referenceNotes(references), ...reading]),
+    ...linesOf([...toExtend, ...differenceNotes(proofs, waiting), ...referenceNotes(references), ...reading]),
     ...moved.flatMap((one) => [
       ...storingNotes(one),
       ...linesOf([['The general file already has these names of .env, so production loads them too', one.inGeneral]]),
@@ -90,17 +98,18 @@ function failureLines({ environment, failure, unproved }: Proof, { files }: Pack
 const DIFFERENCES: Record<Difference, (where: string) => string> = {
   'not copied': (where) =>
     `Only .env has these, so they are not set in ${where}. To set one in every environment, run again with --shared NAME`,
-  'not loaded': (where) => `These came from a file that is not loaded in ${where}`,
+  'not loaded': (where) => `These came from a .local or .defaults file, which is not loaded in ${where}`,
   'as typed': (where) =>
     `In ${where}, these keep their $ as text, as in dotenv, though dotenv-expand would change them. If the app needs that, add them to "expand"`,
   'other value': (where) => `In ${where}, these have another value than before`,
   borrowed: () => "There is no .env.test, so test uses development's file, and now also gets these",
 };
 
-/** Environments that differ in the same names share a note. */
-function differenceNotes(proofs: Proof[]): Note[] {
+/** Environments that differ in the same names share a note. Why the references in `waiting` stay text is said already. */
+function differenceNotes(proofs: Proof[], waiting: string[]): Note[] {
   const groups = new Map<string, { why: Difference; names: string[]; environments: string[] }>();
-  for (const { environment, differences } of proofs) {
+  for (const { environment, differences: all } of proofs) {
+    const differences = all.filter(([name, why]) => why !== 'as typed' || !waiting.includes(name));
     for (const why of new Set(differences.map(([, reason]) => reason))) {
       const names = differences.flatMap(([name, reason]) => (reason === why ? name : []));
       const group = groups.get(`${why} ${names}`) ?? { why, names, environments: [] };

@@ -105,7 +105,7 @@ const FRAMEWORK_ADVICE: Record<string, string> = {
   '@nestjs/config': "Put import 'dotsops/register' first in main.ts, and give ConfigModule ignoreEnvFile: true.",
 };
 
-function leftoverLines({ uses, turboFiles, tracked }: Leftovers): string[] {
+function leftoverLines({ uses, turboFiles, tracked, hasMovedFiles }: Leftovers): string[] {
   const inPackages = uses.flatMap(({ file, scripts, dependencies, frameworks }) => [
     ...linesOf([
       [`In these scripts of ${label(file)}, use --import dotsops/register, or dotsops run -- PROGRAM`, scripts],
@@ -122,7 +122,12 @@ function leftoverLines({ uses, turboFiles, tracked }: Leftovers): string[] {
       '  "globalDependencies": ["**/secrets*.env"]',
     ]),
     ...linesOf([['git tracks these plaintext files. Change any secret that they hold', tracked.map(label)]]),
-    'The plaintext is still there. Delete each file that was moved once the app runs; keep the .local ones.',
+    ...(hasMovedFiles
+      ? [
+          'The plaintext is still there, and a tool that reads it can hide a missing variable.',
+          'Move those files away, test the app, and then delete them. Keep the .local ones.',
+        ]
+      : []),
   ];
 }
 
