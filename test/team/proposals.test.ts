@@ -49,6 +49,14 @@ test('accept asks, says what is new and what is replaced, and stores each value 
   ]);
 });
 
+test('accept names a target outside the working directory by its relative path', async () => {
+  const app = await project();
+  app.run('git', ['init', '-q']);
+  app.propose('B', 'b');
+  app.write('web/index.js', '');
+  expect(app.cli(['accept', '--yes'], { cwd: app.at('web') }).stderr).toMatch(/B \(new\) in \.\..secrets.env/);
+});
+
 const tampered = (from: string | RegExp, to: string) => (app: Project) => {
   const file = app.propose('Z', 'x', '--env', 'production');
   app.write(file, app.read(file).replace(from, to));

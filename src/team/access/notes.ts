@@ -43,15 +43,17 @@ export async function alsoNeeded(
     const sources = await runAsync(filesLoadedBy(one, environment));
     if (sources.some(({ role }) => role === 'environment')) for (const { address } of sources) loaded.add(address);
   }
-  return files
-    .filter((file) => loaded.has(file.path) && file.rule && !selected?.includes(file) && !lists(file, keys))
-    .map(({ path, label }) => {
-      const lender = environmentOf(path);
-      const why = lender
-        ? `since ${environment} has no file of its own. Add it with --env ${lender}.`
-        : 'which every environment loads. Add it with --general.';
-      return `To start in ${environment} they also need ${label}, ${why}`;
-    });
+  const needed = files.filter(
+    (file) => loaded.has(file.path) && file.rule && !selected?.includes(file) && !lists(file, keys),
+  );
+  return [...new Set(needed.map(({ path }) => environmentOf(path)))].map((lender) => {
+    const labels = needed.flatMap(({ path, label }) => (environmentOf(path) === lender ? label : []));
+    const them = labels.length > 1 ? 'them' : 'it';
+    const why = lender
+      ? `since ${environment} has no file of its own. Add ${them} with --env ${lender}.`
+      : `which every environment loads. Add ${them} with --general.`;
+    return `To start in ${environment} they also need ${labels.join(', ')}, ${why}`;
+  });
 }
 
 /** A line for each file that a removed SSH key still opens by its other form, and then the command that ends that. */

@@ -122,7 +122,7 @@ async function planTarget(plan: AcceptPlan, target: string, proposals: Claimed[]
     const old = before.get(foldName(name, context.machine.platform))?.value;
     const outcome = old === undefined ? 'new' : old === value ? 'unchanged' : 'replaced';
     const outsiders = file.kind === 'sops' ? keysNotIn(readers, file.metadata.groups.flat()) : [];
-    plan.acceptances.push({ proposal, name, target: file.origin.label, outcome, outsiders });
+    plan.acceptances.push({ proposal, name, target: labelOf(target, context.machine), outcome, outsiders });
     values.set(name, value);
   }
   try {

@@ -40,6 +40,14 @@ test('with several rules, add must be told which, and an anchor does not widen t
   succeeded(repo.cli(['check']));
 });
 
+test('the general files that a grant leaves out are named in one line', async () => {
+  const inApi = { 'api/secrets.env': 'A=1\n', 'api/secrets.production.env': 'A=2\n' };
+  const repo = await repository({ ...FILES, ...inApi }, twoRules);
+  expect(access(repo, 'add', repo.bob.recipient, '--env', 'production')).toContain(
+    'they also need api/secrets.env, secrets.env, which every environment loads. Add them with --general.',
+  );
+});
+
 test('-f gives a file a rule of its own where it shares one, and sops follows that rule', async () => {
   const repo = await repository(FILES);
   access(repo, 'add', repo.bob.recipient, '-f', 'secrets.env');
