@@ -163,7 +163,7 @@ test("references to the root's .env are filled in by following the report, with 
     'api/.env.production': 'URL=pg://u:$PASS@db\nWORD=x\n',
   });
   const first = app.migrate();
-  expect(first).toMatch(/refer to variables in \.\.\..*"extends": "\.\." .*run migrate again:\n +URL\n/);
+  expect(first).toMatch(/refer to variables of a folder above.*"extends": "\.\." .*run migrate again:\n +URL\n/);
   expect(first.match(/URL/g)).toHaveLength(1);
 
   app.write('api/package.json', JSON.stringify({ dotsops: { ...app.settings('api'), extends: '..' } }));

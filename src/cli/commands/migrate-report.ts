@@ -55,7 +55,7 @@ function packageLines(report: PackageReport): string[] {
   const toExtend = unreached.map(({ folder: above, names }): Note => {
     const relative = path.relative(folder, above).replaceAll(path.sep, '/');
     return [
-      `These refer to variables in ${relative}. To fill them in, add "extends": "${relative}" under "dotsops" in package.json, and run migrate again`,
+      `These refer to variables of a folder above. To fill them in, add "extends": "${relative}" under "dotsops" in package.json, and run migrate again`,
       names,
     ];
   });
