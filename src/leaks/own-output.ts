@@ -8,7 +8,10 @@ import { newRedactor, type Redactor, redactText } from './redactor';
 /** Milliseconds for the rest of a secret to follow. A terminal can't wait long, since it shows what is being typed. */
 export const WAIT = { terminal: 15, other: 400 };
 
-export function redactOwnOutput(matcher: () => Matcher): void {
+type Write = NodeJS.WriteStream['write'];
+
+/** In a cluster worker, pm2 puts a `write` of its own in place after the preloads, and logs uncaught errors itself. */
+export function redactOwnOutput(matcher: () => Matcher, isPm2Worker = false): void {
   const redactors: Redactor[] = [];
   let isExiting = false;
   const flush = (): void => {
@@ -17,20 +20,36 @@ export function redactOwnOutput(matcher: () => Matcher): void {
   };
   const streams: NodeJS.WriteStream[] = [process.stdout, process.stderr];
   for (const stream of streams) {
-    const { write, end } = stream;
-    const send = (bytes: Buffer): void => void (stream.writable && Reflect.apply(write, stream, [bytes]));
+    const { end } = stream;
+    let newest = stream.write;
+    let depth = 0;
+    const pass = (write: Write, args: unknown[]): boolean => {
+      depth++;
+      try {
+        return Reflect.apply(write, stream, args);
+      } finally {
+        depth--;
+      }
+    };
+    const send = (bytes: Buffer): void => void (stream.writable && pass(newest, [bytes]));
     const redactor = newRedactor(matcher, send, stream.isTTY ? WAIT.terminal : WAIT.other);
     redactors.push(redactor);
-    stream.write = (...args: unknown[]): boolean => {
-      const bytes = bytesOf(args[0], args[1]);
-      if (!bytes) return Reflect.apply(write, stream, args);
-      // The two often share a terminal or a log, where their order shows.
-      for (const other of redactors) if (other !== redactor) other.giveWay();
-      const redacted = redactor.push(bytes);
-      const hasRoom = Reflect.apply(write, stream, redacted === bytes ? args : [redacted, args.find(isFunction)]);
-      if (isExiting) redactor.flush();
-      return hasRoom;
+    const redacting = (write: Write): Write => {
+      newest = write;
+      return (...args: unknown[]): boolean => {
+        const bytes = bytesOf(args[0], args[1]);
+        // A newer `write` may hand on to this one what was redacted already.
+        if (!bytes || (depth > 0 && write !== newest)) return pass(write, args);
+        // The two often share a terminal or a log, where their order shows.
+        for (const other of redactors) if (other !== redactor) other.giveWay();
+        const redacted = redactor.push(bytes);
+        const hasRoom = pass(write, redacted === bytes ? args : [redacted, args.find(isFunction)]);
+        if (isExiting) redactor.flush();
+        return hasRoom;
+      };
     };
+    stream.write = redacting(stream.write);
+    if (isPm2Worker) wrapEachReplacement(stream, redacting);
     stream.end = (...args: unknown[]): typeof stream => {
       const bytes = bytesOf(args[0], args[1]);
       if (bytes) stream.write(bytes);
@@ -39,8 +58,27 @@ export function redactOwnOutput(matcher: () => Matcher): void {
     };
   }
   process.prependListener('exit', flush);
+  if (isPm2Worker) redactErrorsForListeners(matcher);
   // A worker's error goes to its parent, and is not printed.
   if (threads.isMainThread) redactFatalErrors(matcher, flush);
+}
+
+function wrapEachReplacement(stream: NodeJS.WriteStream, wrap: (write: Write) => Write): void {
+  let { write } = stream;
+  Object.defineProperty(stream, 'write', { get: () => write, set: (replacement) => (write = wrap(replacement)) });
+}
+
+/** A listener of our own would keep pm2 from exiting, so the error is changed on its way to the listeners. */
+function redactErrorsForListeners(matcher: () => Matcher): void {
+  const { emit } = process;
+  const redacted = (value: unknown): unknown => (typeof value === 'string' ? redactText(value, matcher()) : value);
+  Reflect.set(process, 'emit', (...args: unknown[]): unknown => {
+    const [event, error] = args;
+    if (event !== 'uncaughtException' && event !== 'unhandledRejection') return Reflect.apply(emit, process, args);
+    if (error && typeof error === 'object')
+      for (const key of Object.getOwnPropertyNames(error)) Reflect.set(error, key, redacted(Reflect.get(error, key)));
+    return Reflect.apply(emit, process, args.with(1, redacted(error)));
+  });
 }
 
 function isFunction(value: unknown): boolean {

@@ -60,7 +60,7 @@ export function startRedacting({ machine, keyring, warn }: Context): void {
     Object.defineProperty(process.stdout, ADOPT, { value: learn });
     if (process.versions.bun || process.versions.deno)
       warn("redact doesn't cover console or uncaught errors in this runtime. Start the app with: dotsops run --redact");
-    redactOwnOutput(() => currentMatcher(machine));
+    redactOwnOutput(() => currentMatcher(machine), machine.variables.exec_mode === 'cluster_mode');
   }
   const secrets = secretsAtHand(machine.variables, machine, keyring.texts);
   for (const adopt of new Set([learn, Reflect.get(process.stdout, ADOPT)])) adopt(secrets);

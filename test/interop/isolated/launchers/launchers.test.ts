@@ -62,6 +62,36 @@ describe.each(['fork', 'cluster'])('pm2 in %s mode', (exec_mode) => {
     await app.got().toBe('replaced,none');
   });
 
+  test.each([
+    ['a preload', { node_args: '--import dotsops/register' }],
+    ['the app', {}],
+  ])('logs no secret that %s loaded with redact, also from an uncaught error', async (_, settings) => {
+    const app = managed({ ...settings, log_file: 'all.log', merge_logs: true, autorestart: false });
+    app.encrypt('api/secrets.env', 'TOKEN=tok-5d1f-heron-77c2\n');
+    app.write('api/package.json', '{ "dotsops": { "redact": true } }');
+    app.write('api/all.log', '');
+    app.write(
+      'api/app.js',
+      `require('dotsops/register');
+      const { TOKEN } = process.env;
+      const { write } = process.stdout;
+      process.stdout.write = (...args) => write.apply(process.stdout, args);
+      process.stdout.write('split ' + TOKEN.slice(0, 12));
+      console.log(TOKEN.slice(12));
+      console.error('error ' + TOKEN);
+      // With a listener of the app's, pm2 stays to write its log.
+      for (const event of ['uncaughtException', 'unhandledRejection']) process.on(event, () => {});
+      Promise.reject('rejected ' + TOKEN);
+      setTimeout(() => { setTimeout(() => console.log('last'), 100); throw new Error('thrown ' + TOKEN); }, 100);`,
+    );
+    app.succeed([bin('pm2'), 'start', 'ecosystem.json']);
+    await expect.poll(() => app.read('api/all.log'), SOON).toContain('last');
+    for (const word of ['error', 'rejected', 'thrown'])
+      await expect.poll(() => app.read('api/all.log'), SOON).toContain(`${word} [redacted TOKEN]`);
+    expect(app.read('api/all.log')).toMatch(/split .*\[redacted TOKEN\]/s);
+    expect(app.read('api/all.log')).not.toMatch(/5d1f|heron/);
+  });
+
   test('started by dotsops run, gives a replaced secret after a reload', async () => {
     const app = managed({ node_args: '--import dotsops/register' });
     const run = ['env', '-C', 'api', bin('dotsops'), 'run', '--keep-key', '--env', 'production', '--', bin('pm2')];
