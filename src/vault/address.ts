@@ -50,11 +50,14 @@ export function usualServer(variables: Variables): Server | undefined {
 /** The server to ask for an address from a file, which nothing vouches for. Undefined if it may not have the token. */
 export function serverNamed(address: string, variables: Variables): Server | undefined {
   const all = configured(variables);
-  const settings = all.find((each) => isOwnAddress(address, each)) ?? all[0];
+  const own = all.find((each) => isOwnAddress(address, each));
+  const settings = own ?? all[0];
   // As in sops, an agent gets every request, so the file has no say in where the token goes.
   const agent = setting('AGENT_ADDR', settings);
   if (agent) return allowlist(variables) === 'none' ? undefined : { ...settings, address: agent };
-  return isTrustedAddress(address, settings) ? { ...settings, address } : undefined;
+  // sops sends VAULT_TOKEN to such an address. Beside it, BAO_TOKEN is for BAO_ADDR alone.
+  const prefixes: Prefix[] = own || all.length > 1 ? settings.prefixes : ['VAULT', 'BAO'];
+  return isTrustedAddress(address, settings) ? { prefixes, variables, address } : undefined;
 }
 
 /** `all` and `none` are as in sops. */

@@ -124,6 +124,13 @@ test('beside each other, Vault and OpenBao each get only their own token and set
   expect(await sent(bao, { ...ofVault, ...ofBao, VAULT_ADDR: undefined })).toEqual(['b', 'bn']);
 });
 
+test('an address on the allowlist gets VAULT_TOKEN, and not the token for BAO_ADDR', async () => {
+  const [listed, bao] = [await loopback(transit), await loopback(transit)];
+  const env = { VAULT_ADDR: undefined, BAO_ADDR: bao.url, BAO_TOKEN: 'b', SOPS_HC_VAULT_ALLOWLIST: listed.url };
+  await open(listed.url, env);
+  expect(listed.requests.map(({ headers }) => headers['x-vault-token'])).toEqual([VAULT_TOKEN]);
+});
+
 test('VAULT_AGENT_ADDR gets the request, whatever address the file names', async () => {
   const [agent, named] = [await loopback(transit), await loopback(transit)];
   expect(await open(named.url, { VAULT_AGENT_ADDR: agent.url, VAULT_ADDR: undefined })).toEqual(DATA_KEY);
