@@ -118,7 +118,11 @@ async function handle(request: SdkHttpRequest, connection: Connection, tools: Jo
   const query = Object.entries(request.query ?? {}).map((pair) => pair.map(encodeURIComponent).join('='));
   const url = `${protocol}//${hostname}${port ? `:${port}` : ''}${path}${query.length > 0 ? `?${query.join('&')}` : ''}`;
   const reply = await send({ ...connection, url, method, headers, body }, tools);
-  return { response: { statusCode: reply.status, headers: reply.headers, body: Buffer.from(reply.text ?? '') } };
+  const { status, text = '' } = reply;
+  // A refused signature comes back with the session token, which a profile or a role keeps in no variable.
+  const token = status >= 400 && headers['x-amz-security-token'];
+  const said = token ? text.replaceAll(token, '…') : text;
+  return { response: { statusCode: status, headers: reply.headers, body: Buffer.from(said) } };
 }
 
 /**

@@ -149,3 +149,17 @@ test('at a terminal, a credential_process shows its prompt and reads the answer 
   expect(stdout).toMatch(/Code\?.*one/s);
   expect(lastSigner()).toBe('TYPED');
 });
+
+test("a profile's session token is not shown when KMS quotes it", async () => {
+  const { box, node } = await encrypted();
+  const profile =
+    '[default]\naws_access_key_id = test\naws_secret_access_key = test\naws_session_token = tulip-token\n';
+  box.write('../home/.aws/credentials', profile);
+  const { url } = await loopback(({ headers }) => ({
+    status: 400,
+    json: { __type: 'InvalidSignatureException', message: `it should have been ${headers['x-amz-security-token']}` },
+  }));
+  const { stderr } = await node(LOAD, { AWS_ENDPOINT_URL: url });
+  expect(stderr).toContain('InvalidSignatureException: it should have been …');
+  expect(stderr).not.toContain('tulip');
+});
