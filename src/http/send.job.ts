@@ -4,10 +4,12 @@ import type { IncomingHttpHeaders, IncomingMessage } from 'node:http';
 import http from 'node:http';
 import type { RequestOptions } from 'node:https';
 import https from 'node:https';
+import net from 'node:net';
 import tls from 'node:tls';
 import type * as Tunnels from 'hpagent';
 import { MAX_FILE_BYTES } from '../errors';
 import type { JobError, JobTools } from '../platform/job-side';
+import type { Variables } from '../platform/machine';
 import { type ProxySetting, proxyFor, proxyUrl, withoutBrackets } from './proxy';
 
 export interface Tls {
@@ -44,25 +46,30 @@ export interface HttpReply {
   text: string | undefined;
 }
 
-/** The connection failed in a way that may pass. */
+/** The connection failed. */
 export interface NoReply {
   problem: string;
+  code: string;
 }
 
-const PASSING = /^(?:ECONNREFUSED|ECONNRESET|EPIPE|ETIMEDOUT|EAI_AGAIN)$/;
+/** The network's and OpenSSL's errors. Any other may quote a header, so it is thrown, and cleared of credentials. */
+const OF_CONNECTION = /^(?:ECONN|EPIPE|ETIMEDOUT|EAI_|ENOTFOUND|EPROTO|ERR_OSSL)/;
 const UNKNOWN_AUTHORITY = /SELF_SIGNED_CERT|UNABLE_TO_GET_ISSUER_CERT|UNABLE_TO_VERIFY_LEAF_SIGNATURE/;
 
 export function serve(tools: JobTools): (request: HttpRequest) => Promise<HttpReply | NoReply> {
   return (request) =>
     send(request, tools).catch((error) => {
-      if (PASSING.test(error.code)) return { problem: error.message };
+      if (OF_CONNECTION.test(error.code)) return { problem: error.message, code: error.code };
       throw error;
     });
 }
 
+export function proxyOf({ url, socketPath, proxy }: HttpRequest, variables: Variables): ProxySetting | undefined {
+  return socketPath ? undefined : (proxy ?? proxyFor(new URL(url), variables));
+}
+
 export async function send(request: HttpRequest, tools: JobTools): Promise<HttpReply> {
-  const { url, socketPath } = request;
-  const proxy = socketPath ? undefined : (request.proxy ?? proxyFor(new URL(url), tools.variables));
+  const proxy = proxyOf(request, tools.variables);
   const through = proxy && proxyUrl(proxy);
   try {
     const response = await open(request, through, tools.signal).catch((error) => {
@@ -115,16 +122,19 @@ function open(request: HttpRequest, proxy: URL | undefined, signal: AbortSignal)
 
 /** HTTPS goes through a tunnel. Plain HTTP is handed to the proxy whole, since many allow tunnels only to port 443. */
 function viaProxy({ url, headers, tls: { ca } }: HttpRequest, proxy: URL, signal: AbortSignal): RequestOptions {
+  const hostname = withoutBrackets(proxy.hostname);
   if (url.startsWith('https:')) {
     // Not imported at the top, where it would load Node's HTTP and TLS modules for every start.
     const { HttpsProxyAgent }: typeof Tunnels = require('hpagent');
-    const proxyRequestOptions = { signal, ...(ca && { ca }) };
+    const proxyRequestOptions = { signal, hostname, ...(ca && { ca }) };
     return { agent: new HttpsProxyAgent({ proxy, proxyRequestOptions }) };
   }
   const login = proxy.username && Buffer.from(decodeURIComponent(`${proxy.username}:${proxy.password}`));
   return {
     protocol: proxy.protocol,
-    hostname: withoutBrackets(proxy.hostname),
+    hostname,
+    // Node would check the certificate of an HTTPS proxy against the Host header.
+    servername: net.isIP(hostname) ? '' : hostname,
     port: proxy.port,
     path: url,
     headers: {

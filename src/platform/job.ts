@@ -35,6 +35,11 @@ export function timeLimit({ timeout }: Runtime, mayWaitForPerson = false): numbe
   return timeout ?? (mayWaitForPerson ? Infinity : DEFAULT_TIMEOUT);
 }
 
+/** For a deadline by `performance.now()`. A timer may fire a little early. */
+export function hasPassed(deadline: number): boolean {
+  return performance.now() + 2 >= deadline;
+}
+
 export function timedOut(timeout: number): DotsopsError {
   return new DotsopsError('SERVICE_ERROR', {
     problem: `timed out after ${timeout} ms`,

@@ -1,7 +1,7 @@
 /** Vault's and OpenBao's HTTP API, with the settings that their own clients read. */
 import { savedText } from '../bytes';
 import { amended, DotsopsError, expected, shown } from '../errors';
-import { exchange, type JsonReply, pemFiles, withoutEchoes } from '../http/client';
+import { exchange, type JsonReply, notTheService, pemFiles, withoutEchoes } from '../http/client';
 import type { HttpRequest, Tls } from '../http/send.job';
 import type { Runtime } from '../platform/machine';
 import { readUserFile } from '../platform/paths';
@@ -57,10 +57,13 @@ export function* vaultRequest(request: VaultRequest, runtime: Runtime): Task<Vau
 }
 
 /** The error for an answer that is not the wanted one. `next` is what to do if Vault is well and had a token. */
-export function refusal({ status, errors, request }: VaultReply, next: string | undefined): DotsopsError {
+export function refusal(reply: VaultReply, next: string | undefined): DotsopsError {
+  const { status, errors, request } = reply;
   const { server, token, path } = request;
   let remedy = next;
-  if (status >= 500) remedy = 'Check that it is up and unsealed: vault status';
+  if (status >= 300 && status < 400) remedy = "That redirect is not followed. Use the active server's own address.";
+  else if (reply.body === undefined && status !== 429) return notTheService('Vault', reply);
+  else if (status >= 500) remedy = 'Check that it is up and unsealed: vault status';
   else if (status === 429) remedy = 'To wait longer for its rate limit, raise "timeout" or DOTSOPS_TIMEOUT.';
   else if (!token && [400, 401, 403].includes(status) && next && !path.startsWith('auth/'))
     remedy = `No token was sent. Set ${variableOf('TOKEN', server)}, or run "vault login"; token helpers are not run.`;

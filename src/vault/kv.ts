@@ -1,6 +1,7 @@
 /** Reads one secret from Vault's key-value store, version 1 or 2. */
 import { amended, DotsopsError, expected, shown } from '../errors';
 import { parseJsonValue } from '../formats/json';
+import { notTheService } from '../http/client';
 import type { Machine, Runtime } from '../platform/machine';
 import { poll, type Task } from '../task';
 import { fieldOf } from '../tree/data';
@@ -44,7 +45,7 @@ export function* readVaultSecret(path: string, wait: number | undefined, runtime
   // Our own reader, since JSON.parse rounds large numbers.
   const outer = reply.body === undefined ? undefined : dataIn(parseJsonValue(reply.text));
   const document = mount?.version === 2 ? dataIn(outer) : outer;
-  if (!document) throw notVault(server);
+  if (!document) throw notTheService('Vault', reply);
   return document;
 }
 
@@ -59,7 +60,7 @@ function* logIn(server: Server, runtime: Runtime): Task<string | undefined> {
   if (reply.status !== 200)
     throw refusal(reply, `Check ${variableOf('ROLE_ID', server)} and ${variableOf('SECRET_ID', server)}.`);
   const token = fieldOf(reply.body, 'auth', 'client_token');
-  if (typeof token !== 'string') throw notVault(server);
+  if (typeof token !== 'string') throw notTheService('Vault', reply);
   LOGINS.set(runtime.machine, token);
   return token;
 }
@@ -78,7 +79,7 @@ function* mountOf(path: string, get: Get): Task<Mount | undefined> {
     );
   }
   const [mount, type] = [fieldOf(reply.body, 'data', 'path'), fieldOf(reply.body, 'data', 'type')];
-  if (typeof mount !== 'string' || typeof type !== 'string') throw notVault(reply.request.server);
+  if (typeof mount !== 'string' || typeof type !== 'string') throw notTheService('Vault', reply);
   // Reading from another engine can make something, such as a database account.
   if (!['kv', 'generic'].includes(type) || !path.startsWith(mount)) {
     throw new DotsopsError('SERVICE_ERROR', {
@@ -113,11 +114,4 @@ function addressVariable(server: Server): string {
 function dataIn(node: TreeNode | undefined): Mapping | undefined {
   const data = node?.kind === 'map' ? entriesOf(node).find(({ key }) => key === 'data')?.value : undefined;
   return data?.kind === 'map' ? data : undefined;
-}
-
-function notVault(server: Server): DotsopsError {
-  return new DotsopsError('SERVICE_ERROR', {
-    problem: 'the server did not answer as Vault does',
-    remedy: `Check ${addressVariable(server)}.`,
-  });
 }

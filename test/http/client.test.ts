@@ -22,3 +22,26 @@ test('the time limit covers all the attempts, and names its whole length', async
   const asking = exchange({ request, pauseAfter: () => 0 }, contextIn(sandbox(), {}, { timeout: 1500 }));
   expect((await rejection(runAsync(asking))).problem).toBe('timed out after 1500 ms');
 });
+
+function failureAt(url: string, env = {}, tls = {}, timeout = 30_000) {
+  const request = () => ({ url, method: 'GET', headers: {}, body: undefined, tls, trustRemedy: '' });
+  return rejection(
+    runAsync(exchange({ request, pauseAfter: () => undefined }, contextIn(sandbox(), env, { timeout }))),
+  );
+}
+
+test('a time-out names the proxy', async () => {
+  const silent = await loopback(() => undefined);
+  expect((await failureAt('http://service.test', { HTTP_PROXY: silent.url }, {}, 200)).message).toMatch(
+    /^timed out after 200 ms \(through the proxy in HTTP_PROXY\)\n.*DOTSOPS_TIMEOUT.*NO_PROXY/,
+  );
+});
+
+test('a failed connection is given a cause and a next step', async () => {
+  const { url, close } = await loopback(() => ({ json: {} }));
+  const secure = url.replace('http:', 'https:');
+  expect((await failureAt(secure)).message).toMatch(/^the server does not speak HTTPS\nCheck the address/);
+  expect((await failureAt(secure, {}, { cert: 'tulip', key: 'tulip' })).message).toMatch(/client certificate.*PEM/);
+  await close();
+  expect((await failureAt(url)).message).toMatch(/ECONNREFUSED.*\nCheck the address/);
+});

@@ -52,3 +52,24 @@ test.each([
     message: expect.stringContaining('sys/internal/ui/mounts'),
   });
 });
+
+test.each([
+  [400, /answered 400, but not as Vault does\nCheck the address, with its scheme/],
+  [403, /answered 403, but not as Vault does/],
+  [308, /answered 308\nThat redirect is not followed/],
+])('a %i with no JSON is not blamed on the token', async (status, expected) => {
+  const { url } = await loopback(() => ({ status, json: undefined }));
+  const { message } = await rejection(read({ VAULT_ADDR: url, VAULT_TOKEN: 'v' }));
+  expect(message).toMatch(expected);
+  expect(message).not.toContain('token');
+});
+
+test.each([
+  ['HTTP_PROXY', 'list the host in NO_PROXY'],
+  ['VAULT_PROXY_ADDR', 'unset VAULT_PROXY_ADDR'],
+])("the refusal of the proxy in %s is not taken for Vault's", async (variable, cure) => {
+  const proxy = await loopback(() => ({ status: 403, json: undefined }));
+  const { message } = await rejection(read({ VAULT_ADDR: 'http://vault.test', [variable]: proxy.url }));
+  expect(message).toContain(`not as Vault does (through the proxy in ${variable})`);
+  expect(message).toContain(cure);
+});

@@ -4,7 +4,7 @@ import { encodeStanza, parseStanza, type Stanza } from '../../age/header';
 import { decodeKey } from '../../age/identities';
 import { fromBase64, fromUtf8, toUtf8 } from '../../bytes';
 import { DotsopsError, expected, type Failure, shown } from '../../errors';
-import { childVariables, type Session, startJob, timedOut, timeLimit } from '../../platform/job';
+import { childVariables, hasPassed, type Session, startJob, timedOut, timeLimit } from '../../platform/job';
 import { findProgram, launch, searchingOnlyPath } from '../../platform/launch';
 import type { Runtime } from '../../platform/machine';
 import { askSecret, askTerminal } from '../../platform/terminal';
@@ -121,11 +121,6 @@ function exchanger(session: Session<PluginRequest, string>, limit: number): (req
     const body = lines.values();
     return parseStanza(first, () => body.next().value ?? '');
   };
-}
-
-/** A timer may fire a little early. */
-function hasPassed(deadline: number): boolean {
-  return performance.now() + 2 >= deadline;
 }
 
 function* answer(name: string, { type, args, body }: Stanza, runtime: Runtime): Task<Stanza> {

@@ -22,7 +22,7 @@ export function certificates(box: Sandbox) {
 }
 
 /** It takes every request to one port on loopback, and wants the password `p@ss-tulip`. */
-export async function proxyTo(port: number) {
+export async function proxyTo(port: number, host = '127.0.0.1') {
   const asked: string[] = [];
   const admits = ({ method, url, headers }: http.IncomingMessage) => {
     asked.push(`${method} ${url}`);
@@ -42,7 +42,7 @@ export async function proxyTo(port: number) {
     socket.write('HTTP/1.1 200 OK\r\n\r\n');
     socket.pipe(net.connect(port, '127.0.0.1').on('error', () => {})).pipe(socket);
   });
-  await once(server.listen(0, '127.0.0.1'), 'listening');
+  await once(server.listen(0, host.replace(/[[\]]/g, '')), 'listening');
   onTestFinished(() => void server.close().closeAllConnections());
-  return { asked, url: `http://me:p%40ss-tulip@127.0.0.1:${(server.address() as net.AddressInfo).port}` };
+  return { asked, url: `http://me:p%40ss-tulip@${host}:${(server.address() as net.AddressInfo).port}` };
 }

@@ -98,6 +98,22 @@ test.each(['HTTP_PROXY', 'VAULT_PROXY_ADDR', 'VAULT_HTTP_PROXY'])('plain HTTP go
   expect(server.requests[0]?.headers.host).toBe('service.test:8200');
 });
 
+test('a proxy may have an IPv6 address', async () => {
+  const { server, load } = await project(vault, 'https', 'HTTPS_PROXY');
+  const { url } = await proxyTo(server.port, '[::1]');
+  expect(await load({ HTTPS_PROXY: url })).toEqual({ status: 0, stdout: 'one\n', stderr: '' });
+});
+
+test("the certificate of an HTTPS proxy for plain HTTP is checked against the proxy's own name", async () => {
+  const box = sandbox({ 'plain.yaml': 'A: one\n' });
+  const proxy = await loopback(service, certificates(box));
+  const url = 'http://other.test:8200';
+  const env = { ...vault.env(url), HTTP_PROXY: proxy.url, VAULT_CACERT: 'root.pem' };
+  const result = await runBeside(box, process.execPath, [CLI, 'encrypt', ...vault.flags(url), 'plain.yaml'], env);
+  expect(result.status, result.stderr).toBe(0);
+  expect(proxy.requests.map((request) => request.url)).toEqual([`${url}/v1/transit/encrypt/app`]);
+});
+
 test('a redirect from HTTPS to HTTP is refused, even to an allowed address', async () => {
   const box = sandbox();
   const active = await loopback(service);
