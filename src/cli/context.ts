@@ -1,11 +1,15 @@
 /** From a command's flags to the state that the loader and the writers work with. */
+import path from 'node:path';
 import { quotingFor } from '../edit/init/settings';
 import { firstFileNote } from '../edit/variables/extended';
-import { shellLine } from '../errors';
+import { expected, shellLine } from '../errors';
+import { notesOnWrite } from '../inspect/around-a-write';
 import type { Options } from '../load/options';
 import { begin, type CommandChoices } from '../load/resolve';
 import type { Context } from '../load/settings';
 import { thisMachine } from '../platform/machine';
+import { filesLoadedBy } from '../repository/packages';
+import { environmentOf } from '../sources/discovery';
 import { runAsync } from '../task';
 import { usageError } from './arguments';
 import type { Flags, FlagValues } from './command';
@@ -53,8 +57,23 @@ export async function sayIfFirstFile(file: string): Promise<void> {
   for (const line of await runAsync(firstFileNote(file, thisMachine()))) say(line);
 }
 
+/** For each command that stores a value, or proposes one. */
+export async function sayNotesOnWrite(name: string, value: string, file: string, context: Context): Promise<void> {
+  for (const line of await runAsync(notesOnWrite(name, value, path.resolve(file), context))) say(line);
+}
+
+/** Whether a start from here finds this file by itself. */
+async function isFound(file: string): Promise<boolean> {
+  const context = await keyContext().catch((error) => void expected(error));
+  const sources = context && (await runAsync(filesLoadedBy(context, environmentOf(file) ?? 'development')));
+  return sources?.some(({ address }) => address === path.resolve(file)) ?? false;
+}
+
 /** How to start an app on the files that these flags chose. */
 export async function startCommand({ file, env }: FlagValues<typeof FILE_FLAGS>): Promise<string> {
+  const [only, second] = file;
+  // DOTSOPS_PATH would turn off discovery, and with it the files that are loaded with this one.
+  if (only && !second && (await isFound(only))) return startCommand({ file: [], env: environmentOf(only) });
   const isDefault = env === undefined || (env === 'development' && (await keyContext()).settings.environment === env);
   const choice =
     file.length > 0 ? `DOTSOPS_PATH=${shellLine([file.join(',')])} ` : isDefault ? '' : `DOTSOPS_ENV=${env} `;

@@ -83,3 +83,7 @@ function stopPrinting(error: NodeJS.ErrnoException): void {
   sayFailure(outputFailed(error));
   process.exit(1);
 }
+
+export function counted(count: number, noun: string): string {
+  return `${count} ${noun}${count === 1 ? '' : 's'}`;
+}

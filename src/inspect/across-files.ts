@@ -1,4 +1,5 @@
 /** The checks that compare the files that are loaded together, or in one another's place. */
+
 import { shown } from '../errors';
 import { type Plan, planChanges, unmetRequirements } from '../load/apply';
 import type { Naming } from '../load/documents';
@@ -6,8 +7,9 @@ import { type Layer, stackLayers } from '../load/names';
 import type { Context, Settings } from '../load/settings';
 import type { Machine } from '../platform/machine';
 import { type Finding, findingOf } from '../repository/finding';
-import { type EncryptedFile, labelOf } from '../repository/scan';
+import type { EncryptedFile } from '../repository/scan';
 import { needsOwnFile } from '../sources/discovery';
+import { relativeLabel } from '../sources/extended';
 import type { Secrets } from '../sources/source';
 import { linesOfNames } from './one-file';
 
@@ -106,7 +108,7 @@ export function environmentsWithoutFile(
         (!isEnvironmentNamed || name === environment),
     )
     .map((name) => ({
-      file: labelOf(project.path, machine),
+      file: relativeLabel(project.path, machine),
       line: 1,
       severity: 'warning',
       problem: 'config',

@@ -1,18 +1,19 @@
 /** The secrets of every environment that the keys open, in this project and in the checkout's other packages. */
+
 import { indexOf } from '../deliver/catalogue';
 import { type DotsopsError, expected } from '../errors';
 import type { Secret } from '../leaks/matcher';
-import { compareLayers, type Layer } from '../load/names';
+import { compareLayers, type Layer, type Variable } from '../load/names';
 import { nameSource, type Opened, openSource } from '../load/pipeline';
 import { expandReferences, templatesAmong } from '../load/references';
 import { keySecrets, secretsAmong, secretsIn } from '../load/secrets';
 import type { Context } from '../load/settings';
-import { contextIn } from '../repository/packages';
-import { labelOf } from '../repository/scan';
+import { storedContextIn } from '../repository/packages';
 import { environmentOf } from '../sources/discovery';
+import { relativeLabel } from '../sources/extended';
 import { findSources } from '../sources/find';
 import { localSources } from '../sources/local';
-import { nameOfSource, type Source } from '../sources/source';
+import { nameOfSource, type Secrets, type Source } from '../sources/source';
 import type { Task } from '../task';
 import type { CheckedFile } from './across-files';
 import { sourcesByEnvironment } from './without-key';
@@ -33,47 +34,78 @@ export interface AllSecrets {
 }
 
 export interface SecretsWanted {
-  /** Only what a start with these settings would load. */
-  isOneStart: boolean;
+  /** Only the secrets of the files that the command was given, or of its environment in each package. */
+  only: 'files' | 'environment' | undefined;
   /** For `check`: what came of the files that it has tried, by path. No key or service is then asked again. */
   tried?: Map<string, CheckedFile> | undefined;
 }
 
 /** `folders` are those of the checkout's packages. */
-export function* allSecrets(
-  folders: string[],
-  { isOneStart, tried }: SecretsWanted,
-  context: Context,
-): Task<AllSecrets> {
+export function* allSecrets(folders: string[], wanted: SecretsWanted, context: Context): Task<AllSecrets> {
+  const { only, tried } = wanted;
+  const { settings, machine } = context;
   const collector = new Collector(context, tried);
-  if (isOneStart) yield* collector.start(yield* findSources(context.settings, context), context, true);
-  else yield* collector.project(context, true);
-  for (const cwd of folders.filter((folder) => !isOneStart && folder !== context.machine.cwd())) {
+  let lack: DotsopsError | undefined;
+  try {
+    if (only) yield* collector.start(yield* findSources(settings, context), context, true);
+    else yield* collector.project(context, true);
+  } catch (error) {
+    lack = expected(error);
+    // A workspace's root need not have files of its own.
+    if (only !== 'environment' || lack.code !== 'FILE_NOT_FOUND' || settings.locations) throw lack;
+  }
+  if (only === 'files') collector.named = new Set(collector.files.keys());
+  const others =
+    only === 'files' ? new Set([machine.cwd(), ...folders]) : folders.filter((one) => one !== machine.cwd());
+  for (const cwd of others) {
     try {
-      yield* collector.project({ ...(yield* contextIn(cwd, context)), warn() {} }, false);
+      const other = { ...(yield* storedContextIn(cwd, context)), warn() {} };
+      // Another package need not have all that it would take to start there.
+      const query = { ...other.settings, environment: settings.environment, optional: true, wait: 0 };
+      if (only === 'environment') {
+        if (query.environments?.includes(query.environment) ?? true)
+          yield* collector.start(yield* findSources(query, other), other, false);
+      }
+      // A package adds nothing to the files that were named, but for what their templates give there.
+      else if (!only || other.settings.expand) yield* collector.project(other, false);
     } catch (error) {
-      collector.unopened.push({
-        file: labelOf(cwd, context.machine) || '.',
-        environment: undefined,
-        error: expected(error),
-      });
+      collector.unopened.push({ file: relativeLabel(cwd, machine), environment: undefined, error: expected(error) });
     }
   }
   const { secrets, unopened, files } = collector;
+  const sources = [...files.values()].filter(({ source }) => source.role !== 'local' && collector.isWanted(source));
+  const ofEnvironment = only === 'environment' ? sources.filter(({ source }) => source.role === 'environment') : [];
+  if (lack && (settings.environment === 'development' ? sources : ofEnvironment).length === 0) throw lack;
   return {
-    secrets: [...secrets.flat(), ...keySecrets(context.keyring.texts, context.machine.variables)],
-    opened: [...files.values()].filter((file) => file && file.source.role !== 'local').length,
+    secrets: [...secrets.values(), ...keySecrets(context.keyring.texts, machine.variables)],
+    // The general files alone are not the environment that was asked for.
+    opened: (ofEnvironment.length > 0 && !tried ? ofEnvironment : sources).filter((file) => file.secrets).length,
     unopened,
   };
 }
 
+/** What the templates give: from the files alone, with this shell's variables filling gaps, and with those winning. */
+function templateResults(winners: Map<string, Variable>, { settings, machine }: Context): Map<string, Variable>[] {
+  return ['files', 'gaps', 'shell'].flatMap((way) => {
+    try {
+      const [variables, override] = [way === 'files' ? {} : machine.variables, way !== 'shell'];
+      return templatesAmong(expandReferences(winners, variables, { ...settings, override }), settings);
+    } catch (error) {
+      // A name may be set only where the app runs. The template's own text is then looked for.
+      expected(error);
+      return [];
+    }
+  });
+}
+
 class Collector {
-  readonly secrets: Secret[][] = [];
+  /** Each once, though several packages load it. */
+  readonly secrets = new Map<string, Secret>();
   readonly unopened: Unopened[] = [];
-  /** Undefined for one that didn't open. */
-  readonly files = new Map<string, Opened | undefined>();
-  /** The settings of the first package to load a file say which of its names are public. */
-  private readonly readers = new Map<string, Context>();
+  /** One that didn't open has no secrets. */
+  readonly files = new Map<string, { source: Source; secrets: Secrets | undefined }>();
+  /** If it is set, other files are opened only to fill in the templates of these. */
+  named: Set<string> | undefined;
 
   constructor(
     private readonly here: Context,
@@ -92,48 +124,46 @@ class Collector {
     }
   }
 
-  /** A value that loses to another file's is a secret all the same. A template counts as what it gives. */
+  /**
+   * A value that loses to another file's is a secret all the same, and so is one that only some packages call public.
+   * A template counts as what it gives.
+   */
   *start(sources: Source[], context: Context, isOwn: boolean): Task<void> {
-    const { settings, machine } = context;
+    if (this.named && !sources.some((source) => this.isWanted(source))) return;
     const layers: Layer[] = [];
     for (const source of sources) {
       const key = nameOfSource(source);
-      if (!this.files.has(key)) {
-        this.readers.set(key, context);
-        this.files.set(key, yield* this.open(source, context, isOwn));
-      }
-      const opened = this.files.get(key);
-      const layer = opened && this.layerOf(opened, context);
+      if (!this.files.has(key)) this.files.set(key, { source, secrets: yield* this.open(source, context, isOwn) });
+      const secrets = this.files.get(key)?.secrets;
+      const layer = secrets && this.layerOf({ source, secrets }, context);
       if (layer) layers.push(layer);
     }
-    const { winners } = compareLayers(layers);
-    let results = winners;
-    try {
-      if (settings.expand) results = expandReferences(winners, machine.variables, { ...settings, override: true });
-    } catch (error) {
-      // A name may be set only where the app runs. The template's own text is then looked for.
-      expected(error);
-    }
-    const templates = templatesAmong(results, settings);
+    const results = templateResults(compareLayers(layers).winners, context);
     for (const { source, variables } of layers) {
-      if (this.readers.get(nameOfSource(source)) !== context) continue;
-      const values = [...variables].map(([folded, value]) => {
-        const result = templates.get(folded);
-        return result?.source === source ? result : { ...value, source };
+      const values = [...variables].flatMap(([folded, value]) => {
+        const own = results.flatMap((filled) => filled.get(folded) ?? []).filter((result) => result.source === source);
+        return own.length > 0 ? own : { ...value, source };
       });
-      const from = this.labelOf(source);
-      this.secrets.push(secretsAmong(values, settings.public).map((secret) => ({ ...secret, from })));
+      this.add(secretsAmong(values, context.settings.public), source);
     }
   }
 
+  isWanted(source: Source): boolean {
+    return this.named?.has(nameOfSource(source)) ?? true;
+  }
+
+  private add(secrets: Secret[], source: Source): void {
+    if (!this.isWanted(source)) return;
+    const from = this.labelOf(source);
+    for (const secret of secrets) this.secrets.set(`${from}\0${secret.name}\0${secret.text}`, { ...secret, from });
+  }
+
   /** A damaged file of the project's own is an error. One that is closed to our keys is only named. */
-  private *open(source: Source, context: Context, isOwn: boolean): Task<Opened | undefined> {
-    if (this.tried && (source.namedStore || this.tried.has(source.address))) {
-      const secrets = this.tried.get(source.address)?.secrets;
-      return secrets && { source, secrets };
-    }
+  private *open(source: Source, context: Context, isOwn: boolean): Task<Secrets | undefined> {
+    if (this.tried && (source.namedStore || this.tried.has(source.address)))
+      return this.tried.get(source.address)?.secrets;
     try {
-      return yield* openSource(source, context);
+      return (yield* openSource(source, context)).secrets;
     } catch (thrown) {
       const error = expected(thrown);
       if (isOwn && error.code !== 'NO_KEY') throw error;
@@ -149,12 +179,12 @@ class Collector {
       expected(error);
       // Values that no variable can hold may be given as files.
       for (const [name, { node }] of indexOf(opened, settings).byPath)
-        if (node.kind === 'str') this.secrets.push(secretsIn(name, node.value, this.labelOf(opened.source)));
+        if (node.kind === 'str') this.add(secretsIn(name, node.value), opened.source);
       return undefined;
     }
   }
 
   private labelOf({ path, label }: Source): string {
-    return path ? labelOf(path, this.here.machine) : label;
+    return path ? relativeLabel(path, this.here.machine) : label;
   }
 }

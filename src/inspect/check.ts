@@ -8,13 +8,14 @@ import type { Layer } from '../load/names';
 import { nameSource, openSource } from '../load/pipeline';
 import type { Context, Settings } from '../load/settings';
 import { type Finding, findingOf } from '../repository/finding';
-import { type EncryptedFile, labelOf } from '../repository/scan';
+import type { EncryptedFile } from '../repository/scan';
 import { survey } from '../repository/survey';
 import { CONFIG_NAME, governance, ruleFor } from '../rules/config';
 import type { CreationRule } from '../rules/creation-rule';
 import { checkProposalSize, claimIn, isProposal } from '../rules/proposal';
 import type { SopsFile } from '../sops/file';
 import { environmentFileBeside, isNamedAsSecrets, parseDiscoveryName } from '../sources/discovery';
+import { relativeLabel } from '../sources/extended';
 import { nameOfSource, type Secrets, type Source } from '../sources/source';
 import type { Task } from '../task';
 import { type CheckedFile, environmentsWithoutFile, missingNames, startFindings } from './across-files';
@@ -52,7 +53,11 @@ export function* check(given: StartScope, context: Context, reader?: string): Ta
   const nameOf = namingOf(names);
   if (reader !== undefined) {
     const { environment } = context.settings;
-    const key = keyFor(reader, names);
+    const all = [...names];
+    // A package may have a .sops.yaml of its own.
+    for (const file of names.some(({ name }) => name === reader) ? [] : encrypted)
+      all.push(...(yield* namesFrom(path.dirname(file.path), context.machine)));
+    const key = keyFor(reader, all);
     const environments = yield* environmentsOf(
       encrypted.map((file) => file.path),
       context,
@@ -137,7 +142,7 @@ class Checker {
       rule = ruleFor(this.governing(judged), judged);
     } catch (error) {
       const config = (error instanceof DotsopsError && error.path) || CONFIG_NAME;
-      this.findings.push({ ...findingOf(config, error, 'config'), file: labelOf(config, this.context.machine) });
+      this.findings.push({ ...findingOf(config, error, 'config'), file: relativeLabel(config, this.context.machine) });
     }
     const faults = [...missingMac(sops, label), ...plaintextValues(sops, label, judged === file ? rule : undefined)];
     for (const finding of [...faults, ...recipientDrift(sops, label, rule, this.nameOf)]) this.findings.push(finding);

@@ -1,4 +1,5 @@
 /** The files that a checkout's packages load in each environment, and who can open them. It needs no key. */
+
 import { type DotsopsError, expected, fileArgument, shellLine } from '../errors';
 import { describeKey, keyId } from '../keys/kinds';
 import { describeReader, type NameOf } from '../keys/names';
@@ -6,11 +7,11 @@ import { type Access, withoutRepeats } from '../keys/recipients';
 import type { Context } from '../load/settings';
 import { type Finding, findingOf } from '../repository/finding';
 import { contextIn, packageFolders } from '../repository/packages';
-import { labelOf } from '../repository/scan';
 import { ageFormId } from '../repository/ssh-forms';
 import { sopsFileOf } from '../sops/file';
 import type { MasterKey, Metadata } from '../sops/metadata';
 import { environmentOf, needsOwnFile } from '../sources/discovery';
+import { relativeLabel } from '../sources/extended';
 import { findSources } from '../sources/find';
 import type { Source } from '../sources/source';
 import { plaintextStore } from '../sources/stores';
@@ -61,7 +62,7 @@ export function* environmentsOf(encrypted: string[], context: Context, also?: st
     const running = packages.filter(({ settings }) => settings.environments?.includes(name) ?? true);
     for (const one of running) {
       for (const file of (yield* attempt(loadedBy(one, name), failures)) ?? [])
-        files.set(file.path, { ...file, label: labelOf(file.path, context.machine) });
+        files.set(file.path, { ...file, label: relativeLabel(file.path, context.machine) });
     }
     const needsFile = running.every(({ settings }) =>
       needsOwnFile({ ...settings, environment: name, needsEnvironmentFile: true }),

@@ -3,8 +3,8 @@ import path from 'node:path';
 import { checkoutRoot, git } from '../platform/git';
 import type { Machine } from '../platform/machine';
 import type { Finding } from '../repository/finding';
-import { labelOf } from '../repository/scan';
 import type { Scope } from '../repository/survey';
+import { relativeLabel } from '../sources/extended';
 import { deadDrivers } from '../team/driver-commands';
 
 /** A clone that has recorded no drivers, as in CI, is not warned. Nor is a check of only some files, as in a hook. */
@@ -16,7 +16,7 @@ export function driverWarnings({ files, staged }: Scope, machine: Machine): Find
   const drivers = `${dead.join(' and ')} ${dead.length > 1 ? 'drivers are' : 'driver is'}`;
   return [
     {
-      file: labelOf(path.resolve(root, config), machine),
+      file: relativeLabel(path.resolve(root, config), machine),
       line: 1,
       severity: 'warning',
       problem: 'git-drivers',

@@ -9,8 +9,8 @@ import { filesAmong, filesNamed, filesOfCheckout, filesStaged } from '../reposit
 import { repositoryAround } from '../repository/files';
 import type { Finding } from '../repository/finding';
 import { packageFolders } from '../repository/packages';
-import { labelOf } from '../repository/scan';
 import { type Scope, withoutExempt } from '../repository/survey';
+import { relativeLabel } from '../sources/extended';
 import type { Task } from '../task';
 import type { CheckedFile } from './across-files';
 import { allSecrets, type SecretsWanted, type Unopened } from './all-secrets';
@@ -43,7 +43,7 @@ export function* scanForLeaks(request: ScanRequest, context: Context): Task<Scan
   const named = paths.length > 0 && !staged && !tried ? filesNamed(paths) : undefined;
   const checkout = repository.isCheckout || !named ? filesOfCheckout(repository) : [];
   const present = checkout.map((file) => file.path);
-  const folders = present.length > 0 && !request.isOneStart ? packageFolders(present, context) : [];
+  const folders = present.length > 0 ? packageFolders(present, context) : [];
   const { secrets, opened, unopened } = yield* allSecrets(folders, request, context);
   if (opened === 0) throw nothingOpened(unopened);
 
@@ -57,7 +57,7 @@ export function* scanForLeaks(request: ScanRequest, context: Context): Task<Scan
   };
   for (const file of staged ? filesStaged(paths, repository) : (named ?? filesAmong(checkout, paths))) {
     // A file may be named for a secret.
-    const label = (): string => redactText(labelOf(file.path, context.machine), matcher);
+    const label = (): string => redactText(relativeLabel(file.path, context.machine), matcher);
     try {
       for (const { line, secret } of leaksIn(file.pieces(), matcher, count))
         report.findings.push({ file: label(), line, name: secret.name, from: secret.from });
@@ -99,7 +99,7 @@ export function* leakWarnings(
   let leaks: Leak[];
   try {
     leaks = (yield* scanForLeaks(
-      { files, staged, tried, isOneStart: environment !== undefined },
+      { files, staged, tried, only: environment === undefined ? undefined : 'environment' },
       { ...context, warn() {}, debug() {} },
     )).findings;
   } catch (error) {

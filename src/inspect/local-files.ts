@@ -5,8 +5,8 @@ import { type Context, findProject } from '../load/settings';
 import { ancestry } from '../platform/paths';
 import { filesInIndex, filesOnDisk, repositoryAround } from '../repository/files';
 import type { Finding } from '../repository/finding';
-import { labelOf } from '../repository/scan';
 import type { Scope } from '../repository/survey';
+import { relativeLabel } from '../sources/extended';
 import { isLocalName, localFolders, localNames } from '../sources/local';
 import type { Source } from '../sources/source';
 import type { Task } from '../task';
@@ -30,7 +30,7 @@ export function* localFilesLeftOut(sources: Source[], { settings, machine }: Con
     for (const name of names.filter(isLocalName).sort()) {
       const file = path.join(folder, name);
       if (!sources.some(({ address }) => address === file))
-        lines.push(`left out ${labelOf(file, machine)}, since ${reasonFor(name)}`);
+        lines.push(`left out ${relativeLabel(file, machine)}, since ${reasonFor(name)}`);
     }
   }
   return lines;
@@ -55,7 +55,7 @@ function* localFilesInGit({ files, staged }: Scope, context: Context): Task<Find
   const isWanted = (file: string): boolean => isLocalName(file) && isInScope(file);
   for (const { path: file, standing } of (staged ? filesInIndex : filesOnDisk)(repository, isWanted)) {
     if (!(yield* isUnderLocal(path.dirname(file), context))) continue;
-    const label = labelOf(file, machine);
+    const label = relativeLabel(file, machine);
     const isTracked = standing === 'tracked';
     findings.push({
       file: label,

@@ -1,6 +1,6 @@
 /** For `check`: tries each package's start in each environment, with its `extends`, `local`, `expand` and `schema`. */
 import path from 'node:path';
-import { expected, printable, shown } from '../errors';
+import { amended, expected, printable, shown } from '../errors';
 import { expandAsAStart } from '../load/again';
 import { planChanges } from '../load/apply';
 import { foldName, stackLayers, type Variable } from '../load/names';
@@ -11,9 +11,9 @@ import { type Context, findProject, type Settings } from '../load/settings';
 import { referencesIn } from '../load/template';
 import { repositoryAround } from '../repository/files';
 import { type Finding, findingOf, type Problem } from '../repository/finding';
-import { contextIn, packageFolders } from '../repository/packages';
-import { labelOf } from '../repository/scan';
+import { contextIn, filesLoadedBy, packageFolders } from '../repository/packages';
 import type { Scope } from '../repository/survey';
+import { relativeLabel } from '../sources/extended';
 import { findSources } from '../sources/find';
 import type { Source } from '../sources/source';
 import type { Task } from '../task';
@@ -45,7 +45,7 @@ export function* extendedOutside(context: Context): Task<string[]> {
 
 export function* projectStarts(checked: Checked, scope: StartScope, context: Context): Task<Finding[]> {
   const findings: Finding[] = [];
-  const manifestIn = (folder: string): string => labelOf(path.join(folder, 'package.json'), context.machine);
+  const manifestIn = (folder: string): string => relativeLabel(path.join(folder, 'package.json'), context.machine);
   const contexts = new Map<string, Context>();
   for (const folder of packageFolders([...checked.keys()], context)) {
     try {
@@ -115,10 +115,14 @@ class Trial {
       try {
         sources = yield* findSources(own, context);
       } catch (error) {
-        // An app need not run in every environment of its root. Other faults are found in their files.
-        const severity = name === undefined || this.scope.environment ? 'error' : 'warning';
-        const finding = findingOf(this.standing.manifest, error, 'config');
-        if (settings.folders) this.findings.push({ ...finding, severity });
+        // Other faults are found in their files.
+        if (!settings.folders) continue;
+        // An environment that isn't listed still starts by NODE_ENV, and one with no file anywhere is not in use yet.
+        const isInUse =
+          settings.environments &&
+          (yield* filesLoadedBy(context, environment)).some(({ role }) => role === 'environment');
+        const severity = name === undefined || this.scope.environment || isInUse ? 'error' : 'warning';
+        this.findings.push({ ...findingOf(this.standing.manifest, error, 'config'), severity });
         continue;
       }
       yield* this.start(sources, name, { ...context, settings: own });
@@ -130,6 +134,7 @@ class Trial {
     const first = sources.map(({ address }) => this.checked.get(address)?.file).find(Boolean);
     if (!first) return;
     let problem: Problem | undefined;
+    let given: Variable[] = [];
     try {
       const opened = yield* this.opened(sources, context);
       if (!opened) return;
@@ -139,16 +144,25 @@ class Trial {
       problem = 'reference';
       const winners = yield* expandAsAStart(stacked, sources, context);
       const plan = planChanges(winners, machine.variables, settings);
+      given = [...plan.changes.values()];
       this.findings.push(...requiredFindings(first, settings.required ?? [], plan, environment, settings));
       problem = 'schema';
       if (settings.schema && !this.scope.withoutSchema) yield* checkSchema(settings.schema, plan, machine);
     } catch (error) {
-      const { code, path: file } = expected(error);
+      const failure = expected(error);
+      const { code, path: file, details = [] } = failure;
       if (!this.standing.isTried || code === 'NO_KEY') return;
       const severity = this.standing.isBase && code === 'MISSING_VARIABLE' ? 'warning' : 'error';
-      const finding = findingOf(file ? labelOf(file, this.caller.machine) : first.label, error, problem);
       const where = environment ? `in ${printable(environment)}, ` : '';
-      this.findings.push({ ...finding, severity, message: where + finding.message });
+      // Each line of the schema's refusal starts with a name, and belongs to the file that gives that name.
+      for (const lines of problem === 'schema' && !file && details[0] ? details.map((line) => [line]) : [details]) {
+        const { name = '', source = first } = given.find((one) => lines[0]?.startsWith(`${shown(one.name)} is `)) ?? {};
+        const holder = name && this.checked.get(source.address)?.file;
+        const label = file ? relativeLabel(file, this.caller.machine) : source.label;
+        const line = holder ? linesOfNames(holder, settings)(name) : failure.line;
+        const finding = findingOf(label, amended(failure, { details: lines, line }), problem);
+        this.findings.push({ ...finding, severity, message: where + finding.message });
+      }
     }
   }
 
@@ -161,7 +175,8 @@ class Trial {
       opened.push({ source: { ...source, label: file.label }, secrets });
     }
     const local: Opened[] = [];
-    for (const source of sources.filter(({ role }) => role === 'local')) local.push(yield* openSource(source, context));
+    for (const source of sources.filter(({ role }) => role === 'local'))
+      local.push(yield* openSource({ ...source, label: relativeLabel(source.address, this.caller.machine) }, context));
     return [...local, ...opened];
   }
 }

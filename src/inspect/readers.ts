@@ -1,14 +1,16 @@
 /** The checks on who can read an environment, and on what waits to be added to one. */
+
 import { shellLine, shown } from '../errors';
 import { describeKey } from '../keys/kinds';
 import { describeReader, type NameOf } from '../keys/names';
 import { keysNotIn, withoutRepeats } from '../keys/recipients';
 import type { Machine } from '../platform/machine';
 import type { Finding } from '../repository/finding';
-import { type EncryptedFile, labelOf } from '../repository/scan';
+import type { EncryptedFile } from '../repository/scan';
 import type { Claim } from '../rules/proposal';
 import type { MasterKey } from '../sops/metadata';
 import { environmentOf, isNamedAsSecrets } from '../sources/discovery';
+import { relativeLabel } from '../sources/extended';
 import { isLocalName } from '../sources/local';
 import type { CheckedFile } from './across-files';
 import { opening } from './environments';
@@ -95,7 +97,7 @@ export function takenFromGeneral(environments: Map<string, CheckedFile[]>): Find
 }
 
 export function waiting({ name, target }: Claim, file: string, machine: Machine): Finding {
-  const message = `it proposes ${shown(name)} for ${labelOf(target, machine)}, and is not loaded until it is accepted`;
+  const message = `it proposes ${shown(name)} for ${relativeLabel(target, machine)}, and is not loaded until it is accepted`;
   return { ...WARNING, file, problem: 'proposal', message, remedy: 'Someone with access should run: dotsops accept' };
 }
 

@@ -7,9 +7,10 @@ import type { Context } from '../load/settings';
 import { filesOnDisk, repositoryAround } from '../repository/files';
 import type { Finding } from '../repository/finding';
 import { contextIn } from '../repository/packages';
-import { type EncryptedFile, labelOf } from '../repository/scan';
+import type { EncryptedFile } from '../repository/scan';
 import { isWithin, withoutExempt } from '../repository/survey';
 import { environmentOf } from '../sources/discovery';
+import { relativeLabel } from '../sources/extended';
 import type { Task } from '../task';
 import { fieldOf, isRecord } from '../tree/data';
 import { parseJsonc, type TurboPackage, type TurboTask, taskOf } from './turbo-config';
@@ -47,7 +48,7 @@ export function* turboWarnings(encrypted: EncryptedFile[], context: Context): Ta
     const isMember = (one: Package): boolean => roots.find(({ folder }) => isWithin(one.folder, folder)) === root;
     const others = root.isWorkspace ? packages.filter((one) => isMember(one) && !roots.includes(one)) : [];
     const loadings = yield* loadingsUnder(root, others, encrypted, context);
-    const file = labelOf(root.configPath ?? '', context.machine);
+    const file = relativeLabel(root.configPath ?? '', context.machine);
     for (const warning of [...variableWarnings(loadings), ...fileWarnings(loadings, root.folder)])
       findings.push({ file, line: 1, severity: 'warning', problem: 'turbo', ...warning });
   }

@@ -28,7 +28,8 @@ export function* contextIn(folder: string, context: Context): Task<Context> {
   return folder === context.machine.cwd() ? context : yield* storedContextIn(folder, context);
 }
 
-function* storedContextIn(folder: string, { machine, keyring }: Context): Task<Context> {
+/** By the folder's package.json alone, whatever files the command was given. */
+export function* storedContextIn(folder: string, { machine, keyring }: Context): Task<Context> {
   const variables = { ...machine.variables, DOTSOPS_PATH: undefined, DOTSOPS_ENV: undefined, NODE_ENV: undefined };
   return { ...(yield* begin(undefined, { ...machine, variables, cwd: () => folder })), keyring };
 }

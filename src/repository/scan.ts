@@ -3,11 +3,12 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { isBinaryAge } from '../age/header';
 import { isUtf16 } from '../bytes';
-import { asShellWord, printable } from '../errors';
+import { asShellWord } from '../errors';
 import { formatOfName } from '../formats/formats';
 import type { Machine } from '../platform/machine';
 import { type SopsFile, sopsFileOf } from '../sops/file';
 import { isNamedAsSecrets, parseDiscoveryName, roleOf, twinsOf } from '../sources/discovery';
+import { relativeLabel } from '../sources/extended';
 import { type Content, contentOf, type Source } from '../sources/source';
 import { plaintextStore, sourceOf } from '../sources/stores';
 import { sopsStore } from '../sources/stores/sops-and-age';
@@ -34,7 +35,7 @@ const MAY_QUOTE = /\.(?:mdx?|rst|adoc|html?|snap|patch|diff|[cm]?[jt]sx?|py|go|r
 /** `isExpected` says that it should be encrypted whatever its name. */
 export function scan(file: RepositoryFile, machine: Machine, isExpected = false): Scanned {
   const { bytes } = file;
-  const label = labelOf(file.path, machine);
+  const label = relativeLabel(file.path, machine);
   const isNamed = isExpected || isNamedAsSecrets(file.path);
   if (typeof bytes === 'string') return { findings: isNamed ? [unreadable(label, bytes)] : [] };
   if (!isNamed && isOpaque(bytes)) return { findings: [] };
@@ -50,11 +51,6 @@ export function scan(file: RepositoryFile, machine: Machine, isExpected = false)
     if (isNamed || looksLikeSecrets(content)) findings.push(finding);
   }
   return { findings };
-}
-
-export function labelOf(file: string, machine: Machine): string {
-  const cwd = machine.cwd();
-  return printable(file.startsWith(cwd + path.sep) ? file.slice(cwd.length + 1) : path.relative(cwd, file));
 }
 
 /** Binary by git's test, and no age file. */

@@ -13,7 +13,7 @@ import { usageError } from '../arguments';
 import { type Command, command } from '../command';
 import { contextFor, FILE_FLAGS } from '../context';
 import { listedKeys } from '../key-lists';
-import { print, say } from '../output';
+import { counted, print, say } from '../output';
 import { readStdin } from '../sops/transfer';
 import { accessListing } from './access-list';
 
@@ -105,8 +105,7 @@ function intentions(
       `${who} ${keys.length > 1 ? 'have' : 'has'} this access already.`,
       ...(name && replacements.length > 0 ? ['Keeping that name in .sops.yaml.'] : []),
     ];
-  const outcome = (count: number): string =>
-    action === 'add' ? `${count} secret${count === 1 ? '' : 's'}` : 'new data key';
+  const outcome = (count: number): string => (action === 'add' ? counted(count, 'secret') : 'new data key');
   return [
     action === 'add' ? `Granting ${who} access to:` : `Removing ${who} from:`,
     ...rules.map((rule) => `  ${rule}`),

@@ -64,10 +64,11 @@ export function referenceNotes(references: References): Note[] {
   ];
 }
 
-export function settingsLines({ folder, added, replacement, copied }: SettingsChange): string[] {
-  const members = Object.entries(added).map(
-    ([name, value]) => `"${name}": ${JSON.stringify(value).replaceAll('","', '", "')}`,
-  );
+export function settingsLines({ folder, added, lengthened, replacement, copied }: SettingsChange): string[] {
+  const members = Object.entries(added).map(([name, value]) => {
+    const text = JSON.stringify(value).replaceAll('","', '", "');
+    return lengthened.includes(name) ? `${text.slice(1, -1)}, at the end of "${name}"` : `"${name}": ${text}`;
+  });
   const file = label(path.join(folder, 'package.json'));
   if (!replacement) {
     return [

@@ -12,7 +12,7 @@ import { installGitDrivers, sopsFilesIn } from '../../team/git-drivers';
 import { usageError } from '../arguments';
 import { command } from '../command';
 import { changingContext, contextFor, FILE_FLAGS, sayIfFirstFile, startCommand } from '../context';
-import { say } from '../output';
+import { counted, say } from '../output';
 import { explainedBy, label, linesOf, readingNotes, referenceNotes, settingsLines, storingNotes } from './import-notes';
 
 const MOST_LISTED = 10;
@@ -146,7 +146,7 @@ export function describe(event: InitEvent): string[] {
 function describeImport(report: ImportReport, references: References | undefined): string[] {
   const { from, into, added } = report;
   const lines = [
-    `Took ${added.length} variable${added.length === 1 ? '' : 's'} from ${from.label} into ${into.label}.`,
+    `Took ${counted(added.length, 'variable')} from ${from.label} into ${into.label}.`,
     ...storingNotes(report),
     ...linesOf(readingNotes(from, references ? explainedBy(references) : [])),
     ...linesOf([

@@ -2,7 +2,7 @@
 
 import path from 'node:path';
 import { fromUtf8 } from '../../bytes';
-import { DotsopsError, printable, shown } from '../../errors';
+import { amended, DotsopsError, printable, shown } from '../../errors';
 import { check, type Report } from '../../inspect/check';
 import { explain, type FileAccount, type VariableAccount } from '../../inspect/explain';
 import { declarations, declareTheSame, projectNames, TYPES_MARK } from '../../inspect/types';
@@ -17,7 +17,7 @@ import { runAsync } from '../../task';
 import { usageError } from '../arguments';
 import { command } from '../command';
 import { contextFor, FILE_FLAGS } from '../context';
-import { print, printStyled, say, styled } from '../output';
+import { counted, print, printStyled, say, styled } from '../output';
 
 const SCHEMA_FLAG = { 'no-schema': { help: 'Do not run the module that "schema" names' } } as const;
 
@@ -70,7 +70,6 @@ function describe({ file, line, severity, message, remedy }: Finding): string {
 }
 
 function summary({ findings, files, verified }: Report): string {
-  const counted = (count: number, noun: string): string => `${count} ${noun}${count === 1 ? '' : 's'}`;
   const errors = findings.filter(({ severity }) => severity === 'error').length;
   const found = `${counted(errors, 'error')}, ${counted(findings.length - errors, 'warning')}`;
   return `Checked ${counted(files, 'encrypted file')}, ${verified} of them verified with a key: ${found}.\n`;
@@ -94,11 +93,24 @@ export const explainCommand = command({
       section('Variables', table(variables.map(variableRow))),
       section('Secrets, for scan and redact', table(secrecyRows(secrecy))),
       failures.length === 0 ? 'A start would succeed.' : '',
-      ...failures.map(({ code, message }) => `A start would fail with ${code}: ${message}`),
+      ...failures.map((failure) => `A start would fail with ${failure.code}: ${withoutRepeat(failure, failures)}`),
     ];
     print(`${sections.filter(Boolean).join('\n\n')}\n`);
   },
 });
+
+/** Each file that no key opens ends with the same account of where keys were looked for. */
+function withoutRepeat(failure: DotsopsError, failures: DotsopsError[]): string {
+  const first = failures.find(({ code }) => code === 'NO_KEY');
+  if (first?.code !== failure.code || first === failure) return failure.message;
+  const { details = [] } = failure;
+  const said = `\n${first.details?.join('\n')}`;
+  // An indented line continues the row above it.
+  const end = details.findIndex((line, at) => /^\S/.test(line) && said.endsWith(`\n${details.slice(at).join('\n')}`));
+  return end < 0
+    ? failure.message
+    : amended(failure, { details: [...details.slice(0, end), 'The rest is as above.'] }).message;
+}
 
 type Row = [string, string];
 

@@ -15,7 +15,7 @@ import {
   waitingProposals,
 } from '../../team/proposals/waiting';
 import { command } from '../command';
-import { changingContext, contextFor, FILE_FLAGS } from '../context';
+import { changingContext, contextFor, FILE_FLAGS, sayNotesOnWrite } from '../context';
 import { say } from '../output';
 import { agrees } from '../question';
 import { inputValue } from './hidden-input';
@@ -53,6 +53,7 @@ export const proposeCommand = command({
       `Commit it, and ask one of them to run: dotsops accept${steersProcess(name) ? ' --force' : ''}`,
     ];
     say(lines.join('\n'));
+    await sayNotesOnWrite(name, value, target, context);
   },
 });
 
@@ -86,6 +87,7 @@ export const acceptCommand = command({
     const { acceptances, replacements } = await planAcceptance(chosen, governed, context, flags);
     const nameOf = await runAsync(namingFor(governed.config?.path ?? '', context.machine));
     say(['Accepting:', ...acceptances.flatMap((one) => describeAcceptance(one, nameOf))].join('\n'));
+    for (const { name, target } of acceptances) await sayNotesOnWrite(name, '', target, context);
     if (!flags.yes && !(await agrees())) return say('Nothing was changed.');
     // If a file has changed since it was shown, this fails: the answer was about something else.
     await replaceFiles(replacements);

@@ -5,7 +5,7 @@ import { describeLeak, describeUnopened, type ScanReport, type ScanRequest, scan
 import { runAsync } from '../../task';
 import { command } from '../command';
 import { contextFor, FILE_FLAGS } from '../context';
-import { printStyled, say } from '../output';
+import { counted, printStyled, say } from '../output';
 
 export const scanCommand = command({
   name: 'scan',
@@ -24,9 +24,9 @@ export const scanCommand = command({
   },
   async run({ flags, words }) {
     const context = await contextFor(flags);
-    const isOneStart = flags.env !== undefined || flags.file.length > 0;
+    const only = flags.file.length > 0 ? 'files' : flags.env === undefined ? undefined : 'environment';
     const progress = process.stderr.isTTY ? progressLine() : undefined;
-    const request = { files: words, staged: flags.staged, isOneStart, progress: progress?.show };
+    const request: ScanRequest = { files: words, staged: flags.staged, only, progress: progress?.show };
     const report = await runAsync(scanForLeaks(request, context)).finally(progress?.clear);
     const { findings, unreadable, unopened } = report;
     const closed = unopened.map(({ file, environment, error }) => ({ file, environment, code: error.code }));
@@ -41,7 +41,6 @@ export const scanCommand = command({
 });
 
 function summary({ findings, unreadable, unopened, files, names }: ScanReport): string {
-  const counted = (count: number, noun: string): string => `${count} ${noun}${count === 1 ? '' : 's'}`;
   return [
     ...unopened.map((one) => {
       const why = one.error.code === 'NO_KEY' ? 'none of your keys opens it' : headlineOf(one.error);

@@ -5,8 +5,9 @@ import { appendToGithubEnv, githubMasks } from '../../deliver/github';
 import { sopsFilesAmong } from '../../edit/init/init';
 import { overridingFile } from '../../edit/variables/local';
 import { unknownVariable } from '../../edit/variables/names';
-import { localChanger, unsetVariable, variableSetter } from '../../edit/variables/variables';
+import { localChanger, type SetOptions, unsetVariable, variableSetter } from '../../edit/variables/variables';
 import { printable, shown } from '../../errors';
+import { valueBeside } from '../../inspect/around-a-write';
 import { listed } from '../../keys/recipients';
 import { foldName, type Variable } from '../../load/names';
 import { readVariables } from '../../load/pipeline';
@@ -16,7 +17,7 @@ import { tryGit } from '../../platform/git';
 import { runAsync } from '../../task';
 import { usageError } from '../arguments';
 import { command, type Flags, type FlagValues } from '../command';
-import { changingContext, contextFor, FILE_FLAGS, sayIfFirstFile, startCommand } from '../context';
+import { changingContext, contextFor, FILE_FLAGS, sayIfFirstFile, sayNotesOnWrite, startCommand } from '../context';
 import { print, printWhole, say } from '../output';
 import { inputValue } from './hidden-input';
 import { ignoredNote } from './init';
@@ -32,13 +33,20 @@ function writingContext(flags: FlagValues<typeof WRITE_FLAGS>, name: string): Pr
   return contextFor(flags);
 }
 
-async function setLocally(name: string, given: string | undefined, context: Context): Promise<void> {
-  const changeTo = await localChanger(name, context, { neverErase: given === undefined });
-  const { label, path: file = label, outcome } = await changeTo(given ?? (await inputValue(name)));
+async function setLocally(
+  name: string,
+  given: string | undefined,
+  context: Context,
+  neverErase: SetOptions['neverErase'],
+): Promise<void> {
+  const changeTo = await localChanger(name, context, { neverErase });
+  const value = given ?? (await inputValue(name));
+  const { label, path: file = label, outcome } = await changeTo(value);
   if (outcome === 'made') say(`Made ${label}, which is plaintext and for you alone.`);
   say(
     outcome === 'unchanged' ? `${shown(name)} already has that value in ${label}.` : `Set ${shown(name)} in ${label}.`,
   );
+  await sayNotesOnWrite(name, value, file, context);
   if (tryGit(path.dirname(file), ['check-ignore', '-q', '--', file])?.status === 1)
     say('git does not ignore it. Add this line to .gitignore: .env*.local');
   if (!context.settings.local) say('It is not loaded until package.json has: "dotsops": { "local": true }');
@@ -67,10 +75,12 @@ export const setCommand = command({
       throw usageError(`${shown(name)} is a file, not a name; use: dotsops set -f FILE NAME`, 'set');
     }
     const context = await writingContext(flags, 'set');
-    if (flags.local) return setLocally(name, given, context);
+    // Only a value on the command line is sure to be meant when it is empty.
+    const neverErase = given === undefined ? (file: string) => runAsync(valueBeside(name, file, context)) : undefined;
+    if (flags.local) return setLocally(name, given, context, neverErase);
     const setTo = await variableSetter(name, context, {
       makeEnvironment: flags.env !== undefined,
-      neverErase: given === undefined,
+      neverErase,
     });
     const value = given ?? (await inputValue(name));
     for (const { label, path, outcome, recipients } of await setTo(value)) {
@@ -80,6 +90,7 @@ export const setCommand = command({
       }
       if (outcome === 'unchanged') say(`${shown(name)} already has that value in ${label}.`);
       else say(`Set ${shown(name)}${value === '' ? ' to an empty value' : ''} in ${label}.`);
+      await sayNotesOnWrite(name, value, path ?? label, context);
     }
     await sayIfOverridden(name, context);
     say(`Load it with: ${await startCommand(flags)}`);

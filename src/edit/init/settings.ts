@@ -24,6 +24,8 @@ export interface SettingsChange {
   folder: string;
   /** Only what was not yet in force. */
   added: Additions;
+  /** The lists among those that had items before. */
+  lengthened: string[];
   /** Undefined if the folder has no package.json, so that the user must put the settings somewhere. */
   replacement: Replacement | undefined;
   /** A package's first setting hides all those of the package.json above it, so these were copied from there. */
@@ -93,7 +95,7 @@ export async function planSettings(folder: string, wanted: Additions): Promise<S
   const whole = { ...added };
   if (added.environments) whole.environments = [...(current.environments ?? []), ...added.environments];
   const file = await readPackageFile(folder);
-  if (!file) return { folder, added: whole, replacement: undefined, copied: undefined };
+  if (!file) return { folder, added: whole, lengthened: [], replacement: undefined, copied: undefined };
 
   const above = isRecord(file.data.dotsops) ? undefined : current.project;
   const inherited = above ? copyOf(above, folder) : {};
@@ -102,6 +104,7 @@ export async function planSettings(folder: string, wanted: Additions): Promise<S
   return {
     folder,
     added,
+    lengthened: LISTS.filter((name) => added[name] && current[name]?.length),
     replacement: { path: file.origin.path, bytes: fromUtf8(text), expected: file.bytes },
     copied: above && names.length > 0 ? { from: above.path, names } : undefined,
   };

@@ -2,11 +2,12 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { DotsopsError, expected, fileArgument, shellLine, shown } from '../../errors';
+import { begin } from '../../load/resolve';
 import type { Context } from '../../load/settings';
 import { findProject } from '../../load/settings';
 import type { Machine } from '../../platform/machine';
 import { parentsInCheckout } from '../../platform/paths';
-import { environmentOf, isNamedAsSecrets } from '../../sources/discovery';
+import { environmentOf, isGeneralName, isNamedAsSecrets } from '../../sources/discovery';
 import { environmentsIn, relativeLabel } from '../../sources/extended';
 import type { Source } from '../../sources/source';
 import type { Task } from '../../task';
@@ -33,19 +34,24 @@ export function sharedName(
   { settings, machine }: Context,
 ): DotsopsError {
   const home = settings.folders?.[0]?.path ?? machine.cwd();
-  const own = sources.find((source) => isOwn(source) && source.role === holder.role)?.address ?? fileLike(holder, home);
+  // An override goes in the highest rank that there is, so that a developer's value doesn't reach production.
+  const [top = holder] = sources;
+  const own = sources.find((source) => isOwn(source) && source.role === top.role)?.address ?? fileLike(top, home);
+  const reach = (file: string): string => (isGeneralName(file) ? ', in every environment' : '');
   const line = (action: string, file: string): string => {
     const given = fileArgument(relativeLabel(file, machine));
     // With -f, "select" and "prefix" don't apply, until a proposal for the project's own file is accepted.
     if (settings.select && verb !== 'propose') return shellLine(['dotsops', 'edit', given]);
     const keepsPrefix = action === 'propose' && file === own;
-    return shellLine(['dotsops', action, '-f', given, keepsPrefix ? name : name.slice(settings.prefix?.length)]);
+    const write = shellLine(['dotsops', action, '-f', given, keepsPrefix ? name : name.slice(settings.prefix?.length)]);
+    // Unlike set, propose makes no file.
+    return keepsPrefix && !fs.existsSync(file) ? `${shellLine(['dotsops', 'init', '-f', given])} && ${write}` : write;
   };
   return new DotsopsError('INVALID_OPTION', {
     problem: `${shown(name)} comes from ${holder.label}, which this project extends`,
     details: [
-      `To ${verb === 'unset' ? 'remove' : 'change'} it for every app: ${line(verb, holder.address)}`,
-      `To override it for this one: ${line(verb === 'unset' ? 'set' : verb, own)}`,
+      `To ${verb === 'unset' ? 'remove' : 'change'} it for every app${reach(holder.address)}: ${line(verb, holder.address)}`,
+      `To override it for this one${reach(own)}: ${line(verb === 'unset' ? 'set' : verb, own)}`,
     ],
     remedy: 'Nothing was changed. Choose one with -f.',
     path: holder.path,
@@ -71,6 +77,11 @@ export function* firstFileNote(file: string, machine: Machine): Task<string[]> {
   try {
     const present = yield* environmentsIn([folder], machine);
     const { settings = {} } = (yield* findProject({ ...machine, cwd: () => folder })) ?? {};
+    if (environmentOf(file) === 'test' && present.includes('development')) {
+      const { environments } = (yield* begin({ cwd: folder }, { ...machine, variables: {} })).settings;
+      if (environments && present.filter((name) => name === 'test').length === 1)
+        return ["Test now gets none of the values in this folder's development file until you delete the new one."];
+    }
     if (settings.extends)
       return environmentOf(file) && present.filter(Boolean).length === 1 ? NEEDS_EACH_ENVIRONMENT : [];
     if (present.length === 1) return yield* hiddenFolderNote(folder, machine);

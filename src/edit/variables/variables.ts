@@ -20,7 +20,7 @@ import { wholeBytes, wholeDocuments } from '../file/plaintext';
 import { changeRFile } from '../file/r-files';
 import { variablesOf, withVariables } from './content';
 import { fileToMake, holdersOf, refuseShared, sourcesToChange, sourcesToSet, writablePath } from './files';
-import { changePlaintext, localFileFor, localFiles } from './local';
+import { changePlaintext, localFileFor } from './local';
 import { checkVariable, unknownVariable } from './names';
 import type { Changes } from './tree';
 
@@ -33,8 +33,11 @@ export interface FileChange extends Origin {
 export interface SetOptions {
   /** Makes the environment's file if it has none. */
   makeEnvironment?: boolean;
-  /** Refuses to put an empty value in the place of another, since it may come from a command that failed. */
-  neverErase?: boolean;
+  /**
+   * Refuses to put an empty value in the place of another, since it may come from a command that failed. It gives the
+   * file whose value an empty one in `file` could hide.
+   */
+  neverErase?: ((file: string) => Promise<Origin | undefined>) | undefined;
 }
 
 /** Finds the files now, so that a value need not be asked for in vain. Gives the function that sets it. */
@@ -51,28 +54,31 @@ export async function variableSetter(
       ? await sourcesToSet(name, await sourcesToChange(context), context)
       : [fileLocation(originOf(missing, context.machine))];
   return async (value) => {
-    if (neverErase && value === '' && !create) for (const file of files) await refuseToErase(name, file, context);
+    for (const file of neverErase && value === '' ? files : []) {
+      const holder = (await holdsValue(name, file, context)) ? file : await neverErase?.(writablePath(file));
+      // With -f, the name would be read without these settings, and only some missing files would be made.
+      const { prefix, select, locations } = context.settings;
+      const isByFlags = prefix || select || (create && !locations);
+      if (holder) throw emptyInput(name, holder, isByFlags ? environmentFlags(context) : ['-f', file.label]);
+    }
     const results: FileChange[] = [];
     for (const file of files) results.push(await changeVariables(file, new Map([[name, value]]), context, create));
     return results;
   };
 }
 
-async function refuseToErase(name: string, file: Location, context: Context): Promise<void> {
+async function holdsValue(name: string, file: Location, context: Context): Promise<boolean> {
   const content = await readIfThere(writablePath(file));
   const opened = content && (await runAsync(openSource(sourceOf(content, 'listed', context.settings), context)));
   const variables = opened && variablesOf(opened.secrets, context.settings);
-  if (!variables?.get(foldName(name, context.machine.platform))?.value) return;
-  // With -f, the name would be read without these settings.
-  const { prefix, select } = context.settings;
-  throw emptyInput(name, file, prefix || select ? environmentFlags(context) : ['-f', file.label]);
+  return Boolean(variables?.get(foldName(name, context.machine.platform))?.value);
 }
 
 function environmentFlags({ settings: { environment, environmentFrom } }: Context): string[] {
   return environmentFrom === 'the option' ? ['--env', environment] : [];
 }
 
-/** `flags` choose the same file again. */
+/** `file` has the value, and `flags` choose the same file to write again. */
 function emptyInput(name: string, file: Origin, flags: string[]): DotsopsError {
   return new DotsopsError('INVALID_VALUE', {
     problem: `the input is empty, so ${shown(name)} keeps its value in ${file.label}`,
@@ -109,13 +115,8 @@ export async function localChanger(
   const origin = { label: relativeLabel(file, context.machine), path: file };
   return async (value) => {
     const content = await readIfThere(file);
-    if (neverErase && value === '' && content) {
-      const own = (await localFiles(context)).sources.filter(({ address }) => address === file);
-      const { known } = await holdersOf(name, own, context);
-
-      if (known.some((held) => held.name === name && held.value))
-        throw emptyInput(name, origin, ['--local', ...environmentFlags(context)]);
-    }
+    const holder = value === '' && (await neverErase?.(file));
+    if (holder) throw emptyInput(name, holder, ['--local', ...environmentFlags(context)]);
     if (content && storeOf(content)) return changeVariables(fileLocation(origin), new Map([[name, value]]), context);
     return { ...origin, outcome: await changePlaintext(file, name, value, context), recipients: [] };
   };

@@ -4,8 +4,9 @@ import path from 'node:path';
 import { fieldsOf, git } from '../../platform/git';
 import type { Machine } from '../../platform/machine';
 import { filesInIndex, type Repository, type RepositoryFile, readRegularFile } from '../../repository/files';
-import { labelOf, scan } from '../../repository/scan';
+import { scan } from '../../repository/scan';
 import type { MasterKey } from '../../sops/metadata';
+import { relativeLabel } from '../../sources/extended';
 import { has } from './plan-rules';
 
 /** A link may lead to a whole disk. */
@@ -28,7 +29,7 @@ export function outOfReach(key: MasterKey, handled: string[], repository: Reposi
     .flatMap((entry) => /^160000 .*?\t(.*)$/s.exec(entry)?.[1] ?? [])
     .map((name) => path.resolve(root, name));
   for (const folder of submodules.filter((name) => !fs.existsSync(path.join(name, '.git'))))
-    lines.push(`They may still read files in ${labelOf(folder, machine)}: that submodule is not checked out.`);
+    lines.push(`They may still read files in ${relativeLabel(folder, machine)}: that submodule is not checked out.`);
   for (const file of isCheckout ? filesInIndex(repository, (name) => !fs.existsSync(name)) : [])
     look(file, 'git has it, but it is not checked out');
 

@@ -9,9 +9,9 @@ import { describeKey } from '../../keys/kinds';
 import type { Context } from '../../load/settings';
 import { finishInterrupted } from '../../platform/lock';
 import type { Replacement } from '../../platform/replace';
-import { labelOf } from '../../repository/scan';
 import { describeRule, type SopsConfig } from '../../rules/config';
 import type { CreationRule } from '../../rules/creation-rule';
+import { relativeLabel } from '../../sources/extended';
 import type { Content } from '../../sources/source';
 import { credentialsStore } from '../../sources/stores/encrypted-credentials';
 import { ageFileOf, isAgeFile } from '../../sources/stores/sops-and-age';
@@ -49,7 +49,7 @@ export async function planAccess(request: AccessRequest, context: Context): Prom
   if (!request.dryRun && finishInterrupted([config.path, ...paths], context)) return planAccess(request, context);
   if (config.rules.length === 0) {
     throw new DotsopsError('INVALID_OPTION', {
-      problem: `${labelOf(config.path, machine)} has no creation_rules`,
+      problem: `${relativeLabel(config.path, machine)} has no creation_rules`,
       remedy: 'Restore it from version control, or add a rule.',
       path: config.path,
     });
@@ -59,7 +59,7 @@ export async function planAccess(request: AccessRequest, context: Context): Prom
   const ruleless = selected?.find((file) => !file.rule && !(file.isForeign && environments.length > 0));
   if (ruleless) {
     throw new DotsopsError('INVALID_OPTION', {
-      problem: `no rule in ${labelOf(config.path, machine)} governs ${ruleless.label}`,
+      problem: `no rule in ${relativeLabel(config.path, machine)} governs ${ruleless.label}`,
       remedy: 'Add a rule whose path_regex matches it, or run this in the folder of its own .sops.yaml.',
       path: ruleless.path,
     });

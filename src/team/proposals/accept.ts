@@ -1,4 +1,5 @@
 /** Works out in memory what accepting some proposals would store. A proposal's author is not trusted. */
+
 import { type OpenFile, openContent, openFile, readExisting } from '../../edit/file/open';
 import { renderFile } from '../../edit/file/render';
 import { variablesOf } from '../../edit/variables/content';
@@ -11,9 +12,9 @@ import { begin } from '../../load/resolve';
 import type { Context } from '../../load/settings';
 import type { Replacement } from '../../platform/replace';
 import { loadersOf } from '../../repository/packages';
-import { labelOf } from '../../repository/scan';
 import { type Claim, homeOf, refusedProposal, verifyProposal } from '../../rules/proposal';
 import type { MasterKey } from '../../sops/metadata';
+import { relativeLabel } from '../../sources/extended';
 import { runAsync } from '../../task';
 import type { Governed } from '../access/governed';
 import { committersOf, targetProblem, type Waiting } from './waiting';
@@ -63,7 +64,11 @@ export async function planAcceptance(
     if (claim instanceof DotsopsError) throw refusedProposal(claim.code, withoutSubject(claim), file);
     const problem = targetProblem(claim.target, homeOf(file), governed, context);
     if (problem)
-      throw refusedProposal('INVALID_VALUE', `its target, ${labelOf(claim.target, context.machine)}, ${problem}`, file);
+      throw refusedProposal(
+        'INVALID_VALUE',
+        `its target, ${relativeLabel(claim.target, context.machine)}, ${problem}`,
+        file,
+      );
     byTarget.set(claim.target, [...(byTarget.get(claim.target) ?? []), { ...proposal, claim }]);
   }
   const packages = await runAsync(
@@ -90,7 +95,7 @@ function refuseRivals(proposals: Claimed[], { machine }: Context): void {
     const rivals = proposals.filter((other) => fold(other) === fold(proposal));
     if (rivals.length === 1) continue;
     throw new DotsopsError('NAME_COLLISION', {
-      problem: `${rivals.length} proposals wait for ${shown(proposal.claim.name)} in ${labelOf(proposal.claim.target, machine)}`,
+      problem: `${rivals.length} proposals wait for ${shown(proposal.claim.name)} in ${relativeLabel(proposal.claim.target, machine)}`,
       details: rivals.map(({ label, path: file }) => `${label}, ${committersOf(file)}`),
       remedy: 'Choose one with dotsops accept FILE, and delete the others with dotsops accept --reject FILE.',
     });
@@ -122,7 +127,7 @@ async function planTarget(plan: AcceptPlan, target: string, proposals: Claimed[]
     const old = before.get(foldName(name, context.machine.platform))?.value;
     const outcome = old === undefined ? 'new' : old === value ? 'unchanged' : 'replaced';
     const outsiders = file.kind === 'sops' ? keysNotIn(readers, file.metadata.groups.flat()) : [];
-    plan.acceptances.push({ proposal, name, target: labelOf(target, context.machine), outcome, outsiders });
+    plan.acceptances.push({ proposal, name, target: relativeLabel(target, context.machine), outcome, outsiders });
     values.set(name, value);
   }
   try {

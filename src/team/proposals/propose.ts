@@ -9,7 +9,6 @@ import { checkVariable } from '../../edit/variables/names';
 import { DotsopsError, shown, systemCode } from '../../errors';
 import type { Context } from '../../load/settings';
 import { replaceFiles, writeFailed } from '../../platform/replace';
-import { labelOf } from '../../repository/scan';
 import { governance, ruleFor } from '../../rules/config';
 import { wantedAccess } from '../../rules/creation-rule';
 import { MAX_PROPOSAL_BYTES, proposalDocument, proposalsFolder } from '../../rules/proposal';
@@ -17,6 +16,7 @@ import { DEFAULT_COVERAGE } from '../../sops/coverage';
 import { sopsFileOf } from '../../sops/file';
 import type { MasterKey } from '../../sops/metadata';
 import { outlineOf } from '../../sops/outline';
+import { relativeLabel } from '../../sources/extended';
 import { mappedSecrets, NO_ENCRYPTION, type Secrets, type Source } from '../../sources/source';
 import { secretsOfSopsFile, sopsStore } from '../../sources/stores/sops-and-age';
 import { done } from '../../task';
@@ -75,7 +75,7 @@ export async function proposer(name: string, context: Context): Promise<(value: 
       throw writeFailed(folder, systemCode(error));
     }
     await replaceFiles([{ path: file, bytes, expected: null }]);
-    return { path: file, label: labelOf(file, context.machine), target: source.label, recipients: groups.flat() };
+    return { path: file, label: relativeLabel(file, context.machine), target: source.label, recipients: groups.flat() };
   };
 }
 

@@ -6,9 +6,9 @@ import { DotsopsError, expected, shown, systemCode } from '../../errors';
 import type { Context } from '../../load/settings';
 import { tryGit } from '../../platform/git';
 import { writeFailed } from '../../platform/replace';
-import { labelOf } from '../../repository/scan';
 import { governance } from '../../rules/config';
 import { type Claim, claimOnDisk, homeOf, proposalsIn } from '../../rules/proposal';
+import { relativeLabel } from '../../sources/extended';
 import { isLocalName } from '../../sources/local';
 import type { Governed } from '../access/governed';
 
@@ -25,7 +25,7 @@ export function waitingProposals({ config, proposals }: Governed, { machine }: C
     ...proposals.map((file) => homeOf(file.path)),
   ]);
   return [...homes].flatMap(proposalsIn).map((file) => {
-    const label = labelOf(file, machine);
+    const label = relativeLabel(file, machine);
     try {
       return { path: file, label, claim: claimOnDisk(file) };
     } catch (error) {

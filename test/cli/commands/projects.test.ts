@@ -3,35 +3,10 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { describe, expect, test } from 'vitest';
-import { dotsops } from '../../support/cli';
-import { launchable } from '../../support/launches';
 import { ROOT } from '../../support/sandbox';
-import { DEMO_RECIPIENT } from '../../support/stores';
+import { APP, project } from '../../support/workspace';
 
-const APP = 'apps/api';
 const ROOT_FILES = { 'secrets.env': 'SHARED=root\n', 'secrets.production.env': 'LIVE=root\n' };
-
-async function project(files: Record<string, string>, settings: object, cwd = '.') {
-  const box = await launchable(files);
-  box.write('.sops.yaml', `creation_rules:\n  - age: ${DEMO_RECIPIENT}\n`);
-  box.settings(settings, cwd);
-  const cli = (line: string, options: object = {}) => dotsops(box, line.split(' '), { cwd, ...options });
-  const ok = (line: string, options?: object) => {
-    const { status, stdout, stderr } = cli(line, options);
-    expect(status, stdout + stderr).toBe(0);
-    return stdout + stderr;
-  };
-  const refused = (line: string, options?: object) => {
-    const { status, stdout, stderr } = cli(line, options);
-    expect(status, stdout + stderr).toBe(1);
-    return stdout + stderr;
-  };
-  const findings = (line: string, options?: object) =>
-    JSON.parse(cli(`${line} --json`, options).stdout).findings.map(
-      ({ file, severity, problem }: Record<string, string>) => `${file} ${severity} ${problem}`,
-    );
-  return { ...box, ok, refused, findings, held: (file: string) => box.call({ path: file }).values };
-}
 
 describe('a write under extends', () => {
   test('to a shared name is refused, with two commands that work as printed', async () => {

@@ -1,0 +1,97 @@
+/** What a write to one file means to the starts that load it with others: what it hides, and what hides it. */
+import path from 'node:path';
+import { expected, type Origin, shown } from '../errors';
+import { foldName, type NamedValue } from '../load/names';
+import { nameSource, openSource } from '../load/pipeline';
+import type { Context, Settings } from '../load/settings';
+import { parseTemplate } from '../load/template';
+import { repositoryAround } from '../repository/files';
+import { filesLoadedBy, soundPackages, storedContextIn } from '../repository/packages';
+import { environmentOf, isNamedAsSecrets } from '../sources/discovery';
+import { relativeLabel } from '../sources/extended';
+import { isLocalName, localSources } from '../sources/local';
+import { storeOf } from '../sources/stores';
+import type { Task } from '../task';
+import { layerWithoutKey } from './without-key';
+
+/** A file of one start. */
+interface Neighbour extends Origin {
+  settings: Settings;
+  /** It is in another folder, and wins over the file that is written. */
+  wins: boolean;
+  /** With a stand-in for an encrypted value. */
+  get(name: string): NamedValue | undefined;
+}
+
+/**
+ * The files of each start that loads this one, or will once it is made. One whose names are encrypted too is opened
+ * only if `mayAsk`, since that may ask for a passphrase.
+ */
+function* neighbours(file: string, context: Context, mayAsk?: boolean): Task<Neighbour[]> {
+  const folder = path.dirname(file);
+  const isLocal = isLocalName(file);
+  const own = isLocal ? (file.endsWith('.test.local') ? 'test' : 'development') : environmentOf(file);
+  const found: Neighbour[] = [];
+  try {
+    const home = yield* storedContextIn(folder, context);
+    // Outside git, the search for packages would go through everything below the folder.
+    for (const one of repositoryAround(folder).isCheckout ? yield* soundPackages([], home) : [home]) {
+      const { settings, machine } = one;
+      const isNear = one === home || settings.folders?.some((extended) => extended.path === folder);
+      const isListed = settings.locations?.some((listed) => listed.path === file);
+      if (!(isLocal ? isNear : (isListed ?? (isNear && isNamedAsSecrets(file))))) continue;
+      for (const environment of own ? [own] : (settings.environments ?? ['development'])) {
+        const sources = yield* filesLoadedBy(one, environment);
+        if (isLocal) sources.unshift(...(yield* localSources(sources, { ...settings, environment }, machine)));
+        for (const [rank, source] of sources.entries()) {
+          const { address } = source;
+          const inClear = layerWithoutKey(source, context.settings);
+          const layer =
+            inClear !== 'needs key'
+              ? inClear
+              : mayAsk || !storeOf(source.content)
+                ? nameSource(yield* openSource(source, context), context.settings)
+                : undefined;
+          found.push({
+            label: relativeLabel(address, context.machine),
+            path: address,
+            settings,
+            wins: path.dirname(address) !== folder && rank < sources.findIndex((other) => other.address === file),
+            get: (name) => layer?.variables.get(foldName(name, machine.platform)),
+          });
+        }
+      }
+    }
+  } catch (error) {
+    // A start will say what is wrong, and -f is the way round a broken package.json.
+    if (expected(error).code === 'NO_KEY') throw error;
+  }
+  return found;
+}
+
+/** A file that is loaded with this one and gives the name a value, which an empty one here could hide. */
+export function* valueBeside(name: string, file: string, context: Context): Task<Origin | undefined> {
+  return (yield* neighbours(file, context, true)).find(({ get }) => get(name)?.value);
+}
+
+/** What to tell whoever stores or proposes this value. It needs no key, and shows no part of the value. */
+export function* notesOnWrite(name: string, value: string, file: string, context: Context): Task<Set<string>> {
+  const files = yield* neighbours(file, context);
+  const notes = new Set<string>();
+  for (const { wins, get, label } of files)
+    if (wins && get(name)) notes.add(`${label} overrides ${shown(name)} where it is loaded.`);
+  // With -f, the name is given without the package's prefix.
+  const isTemplate = [context, ...files].some(({ settings: { expand, prefix = '' } }) =>
+    expand?.includes(context.settings.prefix ? name : prefix + name),
+  );
+  const isSound = parseTemplate(value)?.every(
+    (part) =>
+      typeof part === 'string' || part.fallback || (part.name !== name && files.some(({ get }) => get(part.name))),
+  );
+  if (isTemplate && !isSound) {
+    notes.add(
+      `Warning: ${shown(name)} is in "expand", and a "$" in this value names no other stored variable.\nIt may not load, or load changed. For a plain "$", write \\$.`,
+    );
+  }
+  return notes;
+}
