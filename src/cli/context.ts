@@ -63,10 +63,10 @@ export async function sayNotesOnWrite(name: string, value: string, file: string,
 }
 
 /** Whether a start from here finds this file by itself. */
-async function isFound(file: string): Promise<boolean> {
+async function isFound(file: string): Promise<boolean | undefined> {
   const context = await keyContext().catch((error) => void expected(error));
   const sources = context && (await runAsync(filesLoadedBy(context, environmentOf(file) ?? 'development')));
-  return sources?.some(({ address }) => address === path.resolve(file)) ?? false;
+  return sources?.some(({ address }) => address === path.resolve(file));
 }
 
 /** How to start an app on the files that these flags chose. */

@@ -54,10 +54,10 @@ export function* allSecrets(folders: string[], wanted: SecretsWanted, context: C
     // A workspace's root need not have files of its own.
     if (only !== 'environment' || lack.code !== 'FILE_NOT_FOUND' || settings.locations) throw lack;
   }
-  if (only === 'files') collector.named = new Set(collector.files.keys());
-  const others =
-    only === 'files' ? new Set([machine.cwd(), ...folders]) : folders.filter((one) => one !== machine.cwd());
-  for (const cwd of others) {
+  const { secrets, unopened, files } = collector;
+  if (only === 'files') collector.named = new Set(files.keys());
+  for (const cwd of new Set([machine.cwd(), ...folders])) {
+    if (cwd === machine.cwd() && only !== 'files') continue;
     try {
       const other = { ...(yield* storedContextIn(cwd, context)), warn() {} };
       // Another package need not have all that it would take to start there.
@@ -69,10 +69,9 @@ export function* allSecrets(folders: string[], wanted: SecretsWanted, context: C
       // A package adds nothing to the files that were named, but for what their templates give there.
       else if (!only || other.settings.expand) yield* collector.project(other, false);
     } catch (error) {
-      collector.unopened.push({ file: relativeLabel(cwd, machine), environment: undefined, error: expected(error) });
+      unopened.push({ file: relativeLabel(cwd, machine), environment: undefined, error: expected(error) });
     }
   }
-  const { secrets, unopened, files } = collector;
   const sources = [...files.values()].filter(({ source }) => source.role !== 'local' && collector.isWanted(source));
   const ofEnvironment = only === 'environment' ? sources.filter(({ source }) => source.role === 'environment') : [];
   if (lack && (settings.environment === 'development' ? sources : ofEnvironment).length === 0) throw lack;
@@ -167,7 +166,8 @@ class Collector {
     } catch (thrown) {
       const error = expected(thrown);
       if (isOwn && error.code !== 'NO_KEY') throw error;
-      this.unopened.push({ file: this.labelOf(source), environment: environmentOf(source.address), error });
+      if (this.isWanted(source))
+        this.unopened.push({ file: this.labelOf(source), environment: environmentOf(source.address), error });
       return undefined;
     }
   }

@@ -90,7 +90,7 @@ export function* notesOnWrite(name: string, value: string, file: string, context
   );
   if (isTemplate && !isSound) {
     notes.add(
-      `Warning: ${shown(name)} is in "expand", and a "$" in this value names no other stored variable.\nIt may not load, or load changed. For a plain "$", write \\$.`,
+      `Warning: ${shown(name)} is in "expand", and a "$" in it names no other stored variable.\nIt may not load, or load changed. For a plain "$", write \\$.`,
     );
   }
   return notes;

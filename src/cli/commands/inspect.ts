@@ -109,7 +109,7 @@ function withoutRepeat(failure: DotsopsError, failures: DotsopsError[]): string 
   const end = details.findIndex((line, at) => /^\S/.test(line) && said.endsWith(`\n${details.slice(at).join('\n')}`));
   return end < 0
     ? failure.message
-    : amended(failure, { details: [...details.slice(0, end), 'The rest is as above.'] }).message;
+    : amended(failure, { details: [...details.slice(0, end), '(the rest as above)'] }).message;
 }
 
 type Row = [string, string];

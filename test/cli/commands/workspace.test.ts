@@ -65,11 +65,13 @@ describe('scan', () => {
     expect(box.refused('scan --env staging', AT_ROOT)).toContain('FILE_NOT_FOUND');
   });
 
-  test('--env fails if only general files open', async () => {
+  test('--env fails if only general files open, and -f says nothing of other files', async () => {
     const box = await workspace();
     box.write('secrets.staging.env', 'A=1\n');
     box.ok(`encrypt -i --age ${(await ageKey()).recipient} secrets.staging.env`, AT_ROOT);
     expect(box.refused('scan --env staging', AT_ROOT)).toContain('NO_KEY');
+    box.settings({ expand: ['URL'] });
+    expect(box.ok('scan -f secrets.env', AT_ROOT)).not.toContain('staging');
   });
 
   test("finds a template's result whatever the shell has set, and with -f", async () => {
