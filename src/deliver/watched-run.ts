@@ -7,7 +7,7 @@ import { changesBetween, namesIn } from '../load/changes';
 import { newObserver, type Observer } from '../load/observer';
 import { loadedFile } from '../load/record';
 import { typedPassphrases, valuesIn } from '../load/reload';
-import { checkReplacement, checkRereadable, checkSettingsFiles } from '../load/replaced-files';
+import { checkNextStart, checkRereadable, checkSettingsFiles } from '../load/replaced-files';
 import type { Context } from '../load/settings';
 import { followFiles } from '../load/watch';
 import { runProgram } from '../platform/foreground';
@@ -113,15 +113,10 @@ async function prepare(
   context.keyring.passphrases.typed = typedPassphrases;
   if (!last) return prepareDelivery(inherited, declared, context, 'never');
 
-  const before = last.sources.map(loadedFile);
   delete settings.wait;
-  await runAsync(checkRereadable(before, context));
+  await runAsync(checkRereadable(last.sources.map(loadedFile), context));
   await runAsync(checkSettingsFiles(last.context.settings, context.machine));
-  const checkFiles = async (sources: Source[]): Promise<void> => {
-    // Other settings may well mean other files.
-    if (JSON.stringify(settings.project) === JSON.stringify(last.context.settings.project))
-      await runAsync(checkReplacement(before, sources.map(loadedFile), context));
-  };
+  const checkFiles = (sources: Source[]): Promise<void> => runAsync(checkNextStart(last, { sources, context }));
   const next = await prepareDelivery(inherited, declared, context, 'never').catch(async (error: unknown) => {
     // A variable may be missing only because its file is.
     if (!settings.locations && ['MISSING_VARIABLE', 'INVALID_VALUE'].includes(expected(error).code))

@@ -5,8 +5,9 @@ import { savedText } from '../bytes';
 import { DotsopsError, type Origin } from '../errors';
 import type { Machine } from '../platform/machine';
 import { originOf, readUnlessAbsent } from '../platform/paths';
+import type { Source } from '../sources/source';
 import type { Task } from '../task';
-import type { LoadedFile } from './record';
+import { type LoadedFile, loadedFile } from './record';
 import { type Context, parseSettingsFile, type Settings } from './settings';
 
 /** A second read of a pipe would give nothing, or wait for ever. */
@@ -51,6 +52,17 @@ export function* checkSettingsFiles({ project, folders = [] }: Settings, machine
     if (!bytes) throw gone(origin);
     parseSettingsFile(savedText(bytes), file);
   }
+}
+
+/** The same for those who read the settings again, where other settings may well mean other files. */
+export function* checkNextStart(last: Start, { sources, context }: Start): Task<void> {
+  if (JSON.stringify(context.settings.project) !== JSON.stringify(last.context.settings.project)) return;
+  yield* checkReplacement(last.sources.map(loadedFile), sources.map(loadedFile), context);
+}
+
+interface Start {
+  sources: Source[];
+  context: Context;
 }
 
 /** As from `secrets.env` to `secrets.yaml`. */

@@ -8,11 +8,13 @@ import { newObserver, type Observer } from '../load/observer';
 import { OPTIONS, type Options } from '../load/options';
 import { load } from '../load/pipeline';
 import { isOpenToAll, isPublic } from '../load/public';
+import { checkNextStart, checkSettingsFiles } from '../load/replaced-files';
 import { begin } from '../load/resolve';
 import { keySecrets, secretsIn } from '../load/secrets';
 import type { Context } from '../load/settings';
 import { type Machine, thisMachine, type Variables } from '../platform/machine';
 import { unknownEnvironment } from '../sources/environment-faults';
+import type { Source } from '../sources/source';
 import { runSync, type Task } from '../task';
 
 /** What Vite's config says about a load. */
@@ -29,6 +31,7 @@ export interface Outcome {
   options: Options;
   request: Request;
   context: Context;
+  sources: Source[];
   winners: Map<string, Variable>;
   /** Every variable as the load found it, and as it left it. */
   before: Variables;
@@ -77,9 +80,13 @@ export function loadIntoCopy(options: Options, request: Request): Outcome {
   return runSync(loadWith(newObserver({ ...thisMachine(), variables: { ...process.env } }), options, request));
 }
 
-/** What the same load would give now. It sets nothing. */
-export function tryAgain({ options, request, before }: Outcome, observe: (machine: Machine) => Observer): Outcome {
-  return runSync(loadWith(observe({ ...thisMachine(), variables: { ...before } }), options, request));
+/** What the same load would give now, unless a file looks deleted or half written. It sets nothing. */
+export function tryAgain(earlier: Outcome, observe: (machine: Machine) => Observer): Outcome {
+  const { options, request, before, context } = earlier;
+  const next = runSync(loadWith(observe({ ...thisMachine(), variables: { ...before } }), options, request));
+  runSync(checkSettingsFiles(context.settings, next.context.machine));
+  runSync(checkNextStart(earlier, next));
+  return next;
 }
 
 export function differences(left: Variables, right: Variables): string[] {
@@ -102,9 +109,10 @@ function* loadWith(observer: Observer, options: Options, request: Request): Task
     added.length > 0 ? { ...chosen, settings: { ...chosen.settings, public: [...listed, ...added] } } : chosen;
   observer.expect(context.settings.locations);
   context.keyring.passphrases.typed = typedPassphrases;
-  const { winners } = yield* load(context, { reuse: 'if it can' });
+  const { sources, winners } = yield* load(context, { reuse: 'if it can' });
   const secrets = secretsAfter(winners, context);
-  return { options, request, context, winners, before, variables: { ...machine.variables }, secrets, observer };
+  const variables = { ...machine.variables };
+  return { options, request, context, sources, winners, before, variables, secrets, observer };
 }
 
 /** A default mode stands in for `NODE_ENV`, which Vite sets by the command. Any other asks for its environment by name. */

@@ -220,6 +220,11 @@ describe.each([
     await shows('api-development');
     app.write('web/.env.local', 'VITE_API=api-mine\n');
     await shows('api-mine');
+    fs.rmSync(app.at('web/.env.local'));
+    await shows('api-development');
+    fs.rmSync(app.at('secrets.development.yaml'));
+    await expect.poll(server.output, SOON).toContain('secrets.development.yaml was loaded, and is gone');
+    await shows('api-development');
     expect(server.output()).not.toContain(TOKEN);
   });
 
