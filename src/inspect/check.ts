@@ -201,10 +201,12 @@ class Checker {
     };
     const results = [...environments].map(([name, sources]) => [name, sources.flatMap(resultOf)] as const);
     const named = new Map(results.flatMap(([name, files]) => (name === undefined ? [] : [[name, files] as const])));
+    // Every name in such a file would seem to be missing.
+    const hasUnreadFile = this.findings.some(({ problem }) => ['conflict', 'damaged', 'unreadable'].includes(problem));
     const found = [
       ...closedGeneralFiles(named, this.nameOf),
       ...(hidesDevelopment ? [] : takenFromGeneral(named)),
-      ...missingNames(named, naming),
+      ...(hasUnreadFile ? [] : missingNames(named, naming)),
       ...(settings ? environmentsWithoutFile(named, settings, machine) : []),
       ...(isComplete && !(settings && needsTrial(settings, folder === machine.cwd()))
         ? results.flatMap(([name, files]) => startFindings(files, settings?.required ?? [], name, this.context))

@@ -38,6 +38,7 @@ export function* extendedOutside(context: Context): Task<string[]> {
   const { settings, machine } = context;
   if (!settings.folders) return [];
   const inside = path.join(repositoryAround(machine.cwd()).root, path.sep);
+  if (settings.folders.every((folder) => path.join(folder.path, path.sep).startsWith(inside))) return [];
   const found = yield* sourcesByEnvironment({ ...settings, optional: true, wait: 0 }, context);
   const extended = [...found.values()].flat().filter(({ extension }) => extension !== undefined);
   return [...new Set(extended.map(({ address }) => address))].filter((file) => !file.startsWith(inside));

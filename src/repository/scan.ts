@@ -105,13 +105,16 @@ function plaintextFindings(
   // The loader passes over a plain .env, so it is a fault only once git holds it.
   const isPassedOver = !isExpected && (parseDiscoveryName(path.basename(file))?.isBareDotenv || hasTwin(file));
   if (isPassedOver && (line === 0 || standing === 'outside git')) return [];
-  const encrypt = `dotsops encrypt -i ${asShellWord(origin.label)}`;
+  const word = asShellWord(origin.label);
+  // Encrypted in place, one developer's .env would be loaded in production too.
+  const move = hasTwin(file) ? '' : ' To keep its values encrypted, run: dotsops migrate';
   const common = { file: origin.label, line: line || 1, problem: 'plaintext-file' } as const;
   if (isPassedOver && standing === 'untracked') {
     const message = 'it is not encrypted, and git does not ignore it';
-    return [{ ...common, severity: 'warning', message, remedy: `Add it to .gitignore, or run: ${encrypt}` }];
+    return [{ ...common, severity: 'warning', message, remedy: `Add it to .gitignore, or delete it.${move}` }];
   }
-  const remedy = `Run \`${encrypt}\`, and change its secrets if it was pushed. ${exemption('a file with no secrets')}`;
+  const cure = isPassedOver ? `git rm --cached ${word}` : `dotsops encrypt -i ${word}`;
+  const remedy = `Run \`${cure}\`, and change its secrets if it was pushed. ${exemption('a file with no secrets')}${isPassedOver ? move : ''}`;
   return [{ ...common, severity: 'error', message: 'it is not encrypted', remedy }];
 }
 

@@ -105,7 +105,7 @@ function undiscoveredNote(): string[] {
     'These SOPS files have other names than the loader looks for:',
     ...files.slice(0, MOST_LISTED).map((file) => `  ${shown(label(file))}`),
     ...(files.length > MOST_LISTED ? [`  and ${files.length - MOST_LISTED} more`] : []),
-    'To load one, name it in DOTSOPS_PATH, or in package.json: "dotsops": { "path": "FILE" }',
+    'To load one, name it in DOTSOPS_PATH, or under "dotsops" in package.json: "path": "FILE"',
   ];
 }
 

@@ -49,7 +49,8 @@ async function setLocally(
   await sayNotesOnWrite(name, value, file, context);
   if (tryGit(path.dirname(file), ['check-ignore', '-q', '--', file])?.status === 1)
     say('git does not ignore it. Add this line to .gitignore: .env*.local');
-  if (!context.settings.local) say('It is not loaded until package.json has: "dotsops": { "local": true }');
+  if (!context.settings.local)
+    say('It is not loaded until you add this under "dotsops" in package.json: "local": true');
   else if (context.settings.pathFrom === 'DOTSOPS_PATH') say('It is not loaded while DOTSOPS_PATH is set.');
 }
 

@@ -102,7 +102,7 @@ export function* hiddenFolderNote(folder: string, machine: Machine): Task<string
     const relative = path.relative(folder, parent).replaceAll(path.sep, '/');
     return [
       `This folder now has a file of its own, so the files in ${shown(parent)} are no longer found from it.`,
-      `To keep loading all of their secrets, put this in its package.json: "dotsops": { "extends": "${relative}" }`,
+      `To keep loading all of their secrets, add this under "dotsops" in its package.json: "extends": "${relative}"`,
     ];
   }
   return [];

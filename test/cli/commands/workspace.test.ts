@@ -2,6 +2,7 @@
 /** What the commands do and say where several packages and environments share files. */
 import fs from 'node:fs';
 import { describe, expect, test } from 'vitest';
+import { CLI } from '../../support/cli';
 import { ageKey } from '../../support/keys';
 import { DEMO_RECIPIENT } from '../../support/stores';
 import { APP, project } from '../../support/workspace';
@@ -184,4 +185,26 @@ test("init --env test says what it appended, and that development's values are n
   const said = (await workspace()).ok('init --env test', AT_ROOT);
   expect(said).toContain('"test", at the end of "environments"');
   expect(said).toContain("none of the values in this folder's development file");
+});
+
+describe("check, on files that it can't read as secrets,", () => {
+  test.each([APP, '.'])("in %s reports an app's conflict, and nothing that only follows from it", async (cwd) => {
+    const box = await workspace(
+      Object.fromEntries(ENVIRONMENTS.map((name) => [`${APP}/secrets.${name}.env`, 'OWN=1\n'])),
+    );
+    const file = `${APP}/secrets.development.env`;
+    box.write(file, `<<<<<<< HEAD\n${box.read(file)}=======\n${box.read(file)}>>>>>>> other\n`);
+    const { findings } = JSON.parse(box.run(process.execPath, [CLI, 'check', '--json'], { cwd }).stdout);
+    expect(findings.map(({ problem }: { problem: string }) => problem)).toEqual(['conflict']);
+  });
+
+  test('never advises encrypting a leftover .env in place, where production would load it', async () => {
+    const box = await workspace();
+    box.write('.env', 'DEVELOPMENT_ONLY=1\n');
+    const advice = () => box.run(process.execPath, [CLI, 'check']).stdout;
+    expect(advice()).toMatch(/\.gitignore.*dotsops migrate/);
+    box.run('git', ['add', '.']);
+    expect(advice()).toMatch(/git rm --cached \.env.*dotsops migrate/);
+    expect(advice()).not.toContain('encrypt -i');
+  });
 });
