@@ -44,7 +44,12 @@ const writeOptions = () =>
 function variables() {
   const code = Object.values(filesBelow(path.join(ROOT, 'src'))).join('\n');
   const names = code.match(/(?<![\w|])(?:DOTSOPS|SOPS|VAULT|BAO|R_ENCRYPTED)_[A-Z_]*[A-Z]\b/g) ?? [];
-  return [...new Set(names)].filter((name) => !code.includes(`const ${name}`)).sort();
+  // Vault's client puts VAULT_ or BAO_ before the name of each setting.
+  const vault = Object.values(filesBelow(path.join(ROOT, 'src/vault'))).join('\n');
+  const settings = vault.match(/(?<=(?:setting|variableOf|read)\(')[A-Z_]+/g) ?? [];
+  return [...new Set([...names, ...settings.flatMap((name) => [`VAULT_${name}`, `BAO_${name}`])])]
+    .filter((name) => !code.includes(`const ${name}`))
+    .sort();
 }
 
 const commandLines = ({ name, usage, flags }: Command) => [
