@@ -7,7 +7,7 @@ import path from 'node:path';
  * It may give a `status` other than 0, and `every` to run in only one of so many rounds.
  * Each round runs the trials in a new order, since a process slows the one after it. Those that are given together in
  * a list stay together, so that a change in the machine's speed meets them all.
- * Sets `quartile` (the lower one) and `spread` (to the upper one) on each trial, in milliseconds.
+ * Sets `times`, `quartile` (the lower one) and `spread` (to the upper one) on each trial, in milliseconds.
  */
 export function timeTrials(trials, rounds) {
   const times = new Map(trials.flat().map((trial) => [trial, []]));
@@ -19,10 +19,17 @@ export function timeTrials(trials, rounds) {
     for (const trial of due) if (round % (trial.every ?? 1) === 0) times.get(trial).push(runOnce(trial).milliseconds);
   }
   for (const [trial, list] of times) {
+    trial.times = [...list];
     list.sort((left, right) => left - right);
     trial.quartile = list[Math.floor(list.length / 4)];
     trial.spread = list[Math.floor((list.length * 3) / 4)] - trial.quartile;
   }
+}
+
+/** The median of each round's ratio, for trials that ran together. A ratio of quartiles swings with the machine's speed. */
+export function pairedRatio(trial, other) {
+  const ratios = trial.times.map((time, round) => time / other.times[round]);
+  return ratios.sort((left, right) => left - right)[Math.floor(ratios.length / 2)];
 }
 
 /** The median peak resident memory of a Node trial, in MB. */

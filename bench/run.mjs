@@ -17,7 +17,7 @@ import { openWorkshop } from './workshop.mjs';
 
 /** Each suite, and its rounds unless `--rounds` is given. */
 const SUITES = {
-  setups: [setups, 30],
+  setups: [setups, 50],
   rivals: [rivals, 40],
   project: [project, 80],
   profile: [profile, 60],

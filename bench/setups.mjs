@@ -4,7 +4,7 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { setTimeout } from 'node:timers/promises';
 import { BASELINE } from './install.mjs';
-import { timeTrials } from './measure.mjs';
+import { pairedRatio, timeTrials } from './measure.mjs';
 import { ms, table } from './report.mjs';
 import { APP, FORMATS, PROOF, secrets } from './samples.mjs';
 
@@ -138,7 +138,7 @@ function startsOf(workshop, setup, nodes) {
 }
 
 function rowOf({ name, bar }, { required, imported, promised, sops, baseline }) {
-  const ratioTo = (other) => (required.quartile / other.quartile).toFixed(2);
+  const ratioTo = (other) => pairedRatio(required, other).toFixed(2);
   return [
     name,
     `${ms(required.quartile)} (+${ms(required.spread)})`,
@@ -161,7 +161,7 @@ export function setups(workshop, { nodes, rounds }) {
     const titles = ['Milliseconds', ...ways, 'Ratio to sops', `Ratio to ${version}`];
     const sections = nodes.map((node, index) => {
       const cells = rows.map(({ setup, starts }) => rowOf(setup, starts[index]));
-      const slower = rows.filter(({ starts }) => starts[index].required.quartile > starts[index].sops.quartile);
+      const slower = rows.filter(({ starts }) => pairedRatio(starts[index].required, starts[index].sops) > 1);
       const lead = `On Node ${workshop.run(node, ['-v']).trim().slice(1)}, an app with no secrets starts in ${ms(bare[index].quartile)} ms.`;
       const verdict = `dotsops is slower than sops in ${slower.length} of the ${rows.length} set-ups.`;
       return `${lead} ${verdict}\n\n${table(titles, cells)}`;

@@ -19,6 +19,7 @@ const CHUNKS = {
   'dotenv-ini-libraries': ['src/formats/dotenv/package.ts', 'src/formats/ini/package.ts'],
   uncommon: [
     'src/nearest.ts',
+    'src/tree/from-data.ts',
     'src/sources/empty-pipe.ts',
     'src/sources/environment-faults.ts',
     'src/load/schema.ts',
