@@ -180,7 +180,7 @@ test("a package that extends the root counts in accept's expand names, in a gran
   const repo = await repository({ 'secrets.env': 'URL=u\n', 'api/secrets.production.env': 'B=1\n' });
   repo.write('api/package.json', '{ "dotsops": { "extends": "..", "expand": ["URL"] } }');
   const inPackage = repo.cli(['propose', 'URL', 'x'], { ...NO_KEY, cwd: 'api' });
-  expect(inPackage.stderr).toContain('for every app: dotsops propose -f ../secrets.env URL');
+  expect(inPackage.stderr).toContain('for every app, in every environment: dotsops propose -f ../secrets.env URL');
   succeeded(repo.cli(['propose', 'URL', 'https://example.com/$B'], NO_KEY));
   expect(repo.cli(['accept', '-y']).stderr).toContain('URL is in "expand"');
   ok(repo, 'accept', '-y', '--force');
