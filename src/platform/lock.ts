@@ -119,19 +119,32 @@ export interface Abandoned {
   mark: string | undefined;
 }
 
-/** The temporary files that dead writers left for a target. */
-function abandonedBeside(target: string): Abandoned[] {
+/** The names of a target's temporary files: those that dead writers left, or those of live ones. */
+function writersOf(target: string, state: 'dead' | 'alive'): string[] {
   const folder = folderFor(target);
   const isAbandoned = (name: string): boolean =>
     isDead(name) || Date.now() - fs.lstatSync(path.join(folder, name)).mtimeMs > ABANDONED_AFTER_MS;
   const names = ignoring(['ENOENT', 'ENOTDIR', 'EACCES'], () =>
     fs.lstatSync(folder).isDirectory()
-      ? fs.readdirSync(folder).filter((name) => WRITER_NAME.test(name) && isAbandoned(name))
+      ? fs.readdirSync(folder).filter((name) => WRITER_NAME.test(name) && isAbandoned(name) === (state === 'dead'))
       : [],
   );
-  return (names ?? []).map((name) => ({
+  return names ?? [];
+}
+
+/** Waits for whoever is replacing these files, and takes no lock. */
+export async function awaitWriters(files: string[]): Promise<void> {
+  for (const target of files.map(targetOf)) while (writersOf(target, 'alive').length > 0) await timers.setTimeout(20);
+}
+
+function targetOf(file: string): string {
+  return fs.existsSync(file) ? fs.realpathSync(file) : file;
+}
+
+function abandonedBeside(target: string): Abandoned[] {
+  return writersOf(target, 'dead').map((name) => ({
     target,
-    temporary: path.join(folder, name),
+    temporary: path.join(folderFor(target), name),
     writer: name.slice(0, name.lastIndexOf('-')),
     mark: /_(\w+)$/.exec(name)?.[1],
   }));
@@ -185,7 +198,7 @@ export function markFor(first: Uint8Array, target: string): string {
 
 /** Finishes a replacement that was cut off between two renames. `files` must include the one that was replaced first. */
 export function finishInterrupted(files: string[], runtime: Runtime): boolean {
-  const targets = files.map((file) => (fs.existsSync(file) ? fs.realpathSync(file) : file));
+  const targets = files.map(targetOf);
   const left = targets.flatMap(abandonedBeside);
   const present = new Set(left.length > 0 ? targets.map(digestOfFile) : []);
   // A writer that still has an unmarked file never came to its first rename.

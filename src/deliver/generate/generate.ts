@@ -1,10 +1,10 @@
 /** `dotsops generate`: makes the outputs that are missing, and stores them in one step. */
 import fs from 'node:fs';
 import { fromUtf8, toBase64, toExactUtf8 } from '../../bytes';
-import { blame, DotsopsError, shellLine, shown, systemCode } from '../../errors';
+import { blame, DotsopsError, expected, shellLine, shown, systemCode } from '../../errors';
 import type { Context } from '../../load/settings';
 import { nearestClause } from '../../nearest';
-import { finishInterrupted } from '../../platform/lock';
+import { awaitWriters, finishInterrupted } from '../../platform/lock';
 import { diskFiles } from '../../platform/machine';
 import { unreadable } from '../../platform/paths';
 import { runAsync, runSync } from '../../task';
@@ -29,14 +29,14 @@ export interface Outcome {
 }
 
 export async function generate(job: Job, context: Context): Promise<Outcome> {
-  for (;;) {
-    const outcome = await attempt(job, context);
+  for (let isFirst = true; ; isFirst = false) {
+    const outcome = await attempt(job, context, isFirst);
     if (outcome) return outcome;
   }
 }
 
 /** Undefined if another run's outputs were stored meanwhile, which then stand. */
-async function attempt(job: Job, context: Context): Promise<Outcome | undefined> {
+async function attempt(job: Job, context: Context, isFirst: boolean): Promise<Outcome | undefined> {
   const { settings } = context;
   // One file that is named and isn't there yet will be made.
   const catalogue = await runAsync(
@@ -51,16 +51,19 @@ async function attempt(job: Job, context: Context): Promise<Outcome | undefined>
   const publicFiles = job.generators.flatMap(({ outputs }) =>
     outputs.flatMap((output) => ('file' in output ? output.file : [])),
   );
-  if (
-    finishInterrupted(
-      [...[...catalogue, ...undeployed].flatMap(({ source }) => source.path ?? []), ...publicFiles],
-      context,
-    )
-  )
-    return undefined;
+  const files = [...[...catalogue, ...undeployed].flatMap(({ source }) => source.path ?? []), ...publicFiles];
+  if (finishInterrupted(files, context)) return undefined;
   const exists = (output: Output): boolean =>
     'to' in output ? findAll(storeOf(output), output.to).length > 0 : fs.existsSync(output.file);
-  const plan = planGenerators(job.generators, job, exists);
+  let plan: GeneratorPlan;
+  try {
+    plan = planGenerators(job.generators, job, exists);
+  } catch (error) {
+    // Another run may have stored some of its outputs since we read the others.
+    if (!isFirst || expected(error).code !== 'MISSING_VARIABLE') throw error;
+    await awaitWriters(files);
+    return undefined;
+  }
   // What could fail or need a person is settled before any command runs.
   const targets = targetsOf(plan.toRun, catalogue, undeployed, context);
   const answers = new Map<Generator, FolderContent>();

@@ -1,5 +1,7 @@
 import fs from 'node:fs';
+import { setTimeout } from 'node:timers/promises';
 import { expect, test } from 'vitest';
+import { lock } from '../../../src/platform/lock';
 import { dotsops } from '../../support/cli';
 import { started } from '../../support/delivery';
 import { DEMO_KEY } from '../../support/fixtures';
@@ -162,6 +164,21 @@ test('a new secret needs -f when two files tie, and is never put in a store that
   expect(box.generate().stderr).toContain('B is new, and could go in secrets.env or secrets.yaml');
   box.write('mount/C', 'c');
   expect(box.generate('-f', 'dir:mount').stderr).toContain('can read but not change');
+});
+
+test('a run waits for another that has stored only half of a pair', async () => {
+  const box = project({ pair: PAIR });
+  expect(await started(box, ['generate']).ended).toBe(0);
+  const file = box.at('keys/pair.pub');
+  const other = await lock(file);
+  fs.writeFileSync(other.temporary, box.read('keys/pair.pub'));
+  fs.rmSync(file);
+  const { ended } = started(box, ['generate']);
+  expect(await Promise.race([ended, setTimeout(1500, 'waiting')])).toBe('waiting');
+  fs.renameSync(other.temporary, file);
+  other.release();
+  expect(await ended).toBe(0);
+  expect(box.values().PAIR_KEY.toUpperCase()).toBe(box.read('keys/pair.pub'));
 });
 
 test('runs at the same time agree on one pair', async () => {
