@@ -206,21 +206,20 @@ function otherChunks(chunk, graph, homes, shared, served) {
     const target = `./${homes.get(file)}.js`;
     const isThroughCore = served.has(homes.get(file)) && !served.has(chunk);
     const functions = homes.get(file) === 'core' ? [] : exportedFunctions(file);
-    const lines = [...shared.get(file)]
-      .filter(([, { users }]) => users.has(chunk))
-      .map(([name, { key }]) => {
-        const member = `${isThroughCore ? 'loadChunk' : 'require'}('${target}').${key}`;
-        if (functions.includes(name)) return `export function ${name}(...args) { return ${member}(...args); }`;
-        if (isThroughCore && chunk === 'core')
-          throw new Error(`the core can take only functions from a chunk, not ${name} from ${file}`);
-        return isThroughCore
-          ? `export const ${name} = /* @__PURE__ */ (() => ${member})();`
-          : `export { ${key} as ${name} } from '${target}';`;
-      });
-    const loader = isThroughCore
+    const used = [...shared.get(file)].filter(([, { users }]) => users.has(chunk));
+    const lines = used.map(([name, { key }]) => {
+      const member = `${isThroughCore ? 'loadChunk' : 'require'}('${target}').${key}`;
+      if (functions.includes(name)) return `export function ${name}(...args) { return ${member}(...args); }`;
+      if (isThroughCore && chunk === 'core')
+        throw new Error(`the core can take only functions from a chunk, not ${name} from ${file}`);
+      // With a plain re-export, esbuild would write each call as `(0, import_core4.name)(…)`.
+      return `export const ${name} = ${isThroughCore ? `/* @__PURE__ */ (() => ${member})()` : `${name}$`};`;
+    });
+    const taken = used.filter(([name]) => !functions.includes(name)).map(([name, { key }]) => `${key} as ${name}$`);
+    const imports = isThroughCore
       ? `import { loadChunk } from '${chunk === 'core' ? 'chunk-loader' : './core.js'}';`
-      : '';
-    return [loader, ...lines].join('\n');
+      : `import { ${taken} } from '${target}';`;
+    return [imports, ...lines].join('\n');
   };
   return {
     name: 'other-chunks',
