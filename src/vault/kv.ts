@@ -2,7 +2,7 @@
 import { amended, DotsopsError, expected, shown } from '../errors';
 import { parseJsonValue } from '../formats/json';
 import { notTheService } from '../http/client';
-import type { Machine, Runtime } from '../platform/machine';
+import type { Runtime } from '../platform/machine';
 import { poll, type Task } from '../task';
 import { fieldOf } from '../tree/data';
 import { entriesOf, type Mapping, type TreeNode } from '../tree/tree';
@@ -19,16 +19,15 @@ type Get = (path: string) => Task<VaultReply>;
 
 const POLL_MILLISECONDS = 500;
 
-/** The token of each call's login, since an AppRole's secret id may be good for one login only. */
-const LOGINS = new WeakMap<Machine, string>();
+/** It serves later calls and reloads too, since an AppRole's secret id may be good for one login only. */
+let lastLogin: { credentials: string; token: string } | undefined;
 
 /** Undefined if it is not there, and doesn't appear within `wait` milliseconds. */
 export function* readVaultSecret(path: string, wait: number | undefined, runtime: Runtime): Task<Mapping | undefined> {
   const server = usualServer(runtime.machine.variables);
   if (!server)
     throw new DotsopsError('SERVICE_ERROR', { problem: 'VAULT_ADDR is not set', remedy: "Set it to Vault's address." });
-  const token = yield* logIn(server, runtime);
-  const get: Get = (apiPath) => ask({ server, method: 'GET', path: apiPath, token }, runtime);
+  const get = yield* loggedIn(server, runtime);
   const mount = yield* mountOf(path, get);
   const apiPath = mount?.version === 2 ? `${mount.path}data/${path.slice(mount.path.length)}` : path;
   let reply = yield* get(apiPath);
@@ -49,20 +48,33 @@ export function* readVaultSecret(path: string, wait: number | undefined, runtime
   return document;
 }
 
-/** By VAULT_TOKEN, else AppRole, else the file that `vault login` leaves. Behind an agent there may be none. */
-function* logIn(server: Server, runtime: Runtime): Task<string | undefined> {
-  const role = setting('ROLE_ID', server);
-  if (setting('TOKEN', server) || !role) return yield* vaultToken(server, runtime);
-  const earlier = LOGINS.get(runtime.machine);
-  if (earlier !== undefined) return earlier;
-  const body = { role_id: role, secret_id: setting('SECRET_ID', server) };
-  const reply = yield* ask({ server, method: 'POST', path: 'auth/approle/login', body }, runtime);
-  if (reply.status !== 200)
-    throw refusal(reply, `Check ${variableOf('ROLE_ID', server)} and ${variableOf('SECRET_ID', server)}.`);
-  const token = fieldOf(reply.body, 'auth', 'client_token');
-  if (typeof token !== 'string') throw notTheService('Vault', reply);
-  LOGINS.set(runtime.machine, token);
-  return token;
+/** By VAULT_TOKEN, else AppRole, else the file that `vault login` leaves. Behind an agent there may be no token. */
+function* loggedIn(server: Server, runtime: Runtime): Task<Get> {
+  const getWith = (token: string | undefined, path: string): Task<VaultReply> =>
+    ask({ server, method: 'GET', path, token }, runtime);
+  const body = { role_id: setting('ROLE_ID', server), secret_id: setting('SECRET_ID', server) };
+  if (setting('TOKEN', server) || !body.role_id) {
+    const token = yield* vaultToken(server, runtime);
+    return (path) => getWith(token, path);
+  }
+  const credentials = JSON.stringify([server.address, setting('NAMESPACE', server), body]);
+  let token = lastLogin?.credentials === credentials ? lastLogin.token : undefined;
+  let isNew = false;
+  return function* (path) {
+    const earlier = token === undefined ? undefined : yield* getWith(token, path);
+    // Vault answers 403 both to a token that has expired and for a path that its policy forbids.
+    if (earlier && (earlier.status !== 403 || isNew)) return earlier;
+    const reply = yield* ask({ server, method: 'POST', path: 'auth/approle/login', body }, runtime);
+    if (reply.status !== 200) {
+      const next = `Check ${variableOf('ROLE_ID', server)} and ${variableOf('SECRET_ID', server)}.`;
+      const cause = `The last login's token has expired or may not read ${shown(path)}, and a new login failed.`;
+      throw refusal(reply, earlier ? `${cause} ${next}` : next);
+    }
+    const given = fieldOf(reply.body, 'auth', 'client_token');
+    if (typeof given !== 'string') throw notTheService('Vault', reply);
+    [token, isNew, lastLogin] = [given, true, { credentials, token: given }];
+    return yield* getWith(token, path);
+  };
 }
 
 /**

@@ -95,6 +95,42 @@ test('one AppRole login serves several secrets, and comes before the token file'
   expect(load({ path: paths }, appRole(), { box })).toEqual({ ...VARIABLES, OTHER: 'second' });
 });
 
+/** Loads a secret, runs a Vault command and changes the secret, and reloads. Gives the new value, or the error. */
+function reloadAfter(command: string[], env: object) {
+  vault(['kv', 'put', 'secret/app/changing', 'A=1']);
+  const script = `const { config, reload } = require('dotsops');
+    config('vault:secret/app/changing');
+    for (const args of ${JSON.stringify([command, ['kv', 'put', 'secret/app/changing', 'A=2']])})
+      child_process.execFileSync('vault', args, { env: { ...process.env, ...${JSON.stringify(admin)} } });
+    try { reload(); process.env.A } catch ({ message }) { message }`;
+  return sandbox().node(['-p', script], { env: { VAULT_ADDR: admin.VAULT_ADDR, ...env } }).stdout;
+}
+
+const REVOKE_LOGINS = ['token', 'revoke', '-mode=path', 'auth/approle'];
+
+test('a reload needs no second AppRole login', () => {
+  expect(reloadAfter(['status'], appRole())).toBe('2\n');
+});
+
+test('a reload logs in again once the token has ended, and says so if it cannot', () => {
+  vault(['write', 'auth/approle/role/lasting', 'token_policies=app']);
+  const env = {
+    VAULT_ROLE_ID: vault(['read', '-field=role_id', 'auth/approle/role/lasting/role-id']),
+    VAULT_SECRET_ID: vault(['write', '-f', '-field=secret_id', 'auth/approle/role/lasting/secret-id']),
+  };
+  expect(reloadAfter(REVOKE_LOGINS, env)).toBe('2\n');
+  expect(reloadAfter(REVOKE_LOGINS, appRole())).toMatch(/token has expired.*a new login failed.*VAULT_SECRET_ID/);
+});
+
+test('a call with other AppRole credentials does not get the token of the call before', () => {
+  const script = `const { config } = require('dotsops');
+    config('vault:secret/app/one');
+    process.env.VAULT_SECRET_ID = 'wrong-tulip';
+    try { config('vault:secret/app/one') } catch ({ code }) { code }`;
+  const { stdout } = sandbox().node(['-p', script], { env: { VAULT_ADDR: admin.VAULT_ADDR, ...appRole() } });
+  expect(stdout).toBe('SERVICE_ERROR\n');
+});
+
 test('the token that vault login leaves is used last', () => {
   const box = sandbox({ '../home/.vault-token': `${readerToken()}\n` });
   expect(load('vault:secret/app/one', {}, { box })).toEqual(VARIABLES);
