@@ -3,6 +3,7 @@ import path from 'node:path';
 import { savedText } from '../bytes';
 import { amended, DotsopsError, expected, type Failure, systemCode, tooLarge } from '../errors';
 import { hasPassed, type Session, startJob, timeLimit } from '../platform/job';
+import { withoutCredentials } from '../platform/job-side';
 import type { Machine, Runtime } from '../platform/machine';
 import { readUserFile } from '../platform/paths';
 import { sleep, type Task } from '../task';
@@ -119,12 +120,12 @@ function parsed({ status, headers, text }: HttpReply): Omit<JsonReply, 'proxy'> 
   }
 }
 
-/** A service's own words for a message: on one line, and without the secrets that it may quote from the request. */
+/** A service's own words for a message, without the secrets that it may quote from the request. */
 export function withoutEchoes(said: string, sent: unknown[]): string {
-  let clean = said;
-  for (const secret of sent)
-    if (typeof secret === 'string' && secret.length >= 8) clean = clean.replaceAll(secret, '…');
-  return clean.replace(/\s+/g, ' ').trim();
+  return withoutCredentials(
+    said,
+    sent.map((secret) => [secret, '…']),
+  );
 }
 
 /** The text of the file that a variable names, or of each file in the folder. Undefined if it is not set. */

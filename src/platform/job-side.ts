@@ -37,21 +37,24 @@ export async function outcomeOf<Reply>(work: () => Promise<Reply>, variables: Va
   }
 }
 
-/** A library's error may quote a credential that it was given. Such text is replaced by its variable's name. */
-function withoutCredentials(text: string, variables: Variables): string {
-  let clean = text;
-  for (const [name, value = ''] of Object.entries(variables)) {
-    // It names a way to sign in, which Azure's errors name too.
-    if (name === 'AZURE_TOKEN_CREDENTIALS') continue;
-    const isCredential = /SECRET|TOKEN|PASSWORD|CREDENTIALS/.test(name) && value.trim().length >= 8;
-    if (isCredential) clean = clean.replaceAll(value.trim(), () => `$${name}`);
-  }
-  return clean;
+/** A library's or a service's words for a message: on one line, and with a stand-in for each credential that they quote. */
+export function withoutCredentials(said: string, credentials: [value: unknown, standIn: string][]): string {
+  let clean = said;
+  for (const [value, standIn] of credentials)
+    if (typeof value === 'string' && value.trim().length >= 8) clean = clean.replaceAll(value.trim(), () => standIn);
+  return clean.replace(/\s+/g, ' ').trim();
+}
+
+function credentialsIn(variables: Variables): [value: unknown, standIn: string][] {
+  // AZURE_TOKEN_CREDENTIALS names a way to sign in, which Azure's errors name too.
+  return Object.entries(variables)
+    .filter(([name]) => /SECRET|TOKEN|PASSWORD|CREDENTIALS/.test(name) && name !== 'AZURE_TOKEN_CREDENTIALS')
+    .map(([name, value]) => [value, `$${name}`]);
 }
 
 function failedOutcome(error: unknown, variables: Variables): Outcome<never> {
   const { remedy }: Partial<JobError> = Object(error);
-  return { failure: { problem: problemOf(error, variables).replace(/\s*\n\s*/g, ' '), remedy } };
+  return { failure: { problem: problemOf(error, variables), remedy } };
 }
 
 function problemOf(error: unknown, variables: Variables): string {
@@ -59,7 +62,7 @@ function problemOf(error: unknown, variables: Variables): string {
   // A parser quotes what it was reading, which may be a file of credentials.
   if (name === 'SyntaxError') return 'a file of credentials or an answer is not valid JSON';
   const said = String(message || code || 'unknown error');
-  const text = withoutCredentials(name === 'Error' ? said : `${name}: ${said}`, variables);
+  const text = withoutCredentials(name === 'Error' ? said : `${name}: ${said}`, credentialsIn(variables));
   return text.length > LONGEST_PROBLEM ? `${text.slice(0, LONGEST_PROBLEM)}…` : text;
 }
 
