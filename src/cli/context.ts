@@ -1,8 +1,8 @@
 /** From a command's flags to the state that the loader and the writers work with. */
 import path from 'node:path';
-import { quotingFor } from '../edit/init/settings';
+import { quotingFor, settingsThatLoad } from '../edit/init/settings';
 import { firstFileNote } from '../edit/variables/extended';
-import { expected, shellLine } from '../errors';
+import { expected, fileArgument, shellLine } from '../errors';
 import { notesOnWrite } from '../inspect/around-a-write';
 import type { Options } from '../load/options';
 import { begin, type CommandChoices } from '../load/resolve';
@@ -20,6 +20,11 @@ export const FILE_FLAGS = {
   file: { short: 'f', value: 'FILE', multiple: true, help: 'Use this file, not discovery; may be repeated' },
   env: { value: 'NAME', help: 'The environment whose files to use' },
 } as const satisfies Flags;
+
+/** The same choice of files, for a command that is suggested. */
+export function sameFiles({ file, env }: FlagValues<typeof FILE_FLAGS>): string[] {
+  return [...file.flatMap((name) => ['-f', fileArgument(name)]), ...(env === undefined ? [] : ['--env', env])];
+}
 
 /** The loader's settings for `-f` and `--env`, over its variables and package.json. */
 export function contextFor(
@@ -50,6 +55,20 @@ async function withOwnQuoting(context: Context): Promise<Context> {
   const file = settings.locations?.[0]?.path;
   const quoting = settings.quoting ?? (file === undefined ? undefined : await quotingFor(file));
   return quoting ? { ...context, settings: { ...settings, quoting } } : context;
+}
+
+/** For each command that hands out values, or only that of `name`. `-f` leaves package.json unread, as `path` does. */
+export async function warnOfUnreadSettings({ settings, warn }: Context, name?: string): Promise<void> {
+  const unread = new Set<string>();
+  for (const { path: file } of (settings.pathFrom === 'the option' && settings.locations) || []) {
+    const { quoting = 'standard', expand = [] } = (file && (await settingsThatLoad(file))) || {};
+    if (quoting !== 'standard' && !settings.quoting) unread.add('"quoting"');
+    if (expand.some((template) => template === (name ?? template))) unread.add('"expand"');
+  }
+  if (unread.size === 0) return;
+  warn(
+    `-f doesn't apply ${[...unread].join(' or ')} in package.json, so a value may differ from the one that the app loads. For that one, leave out -f.`,
+  );
 }
 
 /** For each command that has made a file. */

@@ -114,7 +114,7 @@ class Collector {
   *project(context: Context, isOwn: boolean): Task<void> {
     const { settings, machine } = context;
     const query = { ...settings, optional: true, wait: 0, environments: undefined, environmentFrom: 'the default' };
-    const starts = yield* sourcesByEnvironment({ ...query, needsEnvironmentFile: false }, context);
+    const starts = yield* sourcesByEnvironment({ ...query, needsEnvironmentFile: false, templatesToo: true }, context);
     for (const sources of starts.values()) yield* this.start(sources, context, isOwn);
     for (const environment of settings.local ? ['development', 'test'] : []) {
       const shared = starts.get(environment) ?? [...starts.values()][0] ?? [];

@@ -5,7 +5,7 @@ import type { Context, Settings } from '../load/settings';
 import type { Files } from '../platform/machine';
 import { soundPackages } from '../repository/packages';
 import type { EncryptedFile } from '../repository/scan';
-import { environmentOf, isNamedAsSecrets } from '../sources/discovery';
+import { isNamedAsSecrets, isTemplateName, parseDiscoveryName } from '../sources/discovery';
 import type { Query } from '../sources/find';
 import { nameOfSource, type Source } from '../sources/source';
 import { done, type Task } from '../task';
@@ -40,11 +40,11 @@ export function* startsAmong(
   context: Context,
 ): Task<Start[]> {
   const { machine } = context;
-  // A name such as secrets.dist.env is a template's, unless that is one of the environments.
-  const declared = new Set<string | undefined>(projects.flatMap(({ settings }) => settings.environments ?? []));
-  const discoverable = encrypted.filter(
-    (file) => isNamedAsSecrets(file.path) || declared.has(environmentOf(file.path)),
-  );
+  const declared = projects.flatMap(({ settings }) => settings.environments ?? []);
+  const discoverable = encrypted.filter((file) => {
+    const found = parseDiscoveryName(path.basename(file.path));
+    return found !== undefined && !isTemplateName(found.environment, declared);
+  });
   const [usualFiles, allFiles] = [filesShowing(discoverable, machine.files), filesShowing(encrypted, machine.files)];
   const find = (query: Query, cwd: string, warn: Context['warn']): Task<Start['environments']> =>
     sourcesByEnvironment(

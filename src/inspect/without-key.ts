@@ -7,12 +7,17 @@ import { nameSource } from '../load/pipeline';
 import type { Runtime } from '../platform/machine';
 import { sopsFileOf } from '../sops/file';
 import { outlineOf } from '../sops/outline';
-import { discoverEnvironments } from '../sources/discovery';
+import { discoverEnvironments, isTemplateName } from '../sources/discovery';
 import { environmentsIn } from '../sources/extended';
 import { findSources, type Query } from '../sources/find';
 import type { Source } from '../sources/source';
 import { secretsOfSopsFile, sopsStore } from '../sources/stores/sops-and-age';
 import type { Task } from '../task';
+
+interface Survey extends Query {
+  /** Counts an encrypted secrets.example.env as an environment's file. */
+  templatesToo?: boolean;
+}
 
 /**
  * The sources of each environment that has a file, the winner first. Where there are general files, the `fallback`
@@ -20,7 +25,7 @@ import type { Task } from '../task';
  * Local files are left out, since they are one person's.
  */
 export function* sourcesByEnvironment(
-  given: Query,
+  given: Survey,
   runtime: Runtime,
   fallback = 'development',
 ): Task<Map<string | undefined, Source[]>> {
@@ -35,12 +40,13 @@ export function* sourcesByEnvironment(
   return environments;
 }
 
-export function presentEnvironments({ folders, local }: Query, { machine }: Runtime): Task<(string | undefined)[]> {
-  if (!folders) return discoverEnvironments(machine, { ignored: local ? '.env.local' : undefined });
-  return environmentsIn(
-    folders.map(({ path }) => path),
-    machine,
-  );
+export function* presentEnvironments(survey: Survey, { machine }: Runtime): Task<(string | undefined)[]> {
+  const { folders, local, environment, environments = [], templatesToo } = survey;
+  const paths = folders?.map(({ path }) => path);
+  const found = paths
+    ? yield* environmentsIn(paths, machine)
+    : yield* discoverEnvironments(machine, { ignored: local ? '.env.local' : undefined });
+  return found.filter((name) => templatesToo || !isTemplateName(name, [environment, ...environments]));
 }
 
 /**

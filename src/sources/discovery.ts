@@ -45,7 +45,12 @@ const TEMPLATE = /^(?:example|sample|template|tpl|dist|defaults|schema)$/i;
 /** Whether discovery would take a file of this name for secrets. */
 export function isNamedAsSecrets(file: string): boolean {
   const found = parseDiscoveryName(path.basename(file));
-  return found !== undefined && !TEMPLATE.test(found.environment ?? '');
+  return found !== undefined && !isTemplateName(found.environment);
+}
+
+/** A file such as secrets.dist.env is a template, unless `dist` is known to be an environment. */
+export function isTemplateName(environment: string | undefined, known: readonly string[] = []): boolean {
+  return environment !== undefined && TEMPLATE.test(environment) && !known.includes(environment);
 }
 
 /** Undefined for a file that serves every environment. */

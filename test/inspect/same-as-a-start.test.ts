@@ -194,3 +194,64 @@ test('the advice for development names no environment, unless a start would choo
   expect(said(['set', 'A', '1'])).toContain('Load it with: node --import');
   expect(said(['set', 'A', '1'], { NODE_ENV: 'production' })).toContain('Load it with: DOTSOPS_ENV=development node');
 });
+
+test.each([
+  ['quoting', { quoting: 'sops' }],
+  ['expand', { expand: ['URL'] }],
+])("a value that is read with -f comes with a warning that the project's %s was not applied", async (name, own) => {
+  const app = await checkout({ 'secrets.env': 'A=1\nURL="x/$A"\n', 'other.env': 'URL=x\n' }, { '.': own });
+  const commands = (...flags: string[]) => [
+    ['get', 'URL', ...flags],
+    ['export', '--format', 'json', ...flags],
+    ['run', ...flags, '--', process.execPath, '-p', 'process.env.URL'],
+  ];
+  for (const command of commands('-f', 'secrets.env')) {
+    const stderr = expect.stringContaining(`-f doesn't apply "${name}"`);
+    expect(app.cli(command)).toMatchObject({ status: 0, stdout: expect.stringContaining('x/$A'), stderr });
+  }
+  for (const command of [...commands(), ...commands('-f', 'other.env')]) expect(app.cli(command).stderr).toBe('');
+});
+
+test('get -f gives no warning for a name that is no template, or once the quoting is given', async () => {
+  const app = await checkout({ 'secrets.env': 'A=1\nURL=$A\n' }, { '.': { quoting: 'sops', expand: ['URL'] } });
+  const result = app.cli(['get', 'A', '-f', 'secrets.env'], { env: { DOTSOPS_QUOTING: 'sops' } });
+  expect(result).toMatchObject({ stdout: '1\n', stderr: '' });
+});
+
+test('run -f redacts in a project that redacts, by its own setting or one that it extends', async () => {
+  const files = { 'secrets.env': 'A=1\n', 'live.env': `TOKEN=${SECRET}\nSITE=shop-4711.example\n` };
+  const settings = { '.': { redact: true, public: ['SITE'] }, api: { extends: '..' }, odd: { redact: true, typo: 1 } };
+  const app = await checkout(files, settings);
+  const program = [process.execPath, '-p', 'process.env.TOKEN + " " + process.env.SITE'];
+  const run = (cwd: string, env = {}) => app.ok(['run', '-f', app.at('live.env'), '--', ...program], { cwd, env });
+  expect([run('.'), run('api')]).toEqual(Array(2).fill('[redacted TOKEN] shop-4711.example\n'));
+  expect(run('odd')).toContain('[redacted TOKEN]');
+  expect(run('.', { DOTSOPS_REDACT: '0' })).toContain(SECRET);
+});
+
+test('an encrypted template is no environment, unless the project lists it, but scan looks for its values', async () => {
+  const files = { 'secrets.production.env': 'A=1\n', 'secrets.example.env': `TOKEN=${SECRET}\n` };
+  const app = await checkout(files);
+  const environments = () => JSON.stringify(JSON.parse(app.ok(['access', 'list', '--json'])).environments);
+  expect(app.ok(['types'])).not.toContain('TOKEN');
+  expect(environments()).not.toContain('example');
+  app.write('index.js', `// ${SECRET}\n`);
+  expect(app.cli(['scan']).stdout).toContain('holds the secret TOKEN');
+  app.write('package.json', JSON.stringify({ dotsops: { environments: ['production', 'example'] } }));
+  expect(app.ok(['types'])).toContain('TOKEN');
+  expect(environments()).toContain('example');
+});
+
+test('what set and propose suggest is for the environment that was asked for', async () => {
+  const app = await checkout({ 'secrets.env': 'A=1\n', 'secrets.production.env': 'A=2\n' });
+  const env = { SOPS_AGE_KEY: (await ageKey()).identity };
+  const suggested = (args: string[]) =>
+    /dotsops (propose .*)/.exec(app.cli([...args, '--env', 'production'], { env, input: '' }).stderr)?.[1];
+  expect(suggested(['propose', 'A'])).toBe("propose --env production A ''");
+  const offer = suggested(['set', 'A', '3']) ?? '';
+  app.ok(offer.split(' '), { env, input: '3' });
+  app.ok(['accept', '--yes']);
+  expect([app.ok(['get', 'A']), app.ok(['get', 'A', '--env', 'production'])]).toEqual(['1\n', '3\n']);
+  app.write('.sops.yaml', 'creation_rules: []\n');
+  expect(suggested(['set', 'A', '4'])).toBeUndefined();
+});

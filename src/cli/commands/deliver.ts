@@ -7,15 +7,16 @@ import { declaredGenerators } from '../../deliver/manifest/generators';
 import { findManifest, nothingDeclared } from '../../deliver/manifest/manifest';
 import { prepareDelivery, runWith } from '../../deliver/run';
 import { runWatched } from '../../deliver/watched-run';
-import { printable } from '../../errors';
+import { expected, printable } from '../../errors';
 import type { Options } from '../../load/options';
+import { begin } from '../../load/resolve';
 import type { Context, Project } from '../../load/settings';
 import { withoutKeys } from '../../platform/foreground';
 import { type Machine, thisMachine } from '../../platform/machine';
 import { runAsync } from '../../task';
 import { usageError } from '../arguments';
 import { command, type Flags, type FlagValues } from '../command';
-import { contextFor, FILE_FLAGS } from '../context';
+import { contextFor, FILE_FLAGS, warnOfUnreadSettings } from '../context';
 import { print, say, sayFailure } from '../output';
 
 const MANIFEST_FLAGS = {
@@ -48,13 +49,26 @@ export const runCommand = command({
     if (flags.env) inherited.DOTSOPS_ENV = flags.env;
     const read = async (machine: Machine): Promise<{ declared: DeclaredFile[]; context: Context }> => {
       const { manifest, context } = await manifestFor(flags, options, machine);
-      return { declared: declaredFiles(manifest, context.machine), context };
+      const declared = declaredFiles(manifest, context.machine);
+      return { declared, context: flags.file.length > 0 ? await withStoredRedaction(context, manifest) : context };
     };
-    if (flags.watch) return runWatched(program, inherited, read, { say, sayFailure });
     const { declared, context } = await read(thisMachine());
+    await warnOfUnreadSettings(context);
+    if (flags.watch) return runWatched(program, inherited, read, { say, sayFailure });
     return runWith(await prepareDelivery(inherited, declared, context), program);
   },
 });
+
+/** Choosing a file must not put its secrets in the log of a project that redacts them. */
+async function withStoredRedaction(context: Context, manifest: Project | undefined): Promise<Context> {
+  const { machine, settings } = context;
+  // Naming a file is also the way round settings that are broken.
+  const stored = await runAsync(begin(undefined, { ...machine, variables: {} }, { manifest })).catch(
+    (error) => void expected(error),
+  );
+  const redact = settings.redact ?? stored?.settings.redact ?? manifest?.settings.redact === true;
+  return { ...context, settings: { ...settings, redact, public: stored?.settings.public ?? [] } };
+}
 
 export const installCommand = command({
   name: 'install',

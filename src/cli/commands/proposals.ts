@@ -15,7 +15,7 @@ import {
   waitingProposals,
 } from '../../team/proposals/waiting';
 import { command } from '../command';
-import { changingContext, contextFor, FILE_FLAGS, sayNotesOnWrite } from '../context';
+import { changingContext, contextFor, FILE_FLAGS, sameFiles, sayNotesOnWrite } from '../context';
 import { say } from '../output';
 import { agrees } from '../question';
 import { inputValue } from './hidden-input';
@@ -41,7 +41,7 @@ export const proposeCommand = command({
       throw new DotsopsError('INVALID_VALUE', {
         problem: 'there was no value on stdin, so nothing was proposed',
         remedy: 'For an empty one:',
-        command: ['dotsops', 'propose', name, ''],
+        command: ['dotsops', 'propose', ...sameFiles(flags), name, ''],
       });
     }
     const { path, label, target, recipients } = await propose(value);

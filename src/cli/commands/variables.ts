@@ -6,7 +6,7 @@ import { sopsFilesAmong } from '../../edit/init/init';
 import { overridingFile } from '../../edit/variables/local';
 import { unknownVariable } from '../../edit/variables/names';
 import { localChanger, type SetOptions, unsetVariable, variableSetter } from '../../edit/variables/variables';
-import { printable, shown } from '../../errors';
+import { amended, expected, printable, shellLine, shown } from '../../errors';
 import { valueBeside } from '../../inspect/around-a-write';
 import { listed } from '../../keys/recipients';
 import { foldName, type Variable } from '../../load/names';
@@ -15,9 +15,19 @@ import { secrecyOf, secretsAmong } from '../../load/secrets';
 import type { Context } from '../../load/settings';
 import { tryGit } from '../../platform/git';
 import { runAsync } from '../../task';
+import { proposer } from '../../team/proposals/propose';
 import { usageError } from '../arguments';
 import { command, type Flags, type FlagValues } from '../command';
-import { changingContext, contextFor, FILE_FLAGS, sayIfFirstFile, sayNotesOnWrite, startCommand } from '../context';
+import {
+  changingContext,
+  contextFor,
+  FILE_FLAGS,
+  sameFiles,
+  sayIfFirstFile,
+  sayNotesOnWrite,
+  startCommand,
+  warnOfUnreadSettings,
+} from '../context';
 import { print, printWhole, say } from '../output';
 import { inputValue } from './hidden-input';
 import { ignoredNote } from './init';
@@ -59,6 +69,19 @@ async function sayIfOverridden(name: string, context: Context): Promise<void> {
   if (local) say(`Your ${local.label} still overrides ${shown(name)}. To remove it there, use unset --local.`);
 }
 
+/** Someone who only has a value to give need not be made a reader of all the others. */
+async function offerProposal(
+  error: unknown,
+  name: string,
+  flags: FlagValues<typeof FILE_FLAGS>,
+  context: Context,
+): Promise<never> {
+  const failure = expected(error);
+  if (failure.code !== 'NO_KEY' || !(await proposer(name, context).catch((other) => void expected(other)))) throw error;
+  const line = shellLine(['dotsops', 'propose', ...sameFiles(flags), name]);
+  throw amended(failure, { details: [...(failure.details ?? []), `With no access, you can offer the value: ${line}`] });
+}
+
 export const setCommand = command({
   name: 'set',
   usage: 'NAME [VALUE]',
@@ -79,12 +102,11 @@ export const setCommand = command({
     // Only a value on the command line is sure to be meant when it is empty.
     const neverErase = given === undefined ? (file: string) => runAsync(valueBeside(name, file, context)) : undefined;
     if (flags.local) return setLocally(name, given, context, neverErase);
-    const setTo = await variableSetter(name, context, {
-      makeEnvironment: flags.env !== undefined,
-      neverErase,
-    });
+    const orPropose = (error: unknown): Promise<never> => offerProposal(error, name, flags, context);
+    const makeEnvironment = flags.env !== undefined;
+    const setTo = await variableSetter(name, context, { makeEnvironment, neverErase }).catch(orPropose);
     const value = given ?? (await inputValue(name));
-    for (const { label, path, outcome, recipients } of await setTo(value)) {
+    for (const { label, path, outcome, recipients } of await setTo(value).catch(orPropose)) {
       if (outcome === 'made') {
         say([`Made ${label}, encrypted for:`, ...listed(recipients), ...ignoredNote(path ?? label)].join('\n'));
         await sayIfFirstFile(path ?? label);
@@ -111,6 +133,7 @@ export const getCommand = command({
     const variables = await runAsync(readVariables(context));
     const variable = variables.get(foldName(name, context.machine.platform));
     if (!variable) throw unknownVariable(name, [...variables.values()]);
+    await warnOfUnreadSettings(context, variable.name);
     print(`${variable.value}\n`);
   },
 });
@@ -175,6 +198,7 @@ export const exportCommand = command({
     const variables = await runAsync(readVariables(context));
     const pairs = [...variables.values()].map(({ name, value }): Pair => [name, value]);
     const text = exportVariables(pairs, format);
+    await warnOfUnreadSettings(context);
     if (format === 'github') return exportToGithub([...variables.values()], text, context);
     const misread = format === 'dotenv' ? misreadByNode(pairs) : [];
     if (misread.length > 0)

@@ -53,10 +53,15 @@ export async function storedSettings(folder: string, machine: Machine = thisMach
 
 /** The `quoting` of the package that loads this file. A value that is written in another would come back changed. */
 export async function quotingFor(file: string): Promise<Settings['quoting']> {
+  return (await settingsThatLoad(file))?.quoting;
+}
+
+/** Those of the package that this file is in, if that package loads it. */
+export async function settingsThatLoad(file: string): Promise<Settings | undefined> {
   // Naming a file is also the way round a package.json that is broken.
   const settings = await storedSettings(path.dirname(file)).catch((error) => void expected(error));
   const isLoaded = settings?.locations?.some((listed) => listed.path === file) ?? isNamedAsSecrets(file);
-  return isLoaded ? settings?.quoting : undefined;
+  return isLoaded ? settings : undefined;
 }
 
 export async function readPackageFile(folder: string): Promise<PackageFile | undefined> {
