@@ -7,7 +7,7 @@ import { declaredGenerators } from '../../deliver/manifest/generators';
 import { findManifest, nothingDeclared } from '../../deliver/manifest/manifest';
 import { prepareDelivery, runWith } from '../../deliver/run';
 import { runWatched } from '../../deliver/watched-run';
-import { expected, printable } from '../../errors';
+import { expected, fileArgument, printable } from '../../errors';
 import type { Options } from '../../load/options';
 import { begin } from '../../load/resolve';
 import type { Context, Project } from '../../load/settings';
@@ -16,7 +16,7 @@ import { type Machine, thisMachine } from '../../platform/machine';
 import { runAsync } from '../../task';
 import { usageError } from '../arguments';
 import { command, type Flags, type FlagValues } from '../command';
-import { contextFor, FILE_FLAGS, warnOfUnreadSettings } from '../context';
+import { contextFor, FILE_FLAGS, sameFiles, warnOfUnreadSettings } from '../context';
 import { print, say, sayFailure } from '../output';
 
 const MANIFEST_FLAGS = {
@@ -134,7 +134,9 @@ export const generateCommand = command({
     const givenAsFiles = declaredFiles(manifest, context.machine).flatMap(({ content }) =>
       content !== 'whole' && 'from' in content ? content.from : [],
     );
-    const outcome = await generate({ generators, givenAsFiles, names: words, force: flags.force }, context);
+    const choosing = [...sameFiles(flags), ...(flags.manifest ? ['--manifest', fileArgument(flags.manifest)] : [])];
+    const job = { generators, givenAsFiles, names: words, force: flags.force, flags: choosing };
+    const outcome = await generate(job, context);
     const lines = [
       ...outcome.kept.map(({ name }) => `kept  ${name}`),
       ...outcome.made.map(({ name, outputs }) => `made  ${name}: ${outputs.map(destinationOf).join(', ')}`),

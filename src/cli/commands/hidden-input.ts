@@ -10,12 +10,13 @@ import { runAsync } from '../../task';
 import { say } from '../output';
 import { readStdin } from '../sops/transfer';
 
-export function inputValue(name: string): Promise<string> {
-  return tty.isatty(0) ? askValue(name) : readValue(name);
+/** `words` are the command's name and the flags that chose its file, for suggesting it again. */
+export function inputValue(name: string, words: string[]): Promise<string> {
+  return tty.isatty(0) ? askValue(name, words) : readValue(name);
 }
 
-async function askValue(name: string): Promise<string> {
-  const command = shellLine(['dotsops', 'set', name]);
+async function askValue(name: string, words: string[]): Promise<string> {
+  const command = shellLine(['dotsops', ...words, name]);
   const prompt = `Value for ${shown(name)} (not shown): `;
   const value = await runAsync(askNewSecret(prompt, `Give such a value on stdin: ${command} < FILE`));
   if (value) return value;

@@ -35,7 +35,7 @@ export const proposeCommand = command({
   async run({ flags, words: [name = '', given] }) {
     const context = await changingContext(flags, 'propose');
     const propose = await proposer(name, context);
-    const value = given ?? (await inputValue(name));
+    const value = given ?? (await inputValue(name, ['propose', ...sameFiles(flags)]));
     // `false | dotsops propose TOKEN` must not pass for a wish to erase the secret.
     if (given === undefined && value === '') {
       throw new DotsopsError('INVALID_VALUE', {

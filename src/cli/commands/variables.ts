@@ -45,12 +45,12 @@ function writingContext(flags: FlagValues<typeof WRITE_FLAGS>, name: string): Pr
 
 async function setLocally(
   name: string,
-  given: string | undefined,
+  getValue: () => Promise<string>,
   context: Context,
   neverErase: SetOptions['neverErase'],
 ): Promise<void> {
   const changeTo = await localChanger(name, context, { neverErase });
-  const value = given ?? (await inputValue(name));
+  const value = await getValue();
   const { label, path: file = label, outcome } = await changeTo(value);
   if (outcome === 'made') say(`Made ${label}, which is plaintext and for you alone.`);
   say(
@@ -101,11 +101,13 @@ export const setCommand = command({
     const context = await writingContext(flags, 'set');
     // Only a value on the command line is sure to be meant when it is empty.
     const neverErase = given === undefined ? (file: string) => runAsync(valueBeside(name, file, context)) : undefined;
-    if (flags.local) return setLocally(name, given, context, neverErase);
+    const words = ['set', ...sameFiles(flags), ...(flags.local ? ['--local'] : [])];
+    const getValue = async (): Promise<string> => given ?? inputValue(name, words);
+    if (flags.local) return setLocally(name, getValue, context, neverErase);
     const orPropose = (error: unknown): Promise<never> => offerProposal(error, name, flags, context);
     const makeEnvironment = flags.env !== undefined;
     const setTo = await variableSetter(name, context, { makeEnvironment, neverErase }).catch(orPropose);
-    const value = given ?? (await inputValue(name));
+    const value = await getValue();
     for (const { label, path, outcome, recipients } of await setTo(value).catch(orPropose)) {
       if (outcome === 'made') {
         say([`Made ${label}, encrypted for:`, ...listed(recipients), ...ignoredNote(path ?? label)].join('\n'));
@@ -171,7 +173,10 @@ export const listCommand = command({
   flags: FILE_FLAGS,
   async run({ flags }) {
     const variables = [...(await runAsync(readVariables(await contextFor(flags)))).values()];
-    if (variables.length === 0) return say('There are no variables yet. Add one with: dotsops set NAME');
+    if (variables.length === 0)
+      return say(
+        `There are no variables yet. Add one with: ${shellLine(['dotsops', 'set', ...sameFiles(flags), 'NAME'])}`,
+      );
     const longest = variables.reduce((most, { name }) => Math.max(most, name.length), 0);
     const width = Math.min(longest, WIDEST_COLUMN);
     print(variables.map(({ name, source }) => `${printable(name).padEnd(width)}  ${source.label}\n`).join(''));

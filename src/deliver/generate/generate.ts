@@ -91,7 +91,7 @@ async function attempt(job: Job, context: Context, isFirst: boolean): Promise<Ou
     }
   }
   if (!(await storeOutputs(made, targets, context))) return undefined;
-  warnOfStale(job.generators, { ...plan, toRun: outcome.made }, exists, context);
+  warnOfStale(job, { ...plan, toRun: outcome.made }, exists, context);
   return outcome;
 }
 
@@ -134,18 +134,13 @@ function notText({ name, to }: SecretOutput): DotsopsError {
   });
 }
 
-function warnOfStale(
-  all: Generator[],
-  { toRun }: GeneratorPlan,
-  exists: (output: Output) => boolean,
-  context: Context,
-): void {
+function warnOfStale(job: Job, { toRun }: GeneratorPlan, exists: (output: Output) => boolean, context: Context): void {
   const remade = new Set(toRun.map(({ name }) => name));
-  for (const { name, needs, outputs } of all) {
+  for (const { name, needs, outputs } of job.generators) {
     const need = remade.has(name) ? undefined : needs.find((candidate) => remade.has(candidate));
     if (need === undefined || !outputs.some(exists)) continue;
     context.warn(
-      `${shown(name)} was made from an earlier ${shown(need)}. To match them: ${shellLine(['dotsops', 'generate', '--force', name])}`,
+      `${shown(name)} was made from an earlier ${shown(need)}. To match them: ${shellLine(forcing(name, job))}`,
     );
   }
 }
@@ -154,6 +149,8 @@ export interface GeneratorChoice {
   /** None means all. */
   names: string[];
   force: boolean;
+  /** Those that chose the files. Without them, a suggested `--force` would replace another environment's secret. */
+  flags: string[];
 }
 
 export interface GeneratorPlan {
@@ -192,7 +189,7 @@ function planGenerators(
     const missing = generator.outputs.filter((output) => !exists(output));
     if (forced.has(generator.name) || missing.length === generator.outputs.length) plan.toRun.push(generator);
     else if (missing.length === 0) plan.kept.push(generator);
-    else throw partlyThere(generator, missing);
+    else throw partlyThere(generator, missing, request);
   }
   return plan;
 }
@@ -201,7 +198,7 @@ export function destinationOf(output: Output): string {
   return shown('to' in output ? output.to : output.file);
 }
 
-function partlyThere({ name, outputs }: Generator, missing: Output[]): DotsopsError {
+function partlyThere({ name, outputs }: Generator, missing: Output[], choice: GeneratorChoice): DotsopsError {
   const lines = outputs.map(
     (output) => `${missing.includes(output) ? 'missing' : 'present'}  ${destinationOf(output)}`,
   );
@@ -209,6 +206,10 @@ function partlyThere({ name, outputs }: Generator, missing: Output[]): DotsopsEr
     problem: `the generator ${shown(name)} has only some of its outputs, and new ones would not match them`,
     details: lines,
     remedy: 'Restore what is missing, or replace them all with:',
-    command: ['dotsops', 'generate', '--force', name],
+    command: forcing(name, choice),
   });
+}
+
+function forcing(name: string, { flags }: GeneratorChoice): string[] {
+  return ['dotsops', 'generate', ...flags, '--force', name];
 }

@@ -186,3 +186,11 @@ test('runs at the same time agree on one pair', async () => {
   expect(await Promise.all([1, 2, 3].map(() => started(box, ['generate']).ended))).toEqual([0, 0, 0]);
   expect(box.values().PAIR_KEY.toUpperCase()).toBe(box.read('keys/pair.pub'));
 });
+
+test('the --force that is suggested is for the same environment', () => {
+  const box = project({ pair: PAIR }, { path: undefined });
+  dotsops(box, ['set', 'A', '1', '--env', 'production']);
+  expect(box.generate('--env', 'production').status).toBe(0);
+  fs.rmSync(box.at('keys/pair.pub'));
+  expect(box.generate('--env', 'production').stderr).toContain('dotsops generate --env production --force pair');
+});

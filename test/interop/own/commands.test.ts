@@ -88,8 +88,8 @@ test('age-keygen finds the same recipient in a key that keygen made', () => {
 });
 
 /** Runs `set A` on a terminal, types at its prompt, and gives all that the terminal showed. */
-async function typeAtPrompt(app: Project, keys: string) {
-  const line = `${[process.execPath, CLI].map(quote).join(' ')} set A`;
+async function typeAtPrompt(app: Project, keys: string, words = 'set A') {
+  const line = `${[process.execPath, CLI].map(quote).join(' ')} ${words}`;
   const terminal = spawn('script', ['-qec', line, '/dev/null'], { cwd: app.folder, env: app.env });
   let screen = '';
   terminal.stdout.on('data', (piece) => {
@@ -113,3 +113,14 @@ test.each([
   expect(screen).not.toContain('hunter2');
   expect(app.loaded()).toEqual({ A: value });
 });
+
+test.each(['set --env production A', 'set --local A', 'set -f secrets.production.env A'])(
+  'what the prompt of %s suggests is for the same file',
+  async (words) => {
+    const app = project();
+    app.encrypt('secrets.env', 'A=old\n');
+    app.encrypt('secrets.production.env', 'A=live\n');
+    expect(await typeAtPrompt(app, '\r', words)).toContain(`dotsops ${words} ''`);
+    expect(await typeAtPrompt(app, 'a\rb\r', words)).toContain(`dotsops ${words} < FILE`);
+  },
+);
