@@ -3,6 +3,7 @@
 import path from 'node:path';
 import { amended, type DotsopsError, expected, printable, shown } from '../errors';
 import type { Machine, Variables } from '../platform/machine';
+import { originOf } from '../platform/paths';
 import { environmentFileBeside, environmentOf } from '../sources/discovery';
 import { findSources } from '../sources/find';
 import { isLocalName } from '../sources/local';
@@ -64,7 +65,11 @@ export function* succeed(
   const outdated: EarlierLoad[] = [];
   const neighbours: EarlierLoad[] = [];
   for (const earlier of history.loads) {
-    if (earlier === same || !earlier.isDiscovered || !load.isDiscovered) continue;
+    if (earlier === same || !load.isDiscovered) continue;
+    if (!earlier.isDiscovered) {
+      if (!same) warnOfMixture(earlier, sources, context);
+      continue;
+    }
     if (yield* isOutdatedBy(load, earlier, machine)) outdated.push(earlier);
     else if (folderOf(earlier) !== folderOf(load)) neighbours.push(earlier);
   }
@@ -145,6 +150,18 @@ export function* succeed(
       return resolve(new Map(), true);
     },
   };
+}
+
+/** Files that were loaded by their path keep their values, also over those of another environment. */
+function warnOfMixture({ files }: RecordedLoad, sources: Source[], { warn, machine }: Context): void {
+  const own = sources.find(({ role }) => role === 'environment');
+  const environments = files.flatMap(({ name }) => (isLocalName(name) ? [] : (environmentOf(name) ?? [])));
+  const other = files.find(({ name, set }) => set && environmentOf(name) === environments[0]);
+  if (!own || !other || environments.length === 0 || environments.includes(environmentOf(own.address) ?? '')) return;
+  warn(
+    `an earlier load set variables from ${originOf(other.name, machine).label}, and they win over those of ${own.label}, which is for another environment. ` +
+      'Choose one environment for both loads, with --env or DOTSOPS_ENV.',
+  );
 }
 
 /** The winners with their references filled in as a start here would, though nothing is set. `warn` hears of a mix. */

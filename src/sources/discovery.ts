@@ -74,13 +74,15 @@ export interface DiscoveryQuery extends Reading {
   folder?: string | undefined;
 }
 
-type Explorer = Pick<Runtime, 'machine' | 'debug'>;
+type Explorer = Pick<Runtime, 'machine' | 'debug' | 'warn'>;
 
 /** What discovery saw on its way, for saying why it found nothing. */
 interface Trail {
   folders: string[];
   ignored: (Origin & { name: string; isPlaintext: boolean })[];
   otherEnvironments: Set<string>;
+  /** The first folder that has files only for other environments. */
+  lacking?: string;
 }
 
 /** The files of the nearest folder that has any for the environment, the environment's own first. */
@@ -93,11 +95,30 @@ export function* discover(query: DiscoveryQuery, explorer: Explorer): Task<Sourc
     const own = yield* sourcesIn(folder, names, (name) => name === environment, query, trail, explorer);
     if (mayBorrow && own.length === 0)
       own.push(...(yield* sourcesIn(folder, names, (name) => name === 'development', query, trail, explorer)));
-    return [...own, ...(yield* sourcesIn(folder, names, (name) => name === undefined, query, trail, explorer))];
+    const found = [...own, ...(yield* sourcesIn(folder, names, (name) => name === undefined, query, trail, explorer))];
+    if (found.length > 0) return found;
+    if (!(yield* hasOtherEnvironments(folder, query, explorer))) return undefined;
+    trail.lacking ??= folder;
+    return environments && [];
   });
+  if (trail.lacking && sources[0]) explorer.warn(takenFromAbove(trail.lacking, environment, sources[0]));
   const isFound = needsOwnFile(query) ? sources[0]?.role === 'environment' : sources.length > 0;
-  if (!isFound && !query.optional) throw noFileError(trail, query, sources.length > 0);
+  if (!isFound && !query.optional)
+    throw noFileError(trail, query, sources.length > 0 || (!!environments && !!trail.lacking));
   return sources;
+}
+
+/**
+ * Such a package would start on, and write to, the files of a folder above that it doesn't extend. With `environments`
+ * the search ends there. Without, it goes on as it did in 0.1.0.
+ */
+function* hasOtherEnvironments(folder: string, query: DiscoveryQuery, { machine }: Explorer): Task<boolean> {
+  const { environment, environments } = query;
+  if (query.folder !== undefined || environment === 'development') return false;
+  const present = (yield* discoverEnvironments(machine, { folder, ignored: '.env.local' })).filter(Boolean);
+  // Test may load development's file, so only a write comes here with one.
+  if (environment === 'test') return environments !== undefined && present.includes('development');
+  return present.some((name = '') => environments?.includes(name) ?? !isTemplateName(name));
 }
 
 /** Whether general files alone won't do. */
@@ -122,7 +143,7 @@ export function* discoverEnvironments(
       const content = yield* regularFile(path.resolve(folder, name), machine);
       if (content && name !== where.ignored && storeOf(content)) environments.push(environment);
     }
-    return environments;
+    return environments.length > 0 ? environments : undefined;
   });
 }
 
@@ -159,11 +180,11 @@ export function* environmentFileBeside(
   return undefined;
 }
 
-/** What `look` finds in the working directory, or else in the nearest folder above it in the same git checkout. */
+/** What `look` finds in the working directory, or, while it gives undefined, in those above it in the git checkout. */
 function* inNearestFolder<Found>(
   { optional, folder: only }: Pick<DiscoveryQuery, 'optional' | 'folder'>,
   machine: Machine,
-  look: (folder: string, names: string[]) => Task<Found[]>,
+  look: (folder: string, names: string[]) => Task<Found[] | undefined>,
 ): Task<Found[]> {
   const cwd = only ?? machine.cwd();
   const folders = [cwd];
@@ -176,7 +197,7 @@ function* inNearestFolder<Found>(
       throw unreadable({ label: `the folder ${cwd}`, path: cwd }, systemCode(error));
     }
     const found = yield* look(folder, names.sort());
-    if (found.length > 0) return found;
+    if (found) return found;
     if (folder === cwd && !only) folders.push(...(yield* parentsInCheckout(cwd, machine)));
   }
   return [];
@@ -214,11 +235,18 @@ function* regularFile(file: string, machine: Machine): Task<Content | undefined>
   return (yield* machine.files.kind(file)) === 'file' ? yield* readContent(file, machine) : undefined;
 }
 
+function takenFromAbove(folder: string, environment: string, { address }: Source): string {
+  return (
+    `${shown(folder)} has files for other environments but none for "${environment}", so those of ${shown(path.dirname(address))} are loaded. ` +
+    `If that is not meant, make its own there with: dotsops init -f secrets.${environment}.env`
+  );
+}
+
 function describeIgnored({ label, isPlaintext }: Trail['ignored'][number]): string {
   return `${label} (${isPlaintext ? 'plaintext' : 'not a file'})`;
 }
 
-function noFileError(trail: Trail, query: DiscoveryQuery, hasGeneralFile: boolean): DotsopsError {
+function noFileError(trail: Trail, query: DiscoveryQuery, hasOtherFiles: boolean): DotsopsError {
   const { environment, folder } = query;
   const list = (items: Iterable<string>): string => [...items].slice(0, 10).map(shown).join(', ');
   const rows = [
@@ -229,7 +257,7 @@ function noFileError(trail: Trail, query: DiscoveryQuery, hasGeneralFile: boolea
   ];
   const details = rows.filter(([, text]) => text).map(([title = '', text]) => `${title.padEnd(18)}  ${text}`);
   const importOwn = importCommand(trail, `.env.${environment}`)?.concat('--env', environment);
-  if (hasGeneralFile) {
+  if (hasOtherFiles) {
     return new DotsopsError('FILE_NOT_FOUND', {
       problem: `the environment "${environment}" has no file of its own`,
       details,

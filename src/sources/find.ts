@@ -4,7 +4,14 @@ import { fromUtf8 } from '../bytes';
 import { blame, DotsopsError, expected, MAX_FILE_BYTES, tooLarge } from '../errors';
 import type { Machine, Runtime } from '../platform/machine';
 import { poll, type Task } from '../task';
-import { type DiscoveryQuery, discover, environmentFileBeside, environmentOf, isGeneralName } from './discovery';
+import {
+  type DiscoveryQuery,
+  discover,
+  environmentFileBeside,
+  environmentOf,
+  isGeneralName,
+  isNamedAsSecrets,
+} from './discovery';
 import { environmentLeftOut, unknownEnvironment } from './environment-faults';
 import { discoverExtended } from './extended';
 import { type LocalQuery, localSources } from './local';
@@ -63,7 +70,7 @@ function* checkEnvironmentIsListed(
   const files = locations.flatMap(({ namedStore, address }) => (namedStore ? [] : address));
   if (files.some((file) => environmentOf(file) === query.environment)) return;
   const general = files.filter(isGeneralName);
-  const own = yield* environmentFileBeside(general, query.environment, machine);
+  const own = yield* environmentFileBeside(files.filter(isNamedAsSecrets), query.environment, machine);
   if (!own) return;
   const error = environmentLeftOut(own, pathFrom, query.environment);
   if (general.length === locations.length && (query.needsEnvironmentFile || query.environments)) throw error;

@@ -4,6 +4,7 @@ import { describe, expect, test } from 'vitest';
 import { dotsops } from '../support/cli';
 import { failure } from '../support/failure';
 import { launchable } from '../support/launches';
+import { DEMO_RECIPIENT } from '../support/stores';
 
 const FILES = {
   'secrets.env': 'PORT=80\n',
@@ -132,4 +133,67 @@ test('explain says what a start would inherit and remove', async () => {
   expect(stdout).toMatch(
     /DEBUG_LOGIN was set by an earlier load, and would be removed.*DB +from secrets.production.env, which shadows an earlier load/s,
   );
+});
+
+describe('a package with files for other environments', () => {
+  async function workspace(settings: object) {
+    const app = await launchable({ ...FILES, 'api/secrets.staging.env': 'DB=api-staging\n' });
+    app.write('.sops.yaml', `creation_rules:\n  - age: ${DEMO_RECIPIENT}\n`);
+    app.run('git', ['init', '-q']);
+    app.settings(settings);
+    app.write('api/package.json', '{}');
+    const cli = (line: string, cwd = 'api') => dotsops(app, line.split(' '), { cwd });
+    return { ...app, cli, inProduction: () => app.start({ NODE_ENV: 'production' }, 'api') };
+  }
+
+  test("neither starts on the root's secrets nor writes to them, if the environments are listed", async () => {
+    const app = await workspace({ environments });
+    expect(failure(app.inProduction)).toMatchObject({
+      code: 'FILE_NOT_FOUND',
+      problem: 'the environment "production" has no file of its own',
+    });
+    expect(app.cli('check', '.').stdout).toContain('cd api && dotsops set NAME --env production');
+    expect(app.cli('set DB api-live --env production').status).toBe(0);
+    expect([app.inProduction().values.DB, app.start({ NODE_ENV: 'production' }).values.DB]).toEqual([
+      'api-live',
+      'live',
+    ]);
+    expect(app.start({}, 'api').values.DB).toBe('dev');
+  });
+
+  test("starts on the root's as it always did if they are not, with a warning whose command works", async () => {
+    const app = await workspace({});
+    const { values, log } = app.inProduction();
+    expect([values.DB, log]).toEqual(['live', [expect.stringContaining('none for "production"')]]);
+    expect(app.start({}, 'api').log).toEqual([]);
+    expect(app.cli(log.join().split(': dotsops ')[1] ?? '').status).toBe(0);
+    expect(app.inProduction()).toMatchObject({ values: {}, log: [] });
+  });
+
+  test("a write for test doesn't go to the root's file, which a package with its own development file never loads", async () => {
+    const app = await workspace({ environments });
+    await app.encrypt('secrets.test.env', 'DB=root-test\n');
+    await app.encrypt('api/secrets.development.env', 'DB=api-dev\n');
+    expect(app.cli('set DB api-test --env test').status).toBe(0);
+    expect(['api', '.'].map((cwd) => app.start({ NODE_ENV: 'test' }, cwd).values.DB)).toEqual([
+      'api-test',
+      'root-test',
+    ]);
+  });
+});
+
+test("a path that names only another environment's file gives a warning", async () => {
+  const app = await launchable(FILES);
+  const { values, log } = app.start({ DOTSOPS_ENV: 'production', DOTSOPS_PATH: 'secrets.development.env' });
+  expect([values.DB, log]).toEqual(['dev', [expect.stringContaining('leaves out its file secrets.production.env')]]);
+});
+
+test("an environment's file that was loaded by its path gives one warning where another's is then discovered", async () => {
+  const parent = (await launchable(FILES)).call({ path: 'secrets.production.env' });
+  const child = parent.child();
+  expect(child.values.DB).toBe('live');
+  expect(child.log).toEqual([
+    expect.stringMatching(/secrets.production.env, and they win over .*secrets.development.env/),
+  ]);
+  expect([child.child().log, parent.child({ NODE_ENV: 'production' }).log]).toEqual([[], []]);
 });
