@@ -11,18 +11,22 @@ export interface Place {
 
 /** Each name once for each line. */
 export function leaksIn(pieces: Iterable<Buffer>, matcher: Matcher, count?: (piece: Buffer) => void): Place[] {
-  const plain = lineFinder(matcher);
+  const [plain, wrapped] = [lineFinder(matcher), wrappedFinder(matcher)];
   let wide: { decode(piece: Buffer): Buffer; finder: LineFinder } | false | undefined;
   for (const piece of pieces) {
     wide ??= isUtf16(piece) && { decode: utf16Decoder(piece), finder: lineFinder(matcher) };
     if (wide) wide.finder.push(wide.decode(piece));
     plain.push(withoutNuls(piece));
+    wrapped.push(piece);
     count?.(piece);
   }
   // A binary file may start as UTF-16 does, and a shell may have appended UTF-8.
-  const decoded = wide ? wide.finder.end() : [];
-  const names = new Set(decoded.map(({ secret }) => secret.name));
-  return [...decoded, ...plain.end().filter(({ secret }) => !names.has(secret.name))];
+  return [plain.end(), wrapped.end()].reduce(withOtherNames, wide ? wide.finder.end() : []);
+}
+
+function withOtherNames(found: Place[], more: Place[]): Place[] {
+  const names = new Set(found.map(({ secret }) => secret.name));
+  return [...found, ...more.filter(({ secret }) => !names.has(secret.name))];
 }
 
 function utf16Decoder(start: Buffer): (piece: Buffer) => Buffer {
@@ -64,5 +68,31 @@ function lineFinder(matcher: Matcher): LineFinder {
       take(splitter.flush());
       return [...places.values()];
     },
+  };
+}
+
+/** As `base64`, PEM and MIME break it into lines, which may be indented in YAML. */
+const WRAPPED_BASE64 = /(?<![A-Za-z\d+/])(?:[A-Za-z\d+/]{60,}\r?\n[ \t]*)+[A-Za-z\d+/]*/g;
+/** This much of each piece is searched again with the next. */
+const OVERLAP = 8192;
+
+/** A secret may cross a line break there. Each name is given once, with the line on which its base64 starts. */
+function wrappedFinder(matcher: Matcher): LineFinder {
+  const places = new Map<string, Place>();
+  const breaksIn = (text: string): number => text.split('\n').length - 1;
+  let kept = '';
+  let firstLine = 1;
+  return {
+    push(piece) {
+      const text = kept + piece.toString('latin1');
+      for (const { 0: block, index } of text.matchAll(WRAPPED_BASE64)) {
+        for (const { secret } of matcher.search(Buffer.from(block.replace(/\s/g, ''))).matches)
+          if (!places.has(secret.name))
+            places.set(secret.name, { line: firstLine + breaksIn(text.slice(0, index)), secret });
+      }
+      kept = text.slice(-OVERLAP);
+      firstLine += breaksIn(text.slice(0, -OVERLAP));
+    },
+    end: () => [...places.values()],
   };
 }
