@@ -4,7 +4,7 @@ import { toUtf8 } from '../bytes';
 import { newMatcher, type Secret } from '../leaks/matcher';
 import type { Reuse } from '../load/again';
 import type { Naming } from '../load/documents';
-import { foldName, type KeyPath, variableName } from '../load/names';
+import { foldName, type KeyPath, type Variable, variableName } from '../load/names';
 import { load, type Opened } from '../load/pipeline';
 import type { Withholding } from '../load/record';
 import { secretsAtHand } from '../load/redaction';
@@ -27,6 +27,7 @@ export interface Delivery {
   declared: DeclaredFile[];
   files: OwnedFile[];
   sources: Source[];
+  winners: Map<string, Variable>;
   /** What to take out of its output. Undefined unless `redact` is on. */
   secrets: Secret[] | undefined;
   context: Context;
@@ -47,7 +48,7 @@ export async function prepareDelivery(
     filled = yield* fillFiles(declared, context, catalogue);
     return withholding(catalogue, declared, context.settings);
   }
-  const { sources } = await runAsync(
+  const { sources, winners } = await runAsync(
     load(context, { reuse, run: { variables: env, takeFiles: declared.length > 0 ? takeFiles : undefined } }),
   );
   const secrets = context.settings.redact
@@ -57,7 +58,7 @@ export async function prepareDelivery(
       ]
     : undefined;
   const files = withOwners(process.getuid?.() === 0 ? filled : filled.map(asOurs));
-  return { env, declared, files, sources, secrets, context };
+  return { env, declared, files, sources, winners, secrets, context };
 }
 
 /** Gives the program's status. */

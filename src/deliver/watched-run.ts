@@ -7,7 +7,7 @@ import { changesBetween, namesIn } from '../load/changes';
 import { newObserver, type Observer } from '../load/observer';
 import { loadedFile } from '../load/record';
 import { typedPassphrases, valuesIn } from '../load/reload';
-import { checkNextStart, checkRereadable, checkSettingsFiles } from '../load/replaced-files';
+import { checkNextStart, checkNoneEmptied, checkRereadable, checkSettingsFiles } from '../load/replaced-files';
 import type { Context } from '../load/settings';
 import { followFiles } from '../load/watch';
 import { runProgram } from '../platform/foreground';
@@ -124,6 +124,7 @@ async function prepare(
     throw error;
   });
   await checkFiles(next.sources);
+  checkNoneEmptied(next.winners, (folded) => last.winners.get(folded)?.value);
   // The program may have stored an old secret, and print it after its restart.
   const secrets = next.secrets && new Map([...(last.secrets ?? []), ...next.secrets].map((one) => [one.text, one]));
   return { ...next, secrets: secrets && [...secrets.values()] };

@@ -21,7 +21,7 @@ import {
   type Repeatable,
   type Resolution,
 } from './record';
-import { checkReplacement, checkRereadable } from './replaced-files';
+import { checkNoneEmptied, checkReplacement, checkRereadable } from './replaced-files';
 import { contextOf } from './resolve';
 import type { Context } from './settings';
 
@@ -115,6 +115,7 @@ function* attempt(earlier: Repeatable, machine: Machine, request: ReloadRequest)
     const history = readHistory(variables, machine);
     const replaced = recordOf(earlier, sources, history, context);
     if (!replaced && files.length > 0) throw noRecord();
+    checkNoneEmptied(winners, (folded) => replaced?.intact.get(folded)?.value);
     // A child that inherited its values never decrypted them, and redaction must outlast them.
     for (const [name, value] of secretVariables(variables, machine)) LOADED_VALUES.set(value, name);
     // V8 keeps a whole file's text for the sake of one value that was cut from it.

@@ -2,11 +2,12 @@
 
 import path from 'node:path';
 import { savedText } from '../bytes';
-import { DotsopsError, type Origin } from '../errors';
+import { DotsopsError, type Origin, shown } from '../errors';
 import type { Machine } from '../platform/machine';
 import { originOf, readUnlessAbsent } from '../platform/paths';
 import type { Source } from '../sources/source';
 import type { Task } from '../task';
+import type { Variable } from './names';
 import { type LoadedFile, loadedFile } from './record';
 import { type Context, parseSettingsFile, type Settings } from './settings';
 
@@ -39,6 +40,13 @@ export function* checkReplacement(before: LoadedFile[], now: LoadedFile[], conte
       throw gone(old);
     }
   }
+}
+
+/** The same for the files of a `dir:` folder, each of which is one variable. `before` takes a folded name. */
+export function checkNoneEmptied(winners: Map<string, Variable>, before: (folded: string) => string | undefined): void {
+  for (const [folded, { name, value, source }] of winners)
+    if (value === '' && source.namedStore && source.path !== undefined && before(folded))
+      throw emptied({ label: `${shown(name)} in ${source.label}`, path: source.path });
 }
 
 /** A start takes a package.json that is gone, or cut short before its key, for one with no settings. */
@@ -82,7 +90,7 @@ function noLongerEncrypted({ label, path }: LoadedFile): DotsopsError {
   });
 }
 
-function emptied({ label, path }: LoadedFile): DotsopsError {
+function emptied({ label, path }: Origin): DotsopsError {
   return new DotsopsError('PARSE_ERROR', {
     problem: `${label} has become empty`,
     remedy: 'It may be half written. If it is meant to be empty, restart the app.',

@@ -8,7 +8,7 @@ import { newObserver, type Observer } from '../load/observer';
 import { OPTIONS, type Options } from '../load/options';
 import { load } from '../load/pipeline';
 import { isOpenToAll, isPublic } from '../load/public';
-import { checkNextStart, checkSettingsFiles } from '../load/replaced-files';
+import { checkNextStart, checkNoneEmptied, checkSettingsFiles } from '../load/replaced-files';
 import { begin } from '../load/resolve';
 import { keySecrets, secretsIn } from '../load/secrets';
 import type { Context } from '../load/settings';
@@ -75,6 +75,11 @@ export function isExposed(name: string, { prefixes }: Request): boolean {
   return prefixes.some((prefix) => name.startsWith(prefix));
 }
 
+/** Vitest's default modes. */
+export function isTestMode(mode: string): boolean {
+  return mode === 'test' || mode === 'benchmark';
+}
+
 /** Leaves `process.env` alone. */
 export function loadIntoCopy(options: Options, request: Request): Outcome {
   return runSync(loadWith(newObserver({ ...thisMachine(), variables: { ...process.env } }), options, request));
@@ -86,6 +91,7 @@ export function tryAgain(earlier: Outcome, observe: (machine: Machine) => Observ
   const next = runSync(loadWith(observe({ ...thisMachine(), variables: { ...before } }), options, request));
   runSync(checkSettingsFiles(context.settings, next.context.machine));
   runSync(checkNextStart(earlier, next));
+  checkNoneEmptied(next.winners, (folded) => earlier.winners.get(folded)?.value);
   return next;
 }
 
@@ -109,8 +115,10 @@ function* loadWith(observer: Observer, options: Options, request: Request): Task
     added.length > 0 ? { ...chosen, settings: { ...chosen.settings, public: [...listed, ...added] } } : chosen;
   observer.expect(context.settings.locations);
   context.keyring.passphrases.typed = typedPassphrases;
+  // The config's top level ran before this load, and may have kept a value that it replaces.
+  const inherited = secretVariables(machine.variables, machine);
   const { sources, winners } = yield* load(context, { reuse: 'if it can' });
-  const secrets = secretsAfter(winners, context);
+  const secrets = secretsAfter(winners, inherited, context);
   const variables = { ...machine.variables };
   return { options, request, context, sources, winners, before, variables, secrets, observer };
 }
@@ -120,7 +128,7 @@ function* beginInMode(options: Options, { mode, isVitest }: Request, machine: Ma
   const context = yield* begin(options, machine);
   const { settings } = context;
   if (settings.environmentFrom === 'the option') return context;
-  const isTest = isVitest && (mode === 'test' || mode === 'benchmark');
+  const isTest = isVitest && isTestMode(mode);
   const isDefault = isTest || mode === 'development' || mode === 'production';
   if (isDefault && settings.isEnvironmentNamed) return context;
 
@@ -151,8 +159,12 @@ function* beginInMode(options: Options, { mode, isVitest }: Request, machine: Ma
 }
 
 /** By the record, since under `dotsops run` nothing was decrypted here. A kept variable has two secret values. */
-function secretsAfter(winners: Map<string, Variable>, { settings, machine, keyring }: Context): Secret[] {
-  const secrets = secretVariables(machine.variables, machine).flatMap(([name, value]) => {
+function secretsAfter(
+  winners: Map<string, Variable>,
+  inherited: [name: string, value: string][],
+  { settings, machine, keyring }: Context,
+): Secret[] {
+  const secrets = [...secretVariables(machine.variables, machine), ...inherited].flatMap(([name, value]) => {
     const winner = winners.get(foldName(name, machine.platform));
     if (winner ? isOpenToAll(winner, settings.public) : isPublic(name, settings.public)) return [];
     return [value, winner?.value ?? ''].flatMap((text) => secretsIn(name, text));

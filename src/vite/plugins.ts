@@ -8,7 +8,7 @@ import type { Options } from '../load/options';
 import { fromArgument } from '../load/resolve';
 import { CIPHERTEXT_START } from '../sops/value';
 import { isRecord } from '../tree/data';
-import { isExposed, lastLoad, loadIntoCopy, loadIntoProcess, type Outcome, type Request } from './load';
+import { isExposed, isTestMode, lastLoad, loadIntoCopy, loadIntoProcess, type Outcome, type Request } from './load';
 import { checkBundle, checkPublicFolder } from './output';
 import { restartOnChange } from './restarts';
 import { giveToProject, type VitestContext, vitestRole } from './vitest';
@@ -60,7 +60,9 @@ export function plugins(options: Options): Plugin[] {
     },
     configureVitest({ vitest, project }) {
       const { config } = project.vite;
-      const outcome = briefly(() => loadIntoCopy(options, { ...requestOf(config, config.mode), isVitest: true }));
+      // Vitest 4 gives --mode only to its root, and leaves each project in its default one.
+      const mode = isTestMode(config.mode) ? vitest.vite.config.mode : config.mode;
+      const outcome = briefly(() => loadIntoCopy(options, { ...requestOf(config, mode), isVitest: true }));
       briefly(() => giveToProject({ vitest, project }, outcome));
       if (vitest.config.watch) restartOnChange(vitest.vite, outcome);
     },

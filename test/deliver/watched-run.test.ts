@@ -179,3 +179,15 @@ test('turning redact on takes effect at once', async () => {
   await app.printed(2);
   expect(app.lines()[1]).toBe('[redacted A]');
 });
+
+test("a folder's file that has been emptied does not restart the program without its value", async () => {
+  const project = await reloadable({});
+  project.write('keys/A', '1\n');
+  const app = watching(project, `echo "is $A"; ${STAY}`, ['-f', 'dir:keys']);
+  await app.printed(1);
+  project.write('keys/A', '');
+  await app.said('has become empty');
+  project.write('keys/A', '2\n');
+  await app.printed(2);
+  expect(app.lines()).toEqual(['is 1', 'is 2']);
+});

@@ -105,6 +105,18 @@ describe('all or nothing', () => {
     expect(app.values()).toEqual({ A: '1' });
   });
 
+  test('a file of a folder that has been emptied is not taken, though one that was always empty is', async () => {
+    const project = await reloadable({});
+    project.write('keys/A', '1\n');
+    project.write('keys/B', '');
+    const app = project.running({ path: 'dir:keys' });
+    project.write('keys/A', '');
+    expect(failure(app.reload).problem).toBe('A in dir:keys has become empty');
+    expect(app.values()).toEqual({ A: '1', B: '' });
+    project.write('keys/A', '2\n');
+    expect(app.reload().changed).toEqual(['A']);
+  });
+
   test('a Kubernetes swap in the middle of a reload never mixes two generations', async () => {
     const project = await reloadable({});
     publish(project.at('volume'), { PASSWORD: '1', USER: '1' });

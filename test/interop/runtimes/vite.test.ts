@@ -108,6 +108,14 @@ describe.each([
       expect(app.build().stderr).toContain('except "processEnv" and "sdks"');
     });
 
+    test('under run fails if the config kept a secret of the environment that run had loaded', () => {
+      const app = site(configOf('define: { X: JSON.stringify(process.env.TOKEN) }'));
+      app.write('main.js', 'alert(X);');
+      const result = app.build([], {}, command('dotsops', 'run', '--keep-key', '--'));
+      expect(result).toMatchObject({ status: 1, stderr: expect.stringContaining('TOKEN is in assets') });
+      expect(result.built).not.toContain(TOKEN);
+    });
+
     const QUOTED = 'p"4\\ss\tw0rd-Xq';
     test.each<[string, string, Record<string, string>, RegExp]>([
       ['define', 'define: { X: JSON.stringify(process.env.TOKEN) }', {}, /TOKEN is in assets\/index-\S+\.js, line/],
@@ -261,6 +269,16 @@ describe.each([
       const report = files.find((name) => name.endsWith('html.meta.json.gz'));
       const text = gunzipSync(fs.readFileSync(app.at(String(report)))).toString();
       expect([text.includes('a.test.js'), /secret-of-|DOTSOPS_LOADED/.test(text)]).toEqual([true, false]);
+    });
+
+    test('gives each project the environment of --mode, and refuses one that has no file', () => {
+      const app = workspace();
+      for (const name of ['a', 'b']) {
+        app.encrypt(`apps/${name}/secrets.staging.env`, `VITE_APP=staging-${name}\n`);
+        app.write(`apps/${name}/a.test.js`, testOf('process.env.VITE_APP', `staging-${name}`));
+      }
+      expect(app.succeed(command('vitest', 'run', '--mode', 'staging')).stdout).toMatch(/Tests +2 passed/);
+      expect(app.run(command('vitest', 'run', '--mode', 'stagin')).output).toContain('FILE_NOT_FOUND');
     });
 
     test('gives inline projects that extend the root config their own folder too', () => {
