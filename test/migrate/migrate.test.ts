@@ -244,3 +244,10 @@ describe('the layouts that frameworks document', () => {
     expect(said).toMatch(/.env.defaults is not moved.*\n.*.env.production.local is not moved.*--env production\n/);
   });
 });
+
+test('a second run names what it adds to a file that is there', () => {
+  const app = checkout({ '.env': 'A=dev\n', '.env.production': 'A=live\nBYPASS=1\n' });
+  expect(app.migrate()).not.toContain('Added to');
+  app.ok(['unset', 'BYPASS', '--env', 'production']);
+  expect(app.migrate()).toContain('Added to secrets.production.env, from .env.production:\n  BYPASS\n');
+});

@@ -10,7 +10,7 @@ import { usageError } from '../arguments';
 import { command } from '../command';
 import { keyContext, startCommand } from '../context';
 import { say } from '../output';
-import { label, linesOf, settingsLines } from './import-notes';
+import { label, linesOf, type Note, settingsLines } from './import-notes';
 import { describe, ignoredNote, NO_EXPAND, programName, setUpDrivers } from './init';
 import { decisionsOf, tableOf } from './migrate-report';
 
@@ -94,6 +94,14 @@ function madeLines({ rules, packages, draft }: Migration): string[] {
           : ['No rule in .sops.yaml matches it, so it is for your key alone. To share it, add a rule for it.']),
         ...ignoredNote(move.file),
       ].map((note) => `${label(move.file)}: ${note}`),
+    ),
+    // A second run may bring back a name that was removed, or take in one person's own .env.
+    ...linesOf(
+      packages.flatMap(({ moved }) =>
+        moved.flatMap(({ move, added }): Note[] =>
+          move.isNew ? [] : [[`Added to ${label(move.file)}, from ${move.content.label}`, added]],
+        ),
+      ),
     ),
     ...packages.flatMap(({ settings }) => (settings ? settingsLines(settings) : [])),
   ];
