@@ -1,6 +1,7 @@
 /** The checks that compare the files that are loaded together, or in one another's place. */
 
-import { shown } from '../errors';
+import path from 'node:path';
+import { asShellWord, fileArgument, shown } from '../errors';
 import { type Plan, planChanges, unmetRequirements } from '../load/apply';
 import type { Naming } from '../load/documents';
 import { type Layer, stackLayers } from '../load/names';
@@ -8,6 +9,7 @@ import type { Context, Settings } from '../load/settings';
 import type { Machine } from '../platform/machine';
 import { type Finding, findingOf } from '../repository/finding';
 import type { EncryptedFile } from '../repository/scan';
+import type { MasterKey } from '../sops/metadata';
 import { needsOwnFile } from '../sources/discovery';
 import { relativeLabel } from '../sources/extended';
 import type { Secrets } from '../sources/source';
@@ -21,12 +23,20 @@ export interface CheckedFile {
   isVerified: boolean;
   /** What it holds, if it is loaded and a key verified it. */
   secrets?: Secrets | undefined;
+  /** Its recipients whom its rule doesn't list. */
+  unlisted: MasterKey[];
 }
 
 const MOST_LISTED = 5;
 
+/** The command that gives an environment a value in this folder. Run from the root, it would give it to every app. */
+export function setIn(folder: string, environment: string, machine: Machine): string {
+  const label = relativeLabel(folder, machine);
+  return `${label === '.' ? '' : `cd ${asShellWord(fileArgument(label))} && `}dotsops set NAME --env ${environment}`;
+}
+
 /** Names that one environment has and another lacks. `environments` gives each one's files. */
-export function missingNames(environments: Map<string, CheckedFile[]>, naming: Naming): Finding[] {
+export function missingNames(environments: Map<string, CheckedFile[]>, naming: Naming, machine: Machine): Finding[] {
   const known = [...environments].filter(([, files]) => files.every(({ layer }) => layer));
   const seen = new Set<string>();
   const findings: Finding[] = [];
@@ -39,7 +49,8 @@ export function missingNames(environments: Map<string, CheckedFile[]>, naming: N
       const has = ({ layer: other }: CheckedFile): boolean | undefined =>
         list === undefined ? other?.variables.has(folded) : other?.lists.has(list);
       const lacking = known.filter(([, files]) => !files.some(has)).map(([environment]) => environment);
-      if (lacking.length === 0) continue;
+      const [first] = lacking;
+      if (first === undefined) continue;
       lineOf ??= linesOfNames(file, naming);
       const more = lacking.length > MOST_LISTED ? ` and ${lacking.length - MOST_LISTED} more` : '';
       findings.push({
@@ -48,7 +59,7 @@ export function missingNames(environments: Map<string, CheckedFile[]>, naming: N
         severity: 'warning',
         problem: 'missing-name',
         message: `${shown(list ?? name)} is missing in ${lacking.slice(0, MOST_LISTED).join(', ')}${more}`,
-        remedy: `If it is needed there, add it with: dotsops set NAME --env ${lacking[0]}`,
+        remedy: `If it is needed there, add it with: ${setIn(path.dirname(file.path), first, machine)}`,
       });
     }
   }
@@ -107,12 +118,17 @@ export function environmentsWithoutFile(
         !hasFile(name) &&
         (!isEnvironmentNamed || name === environment),
     )
-    .map((name) => ({
-      file: relativeLabel(project.path, machine),
-      line: 1,
-      severity: 'warning',
-      problem: 'config',
-      message: `the environment ${name} has no file of its own, so the app will not start in it`,
-      remedy: `Make one with: dotsops set NAME --env ${name}`,
-    }));
+    .map((name) => lacksFile(project.folder, name, machine));
+}
+
+/** `folder` is a package's. */
+export function lacksFile(folder: string, environment: string, machine: Machine): Finding {
+  return {
+    file: relativeLabel(path.join(folder, 'package.json'), machine),
+    line: 1,
+    severity: 'warning',
+    problem: 'config',
+    message: `the environment ${environment} has no file of its own, so the app will not start in it`,
+    remedy: `Make one with: ${setIn(folder, environment, machine)}`,
+  };
 }

@@ -80,6 +80,15 @@ export function* notesOnWrite(name: string, value: string, file: string, context
   const notes = new Set<string>();
   for (const { wins, get, label } of files)
     if (wins && get(name)) notes.add(`${label} overrides ${shown(name)} where it is loaded.`);
+  const quotingOf = ({ quoting = 'standard' }: Settings): string => quoting;
+  const isQuoted = /^\s|\s$|['"`#\\\r\n]/.test(value) && !/\.(?:ya?ml|json|ini)$/.test(file);
+  for (const { settings } of isQuoted ? files : []) {
+    if (quotingOf(settings) === quotingOf(context.settings)) continue;
+    const manifest = settings.project ? relativeLabel(settings.project.path, context.machine) : 'a package';
+    notes.add(
+      `Warning: ${shown(name)} was written in the quoting "${quotingOf(context.settings)}", but ${manifest} loads this file with "${quotingOf(settings)}", and may get another value.`,
+    );
+  }
   // With -f, the name is given without the package's prefix.
   const isTemplate = [context, ...files].some(({ settings: { expand, prefix = '' } }) =>
     expand?.includes(context.settings.prefix ? name : prefix + name),

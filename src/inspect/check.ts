@@ -5,18 +5,19 @@ import { keyId } from '../keys/kinds';
 import { keyFor, type NameOf, namesFrom, naming as namingOf } from '../keys/names';
 import type { Naming } from '../load/documents';
 import type { Layer } from '../load/names';
-import { nameSource, openSource } from '../load/pipeline';
+import { nameSource, openSource, openWith } from '../load/pipeline';
 import type { Context, Settings } from '../load/settings';
 import { type Finding, findingOf } from '../repository/finding';
 import type { EncryptedFile } from '../repository/scan';
 import { survey } from '../repository/survey';
 import { CONFIG_NAME, governance, ruleFor } from '../rules/config';
-import type { CreationRule } from '../rules/creation-rule';
+import { type CreationRule, keysNotInRule } from '../rules/creation-rule';
 import { checkProposalSize, claimIn, isProposal } from '../rules/proposal';
 import type { SopsFile } from '../sops/file';
 import { environmentFileBeside, isNamedAsSecrets, parseDiscoveryName } from '../sources/discovery';
 import { relativeLabel } from '../sources/extended';
 import { nameOfSource, type Secrets, type Source } from '../sources/source';
+import { sopsStore } from '../sources/stores/sops-and-age';
 import type { Task } from '../task';
 import { type CheckedFile, environmentsWithoutFile, missingNames, startFindings } from './across-files';
 import { closedTo, environmentsOf } from './environments';
@@ -25,7 +26,7 @@ import { leakWarnings } from './leaks';
 import { withLocalFiles } from './local-files';
 import { missingMac, nothingEncrypted, plaintextValues, quotingFindings, recipientDrift } from './one-file';
 import { extendedOutside, needsTrial, projectStarts, type StartScope } from './project-starts';
-import { closedGeneralFiles, takenFromGeneral, unevenReaders, waiting } from './readers';
+import { closedGeneralFiles, sharedDataKeys, takenFromGeneral, unevenReaders, waiting } from './readers';
 import { filesOf, listedFiles, projectsIn, type Start, settingsByFile, startsAmong } from './starts';
 import { turboWarnings } from './turbo';
 import { layerWithoutKey } from './without-key';
@@ -77,6 +78,7 @@ export function* check(given: StartScope, context: Context, reader?: string): Ta
     checker.together(start, checked, owners, Boolean(hidden));
   }
   if (scope.files.length === 0) for (const finding of unevenReaders(encrypted, nameOf)) findings.push(finding);
+  for (const finding of sharedDataKeys(encrypted, checker.dataKeys)) findings.push(finding);
   if (scope.files.length === 0)
     for (const finding of yield* projectStarts(checked, scope, context)) findings.push(finding);
   if (scope.files.length === 0 && !scope.staged) findings.push(...(yield* turboWarnings(encrypted, context)));
@@ -95,6 +97,8 @@ export function* check(given: StartScope, context: Context, reader?: string): Ta
 }
 
 class Checker {
+  /** A fingerprint of the data key of each SOPS file that was opened, by its path. */
+  readonly dataKeys = new Map<string, string>();
   /** The lists of recipients that no key of ours opens, so that each command or service is tried once. */
   private readonly closed = new Set<string>();
   /** For files that the package's `select` and `prefix` are not about. */
@@ -112,7 +116,7 @@ class Checker {
   /** `owner` has the settings of the package that loads it. */
   *file(file: EncryptedFile, owner: Settings | undefined): Task<CheckedFile> {
     const naming = owner ?? this.plain;
-    const isSound = this.withoutKey(file);
+    const { isSound, unlisted } = this.withoutKey(file);
     if (isSound) this.findings.push(...nothingEncrypted(file, naming, (owner ?? this.context.settings).public));
     const isLoaded = owner !== undefined || isNamedAsSecrets(file.path);
     let secrets: Secrets | undefined;
@@ -124,19 +128,20 @@ class Checker {
         layer: wantsNames ? this.names(file, secrets, naming) : undefined,
         isVerified: secrets !== undefined,
         secrets: isLoaded ? secrets : undefined,
+        unlisted,
       };
     } catch (error) {
       // A file that is never loaded may well have keys that make no variables.
       if (isLoaded || !secrets) this.findings.push(findingOf(file.label, error));
-      return { file, layer: undefined, isVerified: secrets !== undefined };
+      return { file, layer: undefined, isVerified: secrets !== undefined, unlisted };
     }
   }
 
-  /** Says whether the file could pass its MAC. */
-  private withoutKey({ sops, label, path: file }: EncryptedFile): boolean {
-    if (!sops) return true;
+  /** A sound file could pass its MAC. */
+  private withoutKey({ sops, label, path: file }: EncryptedFile): { isSound: boolean } & Pick<CheckedFile, 'unlisted'> {
+    if (!sops) return { isSound: true, unlisted: [] };
     const judged = isProposal(file) ? this.targetOf(sops, file, label) : file;
-    if (judged === undefined) return false;
+    if (judged === undefined) return { isSound: false, unlisted: [] };
     let rule: CreationRule | undefined;
     try {
       rule = ruleFor(this.governing(judged), judged);
@@ -146,7 +151,7 @@ class Checker {
     }
     const faults = [...missingMac(sops, label), ...plaintextValues(sops, label, judged === file ? rule : undefined)];
     for (const finding of [...faults, ...recipientDrift(sops, label, rule, this.nameOf)]) this.findings.push(finding);
-    return faults.length === 0;
+    return { isSound: faults.length === 0, unlisted: keysNotInRule(sops.metadata, rule) };
   }
 
   /** From the content under review, which may be staged. Undefined for a proposal that names none. */
@@ -167,7 +172,11 @@ class Checker {
     const recipients = file.sops?.metadata.groups.map((group) => group.map(keyId)).join(';') ?? file.path;
     if (this.closed.has(recipients) || (!file.sops && !parseDiscoveryName(path.basename(file.path)))) return undefined;
     try {
-      return (yield* openSource({ ...file, format }, this.context)).secrets;
+      const source = { ...file, format };
+      if (file.store !== sopsStore) return (yield* openSource(source, this.context)).secrets;
+      const { key, secrets } = yield* openWith(sopsStore, source, this.context);
+      this.dataKeys.set(file.path, this.context.machine.crypto.fingerprint(key.bytes));
+      return secrets;
     } catch (error) {
       if (!(error instanceof DotsopsError) || error.code !== 'NO_KEY') throw error;
       this.closed.add(recipients);
@@ -205,8 +214,8 @@ class Checker {
     const hasUnreadFile = this.findings.some(({ problem }) => ['conflict', 'damaged', 'unreadable'].includes(problem));
     const found = [
       ...closedGeneralFiles(named, this.nameOf),
-      ...(hidesDevelopment ? [] : takenFromGeneral(named)),
-      ...(hasUnreadFile ? [] : missingNames(named, naming)),
+      ...(hidesDevelopment ? [] : takenFromGeneral(named, machine)),
+      ...(hasUnreadFile ? [] : missingNames(named, naming, machine)),
       ...(settings ? environmentsWithoutFile(named, settings, machine) : []),
       ...(isComplete && !(settings && needsTrial(settings, folder === machine.cwd()))
         ? results.flatMap(([name, files]) => startFindings(files, settings?.required ?? [], name, this.context))

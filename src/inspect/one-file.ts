@@ -14,7 +14,7 @@ import { isPublic } from '../load/public';
 import { secretsIn } from '../load/secrets';
 import type { Finding } from '../repository/finding';
 import type { EncryptedFile } from '../repository/scan';
-import { type CreationRule, isSameCoverage, wantedAccess } from '../rules/creation-rule';
+import { type CreationRule, isSameCoverage, keysNotInRule, wantedAccess } from '../rules/creation-rule';
 import type { SopsFile } from '../sops/file';
 import type { MasterKey } from '../sops/metadata';
 import { type Leaf, leavesOf, outlineOf } from '../sops/outline';
@@ -116,7 +116,7 @@ export function recipientDrift(
     };
   };
   const findings = [
-    ...keysNotIn(held, wanted).map((key) =>
+    ...keysNotInRule(metadata, rule).map((key) =>
       finding(
         key,
         `it lists ${describeReader(key, nameOf)}, which its rule in .sops.yaml does not`,

@@ -7,8 +7,9 @@ import { foldName, stackLayers, type Variable } from '../load/names';
 import { nameSources, type Opened, openSource } from '../load/pipeline';
 import { templatesAmong } from '../load/references';
 import { checkSchema } from '../load/schema';
-import { type Context, findProject, type Settings } from '../load/settings';
+import { type Context, findProject, readPackage, type Settings } from '../load/settings';
 import { referencesIn } from '../load/template';
+import type { Machine } from '../platform/machine';
 import { repositoryAround } from '../repository/files';
 import { type Finding, findingOf, type Problem } from '../repository/finding';
 import { contextIn, filesLoadedBy, packageFolders } from '../repository/packages';
@@ -17,8 +18,9 @@ import { relativeLabel } from '../sources/extended';
 import { findSources } from '../sources/find';
 import type { Source } from '../sources/source';
 import type { Task } from '../task';
-import { type CheckedFile, requiredFindings } from './across-files';
+import { type CheckedFile, lacksFile, requiredFindings } from './across-files';
 import { linesOfNames } from './one-file';
+import { filesShowing } from './starts';
 import { sourcesByEnvironment } from './without-key';
 
 export interface StartScope extends Scope {
@@ -36,12 +38,18 @@ export function needsTrial({ folders, local, expand, schema, required }: Setting
 /** The extended files that a survey from here doesn't reach, as in a copy with no git checkout. */
 export function* extendedOutside(context: Context): Task<string[]> {
   const { settings, machine } = context;
-  if (!settings.folders) return [];
-  const inside = path.join(repositoryAround(machine.cwd()).root, path.sep);
-  if (settings.folders.every((folder) => path.join(folder.path, path.sep).startsWith(inside))) return [];
+  if (!reachesOutside(context)) return [];
   const found = yield* sourcesByEnvironment({ ...settings, optional: true, wait: 0 }, context);
   const extended = [...found.values()].flat().filter(({ extension }) => extension !== undefined);
-  return [...new Set(extended.map(({ address }) => address))].filter((file) => !file.startsWith(inside));
+  return [...new Set(extended.map(({ address }) => address))].filter((file) => isOutside(file, machine));
+}
+
+function reachesOutside({ settings, machine }: Context): boolean {
+  return settings.folders?.some((folder) => isOutside(folder.path, machine)) ?? false;
+}
+
+function isOutside(file: string, machine: Machine): boolean {
+  return !path.join(file, path.sep).startsWith(path.join(repositoryAround(machine.cwd()).root, path.sep));
 }
 
 export function* projectStarts(checked: Checked, scope: StartScope, context: Context): Task<Finding[]> {
@@ -79,6 +87,12 @@ function* extendsFrom(folder: string, { machine }: Context): Task<boolean> {
   }
 }
 
+/** A package with no settings of its own, whose files `check` doesn't otherwise compare with the list. */
+function* inheritsEnvironments({ settings: { environments, project, folders }, machine }: Context): Task<boolean> {
+  if (!environments || folders || project?.folder === machine.cwd()) return false;
+  return (yield* readPackage(machine.cwd(), machine)) !== undefined;
+}
+
 interface Standing {
   /** The label of its package.json. */
   manifest: string;
@@ -98,8 +112,10 @@ class Trial {
     private readonly findings: Finding[],
   ) {}
 
-  *everyEnvironment(context: Context): Task<void> {
-    const { settings } = context;
+  *everyEnvironment(onDisk: Context): Task<void> {
+    const { settings } = onDisk;
+    const folder = onDisk.machine.cwd();
+    const context = this.underReview(onDisk);
     // A service is not asked.
     if (settings.locations?.some(({ namedStore }) => namedStore)) return;
     for (const name of this.scope.environment ? [this.scope.environment] : yield* environmentsToTry(context)) {
@@ -116,6 +132,8 @@ class Trial {
       try {
         sources = yield* findSources(own, context);
       } catch (error) {
+        if (expected(error).code === 'FILE_NOT_FOUND' && (yield* inheritsEnvironments(onDisk)))
+          this.findings.push(lacksFile(folder, environment, this.caller.machine));
         // Other faults are found in their files.
         if (!settings.folders) continue;
         // An environment that isn't listed still starts by NODE_ENV, and one with no file anywhere is not in use yet.
@@ -123,11 +141,23 @@ class Trial {
           settings.environments &&
           (yield* filesLoadedBy(context, environment)).some(({ role }) => role === 'environment');
         const severity = name === undefined || this.scope.environment || isInUse ? 'error' : 'warning';
-        this.findings.push({ ...findingOf(this.standing.manifest, error, 'config'), severity });
+        const finding = findingOf(this.standing.manifest, error, 'config');
+        const label = relativeLabel(folder, this.caller.machine);
+        const remedy = label === '.' ? finding.remedy : `Go to ${label}. ${finding.remedy}`;
+        this.findings.push({ ...finding, severity, remedy });
         continue;
       }
-      yield* this.start(sources, name, { ...context, settings: own });
+      yield* this.start(sources, name, { ...onDisk, settings: own });
     }
+  }
+
+  /** A commit must not pass on the strength of a file that was never added to it. */
+  private underReview(context: Context): Context {
+    const { machine, settings } = context;
+    // With --env, the files of other environments are not among those that are checked.
+    if (!this.scope.staged || this.scope.environment || !settings.folders || reachesOutside(context)) return context;
+    const staged = [...this.checked.values()].map(({ file }) => file);
+    return { ...context, machine: { ...machine, files: filesShowing(staged, machine.files) } };
   }
 
   private *start(sources: Source[], environment: string | undefined, context: Context): Task<void> {

@@ -21,6 +21,7 @@ export type Problem =
   | 'missing-name'
   | 'shared-name'
   | 'readers'
+  | 'data-key'
   | 'no-access'
   | 'proposal'
   | 'turbo'

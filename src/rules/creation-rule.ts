@@ -2,7 +2,7 @@
 import { amended, DotsopsError } from '../errors';
 import type { RecipientExtras } from '../keys/kind';
 import { KEY_KINDS, parseRecipient } from '../keys/kinds';
-import { type Access, parseRecipients, withoutRepeats } from '../keys/recipients';
+import { type Access, keysNotIn, parseRecipients, withoutRepeats } from '../keys/recipients';
 import { COVERAGE_NAMES, type Coverage } from '../sops/coverage';
 import { checkCoverage } from '../sops/encrypt';
 import type { MasterKey } from '../sops/metadata';
@@ -96,4 +96,9 @@ function listOf(given: unknown): unknown[] {
 export function wantedAccess({ groups, threshold, namesThreshold }: CreationRule, current: Access): Access {
   const keepsOwn = !namesThreshold && current.groups.length > 1;
   return { groups, threshold: keepsOwn ? Math.min(current.threshold, groups.length) : threshold };
+}
+
+/** A file's recipients whom its rule doesn't list. None if there is no rule that names keys. */
+export function keysNotInRule(held: Access, rule: CreationRule | undefined): MasterKey[] {
+  return rule?.groups.length ? keysNotIn(held.groups.flat(), rule.groups.flat()) : [];
 }

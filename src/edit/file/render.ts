@@ -21,12 +21,14 @@ import { keepLayout } from './layout';
 import { hasMarkers, withIdleMarkersInnermost } from './markers';
 import { containerOf, type OpenFile, type OpenSopsFile } from './open';
 import { wholeBytes, wholeDocuments } from './plaintext';
+import { warnOfUnlistedReaders } from './unlisted-readers';
 
 export async function renderFile(file: OpenFile, documents: Mapping[], context: Context): Promise<Uint8Array> {
   try {
     if (file.kind === 'sops') {
       const bytes = withinLimit(fromUtf8(renderSopsFile(file, documents)));
       warnOfClearValues(file, documents, context);
+      warnOfUnlistedReaders(file, documents, context);
       return bytes;
     }
     const recipients = ageRecipientsOf(file, context);

@@ -1,7 +1,7 @@
 /** What a change of access leaves as it is, though the user may not expect that. */
 import { fileArgument, shellLine } from '../../errors';
 import { describeKey } from '../../keys/kinds';
-import { withoutRepeats } from '../../keys/recipients';
+import { type Access, withoutRepeats } from '../../keys/recipients';
 import type { Context } from '../../load/settings';
 import { filesLoadedBy, soundPackages } from '../../repository/packages';
 import { otherFormsOf } from '../../repository/ssh-forms';
@@ -9,24 +9,32 @@ import type { MasterKey } from '../../sops/metadata';
 import { environmentOf } from '../../sources/discovery';
 import { runAsync } from '../../task';
 import type { GovernedFile } from './governed';
-import { type AccessRequest, has } from './plan-rules';
+import { type AccessRequest, changed, has } from './plan-rules';
 
 /** `selected` is undefined for all files. */
-export function notesOn(
-  files: GovernedFile[],
-  selected: GovernedFile[] | undefined,
-  { action, keys }: AccessRequest,
-): string[] {
+export function notesOn(files: GovernedFile[], selected: GovernedFile[] | undefined, request: AccessRequest): string[] {
+  const { action, keys } = request;
   if (action === 'add') {
-    return (selected ?? files)
-      .filter((file) => !file.rule && !lists(file, keys))
-      .map((file) => `They can't read ${file.label}: no rule of this .sops.yaml governs it.`);
+    return (selected ?? files).flatMap((file) => {
+      if (file.rule) return shortOfThreshold(file, file.rule, request);
+      const next = file.isForeign ? ' If it has a .sops.yaml of its own, run this again in that folder.' : '';
+      return lists(file, keys) ? [] : `They can't read ${file.label}: no rule of this .sops.yaml governs it.${next}`;
+    });
   }
   const isLeftOut = (file: GovernedFile): boolean => !file.rule || (selected !== undefined && !selected.includes(file));
   const why = (file: GovernedFile): string => (file.rule ? '' : ': no rule of this .sops.yaml governs it');
   return files
     .filter((file) => isLeftOut(file) && lists(file, keys))
     .map((file) => `They can still read ${file.label}${why(file)}.`);
+}
+
+function shortOfThreshold({ label, encrypted }: GovernedFile, rule: Access, request: AccessRequest): string[] {
+  const { groups, threshold } = changed(encrypted?.sops?.metadata ?? rule, request);
+  const held = groups.filter((group) => request.keys.some((key) => has({ groups: [group], threshold: 1 }, [key])));
+  if (held.length >= threshold) return [];
+  return [
+    `They can't open ${label} alone: it needs ${threshold} of its ${groups.length} key groups, and they are in ${held.length}. To put them in another, edit key_groups in .sops.yaml and run dotsops updatekeys.`,
+  ];
 }
 
 /** The files that a grant of an environment leaves out, though the loader takes them together with that environment's. */

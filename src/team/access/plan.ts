@@ -9,6 +9,7 @@ import { describeKey } from '../../keys/kinds';
 import type { Context } from '../../load/settings';
 import { finishInterrupted } from '../../platform/lock';
 import type { Replacement } from '../../platform/replace';
+import { copiesAmong } from '../../repository/copies';
 import { describeRule, type SopsConfig } from '../../rules/config';
 import type { CreationRule } from '../../rules/creation-rule';
 import { relativeLabel } from '../../sources/extended';
@@ -74,8 +75,15 @@ export async function planAccess(request: AccessRequest, context: Context): Prom
     files.map((file) => file.path),
     context,
   );
-  for (const file of selected ?? files)
-    if (file.rule) await planFile(plan, file, file.rule, request, loaders(file.path), context);
+  const reached = (selected ?? files).filter(({ rule }) => rule);
+  const copies = copiesAmong(files.flatMap(({ encrypted }) => encrypted ?? []));
+  for (const file of reached) {
+    const closedCopy = [...((file.encrypted && copies.get(file.encrypted)) ?? [])].find(
+      (copy) => !reached.some(({ encrypted }) => encrypted === copy),
+    );
+    const around = { loaders: loaders(file.path), closedCopy: closedCopy?.label };
+    if (file.rule) await planFile(plan, file, file.rule, request, around, context);
+  }
   const waiting = await planProposals(proposals, config, reach, request, context);
   for (const { replacement, label, claim } of waiting.changes) {
     plan.replacements.push(replacement);
@@ -90,12 +98,18 @@ export async function planAccess(request: AccessRequest, context: Context): Prom
   });
 }
 
+interface Surroundings {
+  loaders: Context[];
+  /** A file that has the same data key, and is not part of this change. */
+  closedCopy: string | undefined;
+}
+
 async function planFile(
   plan: AccessPlan,
   governed: GovernedFile,
   rule: CreationRule,
   request: AccessRequest,
-  loaders: Context[],
+  { loaders, closedCopy }: Surroundings,
   context: Context,
 ): Promise<void> {
   const { action, keys } = request;
@@ -125,7 +139,10 @@ async function planFile(
   try {
     const access = changed(file.kind === 'sops' ? file.metadata : rule, request);
     checkRecipients(access, [...rule.groups.flat(), ...keys]);
-    const next: OpenFile = await rekeyed(file, access, context, { newDataKey: action === 'remove' });
+    const newDataKey = action === 'remove' || closedCopy !== undefined;
+    const next: OpenFile = await rekeyed(file, access, context, { newDataKey });
+    if (newDataKey && action === 'add')
+      plan.notes.push(`${governed.label} gets a new data key, since its old one also opens ${closedCopy}.`);
     plan.replacements.push({
       path: governed.path,
       bytes: await renderFile(next, file.documents, context),

@@ -140,7 +140,8 @@ async function mergeSides(sides: OpenSides, context: Context): Promise<{ bytes?:
   const [now, before] = [keyed.metadata.groups.flat(), sopsSides.ours.metadata.groups.flat()];
   const changes = [...listed(keysNotIn(now, before), '+ '), ...listed(keysNotIn(before, now), '- ')];
   const report = changes.length > 0 ? [`${label} takes the other side's change to who can read it:`, ...changes] : [];
-  return { bytes: await renderFile(keyed, documents, context), report };
+  // git may not have merged .sops.yaml yet, so a difference from its rules is no cause for a warning.
+  return { bytes: await renderFile(keyed, documents, { ...context, warn() {} }), report };
 }
 
 /** What can be told without a key. */
