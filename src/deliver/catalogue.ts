@@ -1,11 +1,10 @@
 /** Decrypted sources, in which a value is looked up by its path, such as `db/password`. */
 import { fromUtf8 } from '../bytes';
 import { blame, DotsopsError, shown } from '../errors';
-import { succeed } from '../load/again';
+import { expandHere, succeed } from '../load/again';
 import { type Naming, selectDocument } from '../load/documents';
-import { foldName, type KeyPath, stackLayers, type Variable, variableName } from '../load/names';
-import { nameSources, type Opened, openSources } from '../load/pipeline';
-import { expandReferences } from '../load/references';
+import { foldName, type KeyPath, type Variable, variableName } from '../load/names';
+import { type Opened, openSources, textVariables } from '../load/pipeline';
 import type { Context } from '../load/settings';
 import { findSources, type Query } from '../sources/find';
 import { areTied, type Source } from '../sources/source';
@@ -88,22 +87,12 @@ export function* templateResults(
   const { settings, machine } = context;
   const sources = catalogue.map(({ source }) => source);
   const { inheritance } = (yield* succeed(sources, machine.variables, 'never', context)).afresh(new Map());
-  // A file may hold what no variable can.
-  const isBinary = (keys: KeyPath, source: Source): boolean => {
-    const node = catalogue[sources.indexOf(source)]?.byPath.get(keys.join('/'))?.node;
-    return node?.kind === 'bytes' || (node?.kind === 'str' && node.value.includes('\0'));
-  };
   let expanded: Map<string, Variable> | undefined;
   return (path) => {
     const [found] = findAll(catalogue, path);
     const folded = found && foldName((settings.prefix ?? '') + variableName(found.keys), settings.platform);
     if (!folded || !settings.expand?.some((name) => foldName(name, settings.platform) === folded)) return undefined;
-    expanded ??= expandReferences(
-      stackLayers(nameSources(catalogue, settings, undefined, isBinary)),
-      machine.variables,
-      settings,
-      inheritance,
-    );
+    expanded ??= expandHere(textVariables(catalogue, settings), inheritance, context, context.warn);
     const result = expanded.get(folded);
     return result && fromUtf8(result.value);
   };

@@ -22,7 +22,14 @@ export interface FilledFile extends DeclaredFile {
 const PLACEHOLDER = /(\{\{\{\{|\{\{[^{}]*\}\})/;
 
 /** `project` is the project's own files, if they are open already. Each store is opened once, and only if needed. */
-export function* fillFiles(files: DeclaredFile[], context: Context, project?: Catalogue): Task<FilledFile[]> {
+export function* fillFiles(files: DeclaredFile[], given: Context, project?: Catalogue): Task<FilledFile[]> {
+  // Several files may be filled from the same template.
+  const said = new Set<string>();
+  const warn = (text: string): void => {
+    if (!said.has(text)) given.warn(text);
+    said.add(text);
+  };
+  const context = { ...given, warn };
   const catalogues = new Map<string | undefined, Catalogue | undefined>([[undefined, project]]);
   const missing: string[] = [];
   const filled: FilledFile[] = [];
@@ -96,7 +103,8 @@ function* allVariables(
   const { settings } = context;
   const named = stackLayers(nameSources(catalogue, naming));
   const sources = catalogue.map(({ source }) => source);
-  const winners = settings.expand && !file.location ? yield* expandAsAStart(named, sources, context) : named;
+  const winners =
+    settings.expand && !file.location ? yield* expandAsAStart(named, sources, context, context.warn) : named;
   const values = [...winners.values()].map(({ name, value }) => ({
     name: prefix === undefined ? name : prefix + name.slice(settings.prefix?.length),
     bytes: file.base64 ? decodeBase64(fromUtf8(value), `${shown(name)}, for ${shown(file.name)},`) : fromUtf8(value),

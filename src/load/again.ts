@@ -4,12 +4,12 @@ import path from 'node:path';
 import { amended, type DotsopsError, expected, printable, shown } from '../errors';
 import type { Machine, Variables } from '../platform/machine';
 import { originOf } from '../platform/paths';
-import { environmentFileBeside, environmentOf } from '../sources/discovery';
+import { COMMON_ENVIRONMENTS, environmentFileBeside, environmentOf } from '../sources/discovery';
 import { findSources } from '../sources/find';
 import { isLocalName } from '../sources/local';
 import { loadedByRun, nameOfSource, type Source } from '../sources/source';
 import type { Task } from '../task';
-import { planChanges } from './apply';
+import { type Inheritance, planChanges } from './apply';
 import { asRecorded, type EarlierLoad, type History, hasLostVariables, ownedBy, readHistory } from './earlier-loads';
 import { foldName, type Variable, variableName } from './names';
 import { describeLoad, type Found, type RecordedLoad, type Resolution, type Succession } from './record';
@@ -65,11 +65,7 @@ export function* succeed(
   const outdated: EarlierLoad[] = [];
   const neighbours: EarlierLoad[] = [];
   for (const earlier of history.loads) {
-    if (earlier === same || !load.isDiscovered) continue;
-    if (!earlier.isDiscovered) {
-      if (!same) warnOfMixture(earlier, sources, context);
-      continue;
-    }
+    if (earlier === same || !earlier.isDiscovered || !load.isDiscovered) continue;
     if (yield* isOutdatedBy(load, earlier, machine)) outdated.push(earlier);
     else if (folderOf(earlier) !== folderOf(load)) neighbours.push(earlier);
   }
@@ -131,7 +127,11 @@ export function* succeed(
       reuse === 'if it can' &&
       givenAsFiles?.includes(foldName(load.prefix + variableName(keys), machine.platform)) === true,
     shortcut,
-    afresh: (winners) => resolve(winners, false),
+    afresh(winners) {
+      if (load.isDiscovered && !same && !settings.override && reuse !== 'never')
+        for (const earlier of history.loads) if (!earlier.isDiscovered) warnOfMixture(earlier, winners, context);
+      return resolve(winners, false);
+    },
     recover(error) {
       const failure = expected(error);
       if (failure.code !== 'NO_KEY') throw failure;
@@ -153,11 +153,13 @@ export function* succeed(
 }
 
 /** Files that were loaded by their path keep their values, also over those of another environment. */
-function warnOfMixture({ files }: RecordedLoad, sources: Source[], { warn, machine }: Context): void {
-  const own = sources.find(({ role }) => role === 'environment');
-  const environments = files.flatMap(({ name }) => (isLocalName(name) ? [] : (environmentOf(name) ?? [])));
-  const other = files.find(({ name, set }) => set && environmentOf(name) === environments[0]);
-  if (!own || !other || environments.length === 0 || environments.includes(environmentOf(own.address) ?? '')) return;
+function warnOfMixture({ files, intact }: EarlierLoad, winners: Map<string, Variable>, context: Context): void {
+  const { settings, machine, warn } = context;
+  const known = settings.environments ?? COMMON_ENVIRONMENTS;
+  const other = files.find(({ name }) => known.includes(environmentOf(name) ?? ''));
+  const hidden = [...winners].filter(([folded, { value }]) => (intact.get(folded)?.value ?? value) !== value);
+  const own = hidden.map(([, { source }]) => source).find(({ role }) => role === 'environment');
+  if (!own || !other || files.some(({ name }) => environmentOf(name) === environmentOf(own.address))) return;
   warn(
     `an earlier load set variables from ${originOf(other.name, machine).label}, and they win over those of ${own.label}, which is for another environment. ` +
       'Choose one environment for both loads, with --env or DOTSOPS_ENV.',
@@ -171,8 +173,18 @@ export function* expandAsAStart(
   context: Context,
   warn?: Context['warn'],
 ): Task<Map<string, Variable>> {
+  const { inheritance } = (yield* succeed(sources, context.machine.variables, 'never', context)).afresh(winners);
+  return expandHere(winners, inheritance, context, warn);
+}
+
+/** The same, once it is known which variables are an earlier load's. */
+export function expandHere(
+  winners: Map<string, Variable>,
+  inheritance: Inheritance | undefined,
+  context: Context,
+  warn?: Context['warn'],
+): Map<string, Variable> {
   const { variables } = context.machine;
-  const { inheritance } = (yield* succeed(sources, variables, 'never', context)).afresh(winners);
   const expanded = expandReferences(winners, variables, context.settings, inheritance);
   const { outcome } = planChanges(expanded, variables, context.settings, inheritance);
   // Such a result disagrees with the files' own value, which is printed beside it.

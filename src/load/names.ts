@@ -61,11 +61,16 @@ export function namesOf(secrets: Secrets, naming: Naming): Names | undefined {
   return selected && nameValues(selected, naming);
 }
 
+/** A file may hold such a value, but no variable can. */
+export function isBinary(node: TreeNode): boolean {
+  return node.kind === 'bytes' || (node.kind === 'str' && node.value.includes('\0'));
+}
+
 /** A value that `isWithheld` gets no name, and so need not be fit for a variable. */
 export function nameValues(
   { document, isAllEncrypted }: Selected,
   { prefix = '', platform }: Naming,
-  isWithheld?: (path: KeyPath) => boolean,
+  isWithheld?: (path: KeyPath, node: TreeNode) => boolean,
 ): Names {
   const names: Names = { variables: new Map(), lists: new Map() };
   const faults: Fault[] = [];
@@ -74,7 +79,7 @@ export function nameValues(
     if (node.kind === 'map') {
       for (const entry of node.entries) if (entry.kind === 'entry') visit(entry.value, [...path, entry.key], list);
     } else if (node.kind === 'list') visitList(node, path, list);
-    else if (node.kind !== 'null' && !isWithheld?.(path)) {
+    else if (node.kind !== 'null' && !isWithheld?.(path, node)) {
       const name = prefix + variableName(path);
       const isEncrypted = isAllEncrypted || node.ciphertext !== undefined;
       const variable = { name, value: node.kind === 'bytes' ? '' : scalarText(node), path, list, isEncrypted };

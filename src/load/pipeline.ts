@@ -12,6 +12,7 @@ import { findSources } from '../sources/find';
 import { nameOfSource, type Secrets, type Source, type Store } from '../sources/source';
 import type { Task } from '../task';
 import { toData } from '../tree/data';
+import type { TreeNode } from '../tree/tree';
 import { expandAsAStart, findAgain, type Reuse } from './again';
 import { applyChanges, checkRequired, type Plan, planChanges, READ_BY_NODE, resultOf } from './apply';
 import { reportChanges } from './debug-report';
@@ -25,7 +26,7 @@ import {
   selectDocument,
 } from './documents';
 import { withGrant } from './grant';
-import { foldName, type KeyPath, type Layer, nameValues, stackLayers, type Variable } from './names';
+import { foldName, isBinary, type KeyPath, type Layer, nameValues, stackLayers, type Variable } from './names';
 import type { ConfigResult } from './options';
 import { asPm2Worker } from './pm2';
 import { isOpenToAll } from './public';
@@ -107,7 +108,12 @@ export function* load(context: Context, { reuse, found, run }: LoadRequest): Tas
       const { givenAsFiles, isWithheld } = run?.takeFiles ? yield* run.takeFiles(opened) : succession;
       const winners = stackLayers(nameSources(opened, settings, context.warn, isWithheld)); // 5. name
       resolution = { ...succession.afresh(winners), givenAsFiles: givenAsFiles ?? (run && []) };
-      if (settings.expand) resolution.winners = expandReferences(winners, target, settings, resolution.inheritance);
+      if (settings.expand) {
+        // A template may refer to a value that is given as a file.
+        const all = givenAsFiles?.length ? textVariables(opened, settings) : winners;
+        const expanded = expandReferences(all, target, settings, resolution.inheritance);
+        resolution.winners = new Map([...expanded].filter(([folded]) => winners.has(folded)));
+      }
       for (const one of machine.hasSystem ? resolution.winners.values() : [])
         if (!isOpenToAll(one, settings.public)) LOADED_VALUES.set(one.value, one.name);
     }
@@ -180,11 +186,11 @@ export function nameSource(
   { source, secrets }: Opened,
   naming: Naming,
   warn?: Runtime['warn'],
-  isWithheld?: (path: KeyPath, source: Source) => boolean,
+  isWithheld?: (path: KeyPath, node: TreeNode) => boolean,
 ): Layer | undefined {
   try {
     const selected = selectDocument(secrets, naming, (names) => warn?.(ambiguityWarning(names, source)));
-    return selected && { ...nameValues(selected, naming, isWithheld && ((path) => isWithheld(path, source))), source };
+    return selected && { ...nameValues(selected, naming, isWithheld), source };
   } catch (error) {
     throw blame(source, error);
   }
@@ -195,7 +201,7 @@ export function nameSources(
   opened: Opened[],
   naming: Naming,
   warn?: Runtime['warn'],
-  isWithheld?: (path: KeyPath, source: Source) => boolean,
+  isWithheld?: (path: KeyPath, node: TreeNode) => boolean,
 ): Layer[] {
   const layers = opened.flatMap((one) => nameSource(one, naming, warn, isWithheld) ?? []);
   if (layers.length > 0 || opened.length === 0) return layers;
@@ -203,6 +209,11 @@ export function nameSources(
     opened.map(({ source }) => source),
     naming.select ?? [],
   );
+}
+
+/** Step 5, less the values that only a file can hold. */
+export function textVariables(opened: Opened[], naming: Naming): Map<string, Variable> {
+  return stackLayers(nameSources(opened, naming, undefined, (_path, node) => isBinary(node)));
 }
 
 /** Steps 2 to 5. */

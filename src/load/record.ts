@@ -73,7 +73,7 @@ export function isPartOfRecord(name: string): boolean {
 export interface Withholding {
   /** Their folded names. Undefined unless `run` loaded these files. */
   givenAsFiles?: string[] | undefined;
-  isWithheld?: (keys: KeyPath, source: Source) => boolean;
+  isWithheld?: (keys: KeyPath) => boolean;
 }
 
 /** What earlier loads mean for this one. */
