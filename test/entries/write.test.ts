@@ -179,3 +179,9 @@ test('rotate replaces every ciphertext, and refuses a recipient that the rule la
   await expect(rotate(file, { ...box.options, remove: [other.recipient] })).rejects.toThrow(/no such recipient/);
   await expect(rotate(file, { ...box.options, remove: [box.recipient] })).rejects.toThrow(/left with no key/);
 });
+
+test('names and values are stored as dotenv under a name such as .env.toml, whose text is stored whole', async () => {
+  const { recipient } = await generateIdentity();
+  expect(await encrypt('.env.toml', { A: '1' }, { recipients: [recipient] })).toMatch(/^A=ENC\[/);
+  expect(await encrypt('.env.toml', 'a = 1', { recipients: [recipient] })).toMatch(/"data": "ENC\[/);
+});

@@ -163,7 +163,7 @@ export async function encryptData(
       remedy: 'Give one of those.',
     });
   }
-  const file = await newFile(name, context, options);
+  const file = await newFile(name, context, { ...options, format: options.format ?? formatOfPlaintext(name, true) });
   return renderFile(file, [file.format === 'dotenv' ? asTyped(data, context) : data], context);
 }
 

@@ -13,10 +13,13 @@ import { hasMarkers } from './markers';
 
 const OTHER_LANGUAGES = /\.(?:toml|xml|hcl|tfvars|nix|json[5c]|[cm]?[jt]s|php|py|rb|ps1|pem|gpg)$/i;
 
-/** The format that sops takes a name for. Unlike sops, it knows `.env.production`. */
-export function formatOfPlaintext(name: string): Format {
+/**
+ * The format that sops takes a name for. Unlike sops, it knows `.env.production`. Names and values that are given
+ * `asData` can't be stored whole, so for those `.env.toml` is dotenv too.
+ */
+export function formatOfPlaintext(name: string, asData = false): Format {
   if (/\.(?:age|enc|sops)$/i.test(name)) return 'binary';
-  const isDotenv = /(?:^|[/\\])\.env\.[^/\\]+$/i.test(name) && !OTHER_LANGUAGES.test(name);
+  const isDotenv = /(?:^|[/\\])\.env\.[^/\\]+$/i.test(name) && (asData || !OTHER_LANGUAGES.test(name));
   return formatOfName(name) ?? (isDotenv ? 'dotenv' : 'binary');
 }
 
