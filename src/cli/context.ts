@@ -47,7 +47,14 @@ export async function changingContext(flags: FlagValues<typeof FILE_FLAGS>, name
   const context = await contextFor(flags);
   if (flags.file.length > 0) return withOwnQuoting(context);
   if (flags.env === undefined || !context.settings.locations) return context;
-  throw usageError('--env chooses no file, since DOTSOPS_PATH or package.json names the files; name one with -f', name);
+  throw envChoosesNoFile(name);
+}
+
+export function envChoosesNoFile(command: string): Error {
+  return usageError(
+    '--env chooses no file, since DOTSOPS_PATH or package.json names the files; name one with -f',
+    command,
+  );
 }
 
 async function withOwnQuoting(context: Context): Promise<Context> {
@@ -57,13 +64,13 @@ async function withOwnQuoting(context: Context): Promise<Context> {
   return quoting ? { ...context, settings: { ...settings, quoting } } : context;
 }
 
-/** For each command that hands out values, or only that of `name`. `-f` leaves package.json unread, as `path` does. */
-export async function warnOfUnreadSettings({ settings, warn }: Context, name?: string): Promise<void> {
+/** For each command that hands out values, of `names` if those are known. `-f` leaves package.json unread, as `path` does. */
+export async function warnOfUnreadSettings({ settings, warn }: Context, names?: string[]): Promise<void> {
   const unread = new Set<string>();
   for (const { path: file } of (settings.pathFrom === 'the option' && settings.locations) || []) {
     const { quoting = 'standard', expand = [] } = (file && (await settingsThatLoad(file))) || {};
     if (quoting !== 'standard' && !settings.quoting) unread.add('"quoting"');
-    if (expand.some((template) => template === (name ?? template))) unread.add('"expand"');
+    if (expand.some((template) => names?.includes(template) ?? true)) unread.add('"expand"');
   }
   if (unread.size === 0) return;
   warn(

@@ -13,10 +13,11 @@ import { begin } from '../../load/resolve';
 import type { Context, Project } from '../../load/settings';
 import { withoutKeys } from '../../platform/foreground';
 import { type Machine, thisMachine } from '../../platform/machine';
+import { environmentOf } from '../../sources/discovery';
 import { runAsync } from '../../task';
 import { usageError } from '../arguments';
 import { command, type Flags, type FlagValues } from '../command';
-import { contextFor, FILE_FLAGS, sameFiles, warnOfUnreadSettings } from '../context';
+import { contextFor, envChoosesNoFile, FILE_FLAGS, sameFiles, warnOfUnreadSettings } from '../context';
 import { print, say, sayFailure } from '../output';
 
 const MANIFEST_FLAGS = {
@@ -53,9 +54,9 @@ export const runCommand = command({
       return { declared, context: flags.file.length > 0 ? await withStoredRedaction(context, manifest) : context };
     };
     const { declared, context } = await read(thisMachine());
-    await warnOfUnreadSettings(context);
-    if (flags.watch) return runWatched(program, inherited, read, { say, sayFailure });
-    return runWith(await prepareDelivery(inherited, declared, context), program);
+    const delivery = flags.watch ? undefined : await prepareDelivery(inherited, declared, context);
+    await warnOfUnreadSettings(context, delivery && [...delivery.winners.values()].map(({ name }) => name));
+    return delivery ? runWith(delivery, program) : runWatched(program, inherited, read, { say, sayFailure });
   },
 });
 
@@ -130,6 +131,10 @@ export const generateCommand = command({
     // One person's override must not pass for a secret that the team has.
     const { manifest, context } = await manifestFor(flags, { local: false });
     if (manifest?.settings.generators === undefined) throw nothingDeclared('generators', manifest);
+    const listed = (flags.file.length === 0 && context.settings.locations) || [];
+    const environments = listed.flatMap(({ address }) => environmentOf(address) ?? []);
+    if (flags.env !== undefined && environments.length > 0 && !environments.includes(flags.env))
+      throw envChoosesNoFile('generate');
     const generators = declaredGenerators(manifest);
     const givenAsFiles = declaredFiles(manifest, context.machine).flatMap(({ content }) =>
       content !== 'whole' && 'from' in content ? content.from : [],

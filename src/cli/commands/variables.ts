@@ -135,7 +135,7 @@ export const getCommand = command({
     const variables = await runAsync(readVariables(context));
     const variable = variables.get(foldName(name, context.machine.platform));
     if (!variable) throw unknownVariable(name, [...variables.values()]);
-    await warnOfUnreadSettings(context, variable.name);
+    await warnOfUnreadSettings(context, [variable.name]);
     print(`${variable.value}\n`);
   },
 });
@@ -203,7 +203,10 @@ export const exportCommand = command({
     const variables = await runAsync(readVariables(context));
     const pairs = [...variables.values()].map(({ name, value }): Pair => [name, value]);
     const text = exportVariables(pairs, format);
-    await warnOfUnreadSettings(context);
+    await warnOfUnreadSettings(
+      context,
+      pairs.map(([name]) => name),
+    );
     if (format === 'github') return exportToGithub([...variables.values()], text, context);
     const misread = format === 'dotenv' ? misreadByNode(pairs) : [];
     if (misread.length > 0)

@@ -202,6 +202,8 @@ function partlyThere({ name, outputs }: Generator, missing: Output[], choice: Ge
   const lines = outputs.map(
     (output) => `${missing.includes(output) ? 'missing' : 'present'}  ${destinationOf(output)}`,
   );
+  if (choice.flags.includes('--env') && outputs.every((output) => 'file' in output || missing.includes(output)))
+    lines.push("Every environment has the same public files. If these are another's, --force would replace them too.");
   return new DotsopsError('MISSING_VARIABLE', {
     problem: `the generator ${shown(name)} has only some of its outputs, and new ones would not match them`,
     details: lines,

@@ -40,9 +40,11 @@ export function targetsOf(
 ): Targets {
   const changeable = catalogue.filter(({ source }) => isChangeable(source, context.settings));
   const targets: Targets = new Map();
-  for (const output of generators.flatMap(({ outputs }) => outputs)) {
-    if ('to' in output && !output.deploy) targets.set(output, twinsFor(output, changeable, undeployed, context));
-    else if ('to' in output) targets.set(output, filesFor(output, changeable, context));
+  for (const { name, output } of generators.flatMap(({ name, outputs }) =>
+    outputs.map((output) => ({ name, output })),
+  )) {
+    if ('to' in output && !output.deploy) targets.set(output, twinsFor(output, name, changeable, undeployed, context));
+    else if ('to' in output) targets.set(output, filesFor(output, name, changeable, context));
     else if (catalogue.some(({ source }) => source.path === output.file)) {
       throw new DotsopsError('INVALID_OPTION', {
         problem: `a public output would replace ${output.file}`,
@@ -54,21 +56,27 @@ export function targetsOf(
 }
 
 /** Where the value stands, or else the highest-ranking file. */
-function filesFor({ to }: SecretOutput, catalogue: Catalogue, context: Context): string[] {
+function filesFor({ to }: SecretOutput, generator: string, catalogue: Catalogue, context: Context): string[] {
   if (catalogue.length === 0) return (context.settings.locations ?? []).map(writablePath);
   const holders = findAll(catalogue, to).map(({ source }) => source);
   const sources = catalogue.map(({ source }) => source);
-  refuseShared('set', to, holders, sources, context);
+  refuseShared('generate', generator, holders, sources, context);
   if (holders.length > 0) return tiedWithFirst(holders).map(writablePath);
-  return [writablePath(highestOf(sources, `${shown(to)} is new, and`))];
+  return [writablePath(highestOf(sources, `${shown(to)} is new, and`, context))];
 }
 
 /** The same for an output that is not deployed. */
-function twinsFor(output: SecretOutput, catalogue: Catalogue, undeployed: Catalogue, context: Context): string[] {
+function twinsFor(
+  output: SecretOutput,
+  generator: string,
+  catalogue: Catalogue,
+  undeployed: Catalogue,
+  context: Context,
+): string[] {
   const holders = findAll(undeployed, output.to).map(({ source }) => source.path);
   const twins = catalogue.flatMap(({ source }) => (source.path && isOwn(source) ? undeployedTwin(source.path) : []));
   const holder = twins.find((twin) => holders.includes(twin));
-  return holder ? [holder] : filesFor(output, catalogue, context).map(undeployedTwin);
+  return holder ? [holder] : filesFor(output, generator, catalogue, context).map(undeployedTwin);
 }
 
 /** Writes all or nothing. False if an output that was missing has been stored by someone else meanwhile. */

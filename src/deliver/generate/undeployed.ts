@@ -4,13 +4,14 @@ import path from 'node:path';
 import { DotsopsError, shown } from '../../errors';
 import type { Context } from '../../load/settings';
 import { originOf } from '../../platform/paths';
+import { UNDEPLOYED } from '../../sources/discovery';
 import { fileLocation } from '../../sources/stores';
 import { runAsync } from '../../task';
 import { type Catalogue, findAll, openCatalogue } from '../catalogue';
 import type { Generator } from '../manifest/generators';
 
 export function undeployedTwin(file: string): string {
-  return path.join(path.dirname(file), 'undeployed', path.basename(file));
+  return path.join(path.dirname(file), UNDEPLOYED, path.basename(file));
 }
 
 /** The twins of the project's files, in the same order. None is opened unless an output needs it. */

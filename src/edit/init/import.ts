@@ -74,7 +74,7 @@ export async function readImported(given: string, context: Context, { mayBeEmpty
 
 /** Adds the names that the project's files lack to the highest-ranking one. */
 export async function importInto(sources: Source[], imported: Imported, context: Context): Promise<ImportReport> {
-  const target = highestOf(sources, 'the imported variables');
+  const target = highestOf(sources, 'the imported variables', context);
   // An environment's file may override the general ones.
   const others = sources.filter((source) => source !== target && !context.settings.needsEnvironmentFile);
   const elsewhere = stackLayers(await runAsync(layersOf(others, context)));

@@ -13,7 +13,7 @@ import type { Source } from '../../sources/source';
 import type { Task } from '../../task';
 
 /** The command that a message is to suggest. */
-export type Verb = 'set' | 'unset' | 'propose';
+export type Verb = 'set' | 'unset' | 'propose' | 'generate';
 
 export function isOwn({ extension }: Source): boolean {
   return extension === undefined;
@@ -40,6 +40,7 @@ export function sharedName(
   const reach = (file: string): string => (isGeneralName(file) ? ', in every environment' : '');
   const line = (action: string, file: string): string => {
     const given = fileArgument(relativeLabel(file, machine));
+    if (verb === 'generate') return shellLine(['dotsops', verb, '-f', given, '--force', name]);
     // With -f, "select" and "prefix" don't apply, until a proposal for the project's own file is accepted.
     if (settings.select && verb !== 'propose') return shellLine(['dotsops', 'edit', given]);
     const keepsPrefix = action === 'propose' && file === own;

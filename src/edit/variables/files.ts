@@ -5,6 +5,7 @@ import { foldName, type Layer, type NamedValue } from '../../load/names';
 import { nameSources, openSources } from '../../load/pipeline';
 import type { Context, Settings } from '../../load/settings';
 import { noSuchFile, originOf } from '../../platform/paths';
+import { relativeLabel } from '../../sources/extended';
 import { findSources } from '../../sources/find';
 import { areTied, type Location, type Source, tiedWithFirst } from '../../sources/source';
 import { runAsync } from '../../task';
@@ -69,7 +70,7 @@ export async function sourcesToSet(
   if (sources.length === 1 && sources.every(isOwn)) return sources;
   const { winners } = await holdersOf(name, sources, context);
   refuseShared(verb, name, winners, sources, context);
-  return winners.length > 0 ? winners : [highestOf(sources, `the new ${shown(name)}`)];
+  return winners.length > 0 ? winners : [highestOf(sources, `the new ${shown(name)}`, context)];
 }
 
 /** `winners` give the name now. */
@@ -104,14 +105,15 @@ export async function sourcesToChange(context: Context, mayBeNone = false): Prom
 }
 
 /** Among the project's own files. `what` is to be put there, for the message about a tie. */
-export function highestOf(sources: Source[], what: string): Source {
+export function highestOf(sources: Source[], what: string, { settings, machine }: Context): Source {
   const tied = tiedWithFirst(sources.filter(isOwn));
   if (tied.length === 1 && tied[0]) return tied[0];
   if (tied.length === 0 && sources.length > 0) {
+    const own = fileLike(sources[0], settings.folders?.[0]?.path ?? machine.cwd());
     throw new DotsopsError('FILE_NOT_FOUND', {
       problem: `${what} would go in the project's own file, and it has none`,
       remedy: 'Make one beside its package.json with:',
-      command: ['dotsops', 'init', '-f', fileLike(sources[0], '')],
+      command: ['dotsops', 'init', '-f', fileArgument(relativeLabel(own, machine))],
     });
   }
   const labels = tied.map(({ label }) => label).join(' or ');

@@ -191,6 +191,8 @@ test('the --force that is suggested is for the same environment', () => {
   const box = project({ pair: PAIR }, { path: undefined });
   dotsops(box, ['set', 'A', '1', '--env', 'production']);
   expect(box.generate('--env', 'production').status).toBe(0);
-  fs.rmSync(box.at('keys/pair.pub'));
-  expect(box.generate('--env', 'production').stderr).toContain('dotsops generate --env production --force pair');
+  dotsops(box, ['set', 'A', '1', '--env', 'staging']);
+  expect(box.generate('--env', 'staging').stderr).toMatch(
+    /the same public files.*\n.*dotsops generate --env staging --force pair/,
+  );
 });
