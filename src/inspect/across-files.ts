@@ -102,14 +102,17 @@ export function requiredFindings(
   }));
 }
 
-/** The project's listed environments that would not start, since they have no file. */
+/** The project's listed environments that would not start in the folder `from`, since they have no file. */
 export function environmentsWithoutFile(
   found: Map<string, CheckedFile[]>,
   settings: Settings,
+  from: string,
   machine: Machine,
 ): Finding[] {
   const { environments = [], optional, project, isEnvironmentNamed, environment } = settings;
   if (optional || !project || found.size === 0) return [];
+  // A package may take its settings from above, and still have files of its own.
+  const hasOwn = [...found.values()].flat().some(({ file }) => path.dirname(file.path) === from);
   const hasFile = (name: string): boolean => found.get(name)?.some(({ file }) => file.role === 'environment') ?? false;
   return environments
     .filter(
@@ -118,7 +121,7 @@ export function environmentsWithoutFile(
         !hasFile(name) &&
         (!isEnvironmentNamed || name === environment),
     )
-    .map((name) => lacksFile(project.folder, name, machine));
+    .map((name) => lacksFile(hasOwn ? from : project.folder, name, machine));
 }
 
 /** `folder` is a package's. */

@@ -17,6 +17,7 @@ import type { SopsFile } from '../sops/file';
 import { environmentFileBeside, isNamedAsSecrets, parseDiscoveryName } from '../sources/discovery';
 import { relativeLabel } from '../sources/extended';
 import { nameOfSource, type Secrets, type Source } from '../sources/source';
+import { lockboxStore } from '../sources/stores/lockbox';
 import { sopsStore } from '../sources/stores/sops-and-age';
 import type { Task } from '../task';
 import { type CheckedFile, environmentsWithoutFile, missingNames, startFindings } from './across-files';
@@ -24,8 +25,15 @@ import { closedTo, environmentsOf } from './environments';
 import { driverWarnings } from './git-drivers';
 import { leakWarnings } from './leaks';
 import { withLocalFiles } from './local-files';
-import { missingMac, nothingEncrypted, plaintextValues, quotingFindings, recipientDrift } from './one-file';
-import { extendedOutside, needsTrial, projectStarts, type StartScope } from './project-starts';
+import {
+  lockboxDrift,
+  missingMac,
+  nothingEncrypted,
+  plaintextValues,
+  quotingFindings,
+  recipientDrift,
+} from './one-file';
+import { extendedOutside, needsTrial, outOfView, projectStarts, type StartScope } from './project-starts';
 import { closedGeneralFiles, sharedDataKeys, takenFromGeneral, unevenReaders, waiting } from './readers';
 import { filesOf, listedFiles, projectsIn, type Start, settingsByFile, startsAmong } from './starts';
 import { turboWarnings } from './turbo';
@@ -60,7 +68,7 @@ export function* check(given: StartScope, context: Context, reader?: string): Ta
       all.push(...(yield* namesFrom(path.dirname(file.path), context.machine)));
     const key = keyFor(reader, all);
     const environments = yield* environmentsOf(
-      encrypted.map((file) => file.path),
+      [...encrypted.map((file) => file.path), ...outOfView(scope, context)],
       context,
       environment,
     );
@@ -117,6 +125,7 @@ class Checker {
   *file(file: EncryptedFile, owner: Settings | undefined): Task<CheckedFile> {
     const naming = owner ?? this.plain;
     const { isSound, unlisted } = this.withoutKey(file);
+    if (file.store === lockboxStore) this.lockbox(file);
     if (isSound) this.findings.push(...nothingEncrypted(file, naming, (owner ?? this.context.settings).public));
     const isLoaded = owner !== undefined || isNamedAsSecrets(file.path);
     let secrets: Secrets | undefined;
@@ -152,6 +161,15 @@ class Checker {
     const faults = [...missingMac(sops, label), ...plaintextValues(sops, label, judged === file ? rule : undefined)];
     for (const finding of [...faults, ...recipientDrift(sops, label, rule, this.nameOf)]) this.findings.push(finding);
     return { isSound: faults.length === 0, unlisted: keysNotInRule(sops.metadata, rule) };
+  }
+
+  private lockbox(file: EncryptedFile): void {
+    try {
+      this.findings.push(...lockboxDrift(file, ruleFor(this.governing(file.path), file.path), this.nameOf));
+    } catch (error) {
+      // R may list a kind of recipient that we don't know, and a broken rule is reported with its SOPS files.
+      expected(error);
+    }
   }
 
   /** From the content under review, which may be staged. Undefined for a proposal that names none. */
@@ -216,7 +234,7 @@ class Checker {
       ...closedGeneralFiles(named, this.nameOf),
       ...(hidesDevelopment ? [] : takenFromGeneral(named, machine)),
       ...(hasUnreadFile ? [] : missingNames(named, naming, machine)),
-      ...(settings ? environmentsWithoutFile(named, settings, machine) : []),
+      ...(settings ? environmentsWithoutFile(named, settings, folder, machine) : []),
       ...(isComplete && !(settings && needsTrial(settings, folder === machine.cwd()))
         ? results.flatMap(([name, files]) => startFindings(files, settings?.required ?? [], name, this.context))
         : []),

@@ -10,6 +10,7 @@ import { repositoryAround } from '../repository/files';
 import type { Finding } from '../repository/finding';
 import { packageFolders } from '../repository/packages';
 import { type Scope, withoutExempt } from '../repository/survey';
+import { isUndeployed } from '../sources/discovery';
 import { relativeLabel } from '../sources/extended';
 import type { Task } from '../task';
 import type { CheckedFile } from './across-files';
@@ -43,7 +44,9 @@ export function* scanForLeaks(request: ScanRequest, context: Context): Task<Scan
   const named = paths.length > 0 && !staged && !tried ? filesNamed(paths) : undefined;
   const checkout = repository.isCheckout || !named ? filesOfCheckout(repository) : [];
   const present = checkout.map((file) => file.path);
-  const folders = present.length > 0 ? packageFolders(present, context) : [];
+  // No app starts where the undeployed files are, but their secrets must not leak either.
+  const undeployed = present.filter(isUndeployed).map((file) => path.dirname(file));
+  const folders = present.length > 0 ? [...packageFolders(present, context), ...undeployed] : [];
   const { secrets, opened, unopened } = yield* allSecrets(folders, request, context);
   if (opened === 0) throw nothingOpened(unopened);
 

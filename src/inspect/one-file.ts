@@ -2,12 +2,13 @@
 
 import { isDefaultCoverage } from '../edit/file/clear-values';
 import { someNames } from '../edit/file/doubts';
+import { lockboxRecipients } from '../edit/file/r-files';
 import { asShellWord, DotsopsError, shown } from '../errors';
 import { type Quoting, typedName } from '../formats/dotenv/typed';
 import { DEFAULT_SECTION } from '../formats/ini/sections';
 import { describeKey } from '../keys/kinds';
 import { describeReader, type NameOf } from '../keys/names';
-import { isSameAccess, keysNotIn } from '../keys/recipients';
+import { isSameAccess, keysNotIn, parseRecipients } from '../keys/recipients';
 import type { Naming } from '../load/documents';
 import { type Names, namesOf, variableName } from '../load/names';
 import { isPublic } from '../load/public';
@@ -90,6 +91,19 @@ export function missingMac({ metadata }: SopsFile, file: string): Finding[] {
   if (metadata.mac !== undefined) return [];
   const remedy = 'Restore the file from version control.';
   return [{ file, line: 1, severity: 'error', problem: 'mac', message: 'its MAC is missing', remedy }];
+}
+
+/** Only a warning, since R changes a lockbox's readers without regard to `.sops.yaml`. */
+export function lockboxDrift(file: EncryptedFile, rule: CreationRule | undefined, nameOf: NameOf): Finding[] {
+  const held = lockboxRecipients(file.content).flatMap((text) => parseRecipients('age', text));
+  return keysNotInRule({ groups: [held], threshold: 1 }, rule).map((key) => ({
+    file: file.label,
+    line: 1,
+    severity: 'warning',
+    problem: 'recipients',
+    message: `it lists ${describeReader(key, nameOf)}, which its rule in .sops.yaml does not`,
+    remedy: `If that recipient doesn't belong, change its secrets after you run: dotsops updatekeys ${asShellWord(file.label)}`,
+  }));
 }
 
 export function recipientDrift(

@@ -9,18 +9,17 @@ import { templatesAmong } from '../load/references';
 import { checkSchema } from '../load/schema';
 import { type Context, findProject, readPackage, type Settings } from '../load/settings';
 import { referencesIn } from '../load/template';
-import type { Machine } from '../platform/machine';
-import { repositoryAround } from '../repository/files';
+import { notInIndex, pathsIn, repositoryAround } from '../repository/files';
 import { type Finding, findingOf, type Problem } from '../repository/finding';
 import { contextIn, filesLoadedBy, packageFolders } from '../repository/packages';
-import type { Scope } from '../repository/survey';
+import { type Scope, withoutExempt } from '../repository/survey';
+import { environmentOf } from '../sources/discovery';
 import { relativeLabel } from '../sources/extended';
 import { findSources } from '../sources/find';
 import type { Source } from '../sources/source';
 import type { Task } from '../task';
 import { type CheckedFile, lacksFile, requiredFindings } from './across-files';
 import { linesOfNames } from './one-file';
-import { filesShowing } from './starts';
 import { sourcesByEnvironment } from './without-key';
 
 export interface StartScope extends Scope {
@@ -38,25 +37,32 @@ export function needsTrial({ folders, local, expand, schema, required }: Setting
 /** The extended files that a survey from here doesn't reach, as in a copy with no git checkout. */
 export function* extendedOutside(context: Context): Task<string[]> {
   const { settings, machine } = context;
-  if (!reachesOutside(context)) return [];
+  if (!settings.folders) return [];
+  const inside = path.join(repositoryAround(machine.cwd()).root, path.sep);
+  if (settings.folders.every((folder) => path.join(folder.path, path.sep).startsWith(inside))) return [];
   const found = yield* sourcesByEnvironment({ ...settings, optional: true, wait: 0 }, context);
   const extended = [...found.values()].flat().filter(({ extension }) => extension !== undefined);
-  return [...new Set(extended.map(({ address }) => address))].filter((file) => isOutside(file, machine));
+  return [...new Set(extended.map(({ address }) => address))].filter((file) => !file.startsWith(inside));
 }
 
-function reachesOutside({ settings, machine }: Context): boolean {
-  return settings.folders?.some((folder) => isOutside(folder.path, machine)) ?? false;
-}
-
-function isOutside(file: string, machine: Machine): boolean {
-  return !path.join(file, path.sep).startsWith(path.join(repositoryAround(machine.cwd()).root, path.sep));
+/** --env leaves out the files of other environments, but a package that has only those must start in this one too. */
+export function outOfView({ environment }: Scope, { machine, settings }: Context): string[] {
+  if (environment === undefined || !settings.environments) return [];
+  const repository = repositoryAround(machine.cwd());
+  const paths = new Set(pathsIn(repository));
+  const isInPackage = (file: string): boolean => paths.has(path.join(path.dirname(file), 'package.json'));
+  const files = [...paths].filter((file) => environmentOf(file) !== undefined && isInPackage(file));
+  return withoutExempt(
+    files.map((file) => ({ path: file })),
+    repository,
+  ).map((file) => file.path);
 }
 
 export function* projectStarts(checked: Checked, scope: StartScope, context: Context): Task<Finding[]> {
   const findings: Finding[] = [];
   const manifestIn = (folder: string): string => relativeLabel(path.join(folder, 'package.json'), context.machine);
   const contexts = new Map<string, Context>();
-  for (const folder of packageFolders([...checked.keys()], context)) {
+  for (const folder of packageFolders([...checked.keys(), ...outOfView(scope, context)], context)) {
     try {
       contexts.set(folder, { ...(yield* contextIn(folder, context)), warn() {}, debug() {} });
     } catch (error) {
@@ -64,6 +70,8 @@ export function* projectStarts(checked: Checked, scope: StartScope, context: Con
       if (yield* extendsFrom(folder, context)) findings.push(finding);
     }
   }
+  // A commit must not pass on the strength of a file that was never added to it.
+  const unstaged = new Set(scope.staged ? notInIndex(repositoryAround(context.machine.cwd())) : []);
   const bases = [...contexts.values()].flatMap(({ settings }) => settings.folders?.slice(1) ?? []);
   for (const [folder, own] of contexts) {
     const isPackage = own.settings.project?.folder === folder || folder === context.machine.cwd();
@@ -72,9 +80,17 @@ export function* projectStarts(checked: Checked, scope: StartScope, context: Con
       isTried: isPackage && needsTrial(own.settings, folder === context.machine.cwd()),
       isBase: bases.some((base) => base.path === folder),
     };
-    yield* new Trial(checked, scope, context, standing, findings).everyEnvironment(own);
+    yield* new Trial(checked, scope, context, standing, findings).everyEnvironment(own, without(unstaged, own));
   }
   return findings;
+}
+
+function without(hidden: Set<string>, context: Context): Context {
+  const { machine } = context;
+  function* list(folder: string): Task<string[]> {
+    return (yield* machine.files.list(folder)).filter((name) => !hidden.has(path.join(folder, name)));
+  }
+  return { ...context, machine: { ...machine, files: { ...machine.files, list } } };
 }
 
 function* extendsFrom(folder: string, { machine }: Context): Task<boolean> {
@@ -112,10 +128,10 @@ class Trial {
     private readonly findings: Finding[],
   ) {}
 
-  *everyEnvironment(onDisk: Context): Task<void> {
+  /** `context` shows only the files that are under review. */
+  *everyEnvironment(onDisk: Context, context: Context): Task<void> {
     const { settings } = onDisk;
     const folder = onDisk.machine.cwd();
-    const context = this.underReview(onDisk);
     // A service is not asked.
     if (settings.locations?.some(({ namedStore }) => namedStore)) return;
     for (const name of this.scope.environment ? [this.scope.environment] : yield* environmentsToTry(context)) {
@@ -149,15 +165,6 @@ class Trial {
       }
       yield* this.start(sources, name, { ...onDisk, settings: own });
     }
-  }
-
-  /** A commit must not pass on the strength of a file that was never added to it. */
-  private underReview(context: Context): Context {
-    const { machine, settings } = context;
-    // With --env, the files of other environments are not among those that are checked.
-    if (!this.scope.staged || this.scope.environment || !settings.folders || reachesOutside(context)) return context;
-    const staged = [...this.checked.values()].map(({ file }) => file);
-    return { ...context, machine: { ...machine, files: filesShowing(staged, machine.files) } };
   }
 
   private *start(sources: Source[], environment: string | undefined, context: Context): Task<void> {

@@ -11,7 +11,7 @@ import type { Finding } from '../repository/finding';
 import type { EncryptedFile } from '../repository/scan';
 import type { Claim } from '../rules/proposal';
 import type { MasterKey } from '../sops/metadata';
-import { environmentOf, isNamedAsSecrets } from '../sources/discovery';
+import { environmentOf, isNamedAsSecrets, isUndeployed } from '../sources/discovery';
 import { relativeLabel } from '../sources/extended';
 import { isLocalName } from '../sources/local';
 import { type CheckedFile, setIn } from './across-files';
@@ -26,7 +26,8 @@ export function unevenReaders(encrypted: EncryptedFile[], nameOf: NameOf): Findi
   const firsts = new Map<string, EncryptedFile>();
   return encrypted.flatMap((file): Finding[] => {
     const environment = environmentOf(file.path);
-    if (environment === undefined || !file.sops || !isNamedAsSecrets(file.path) || isLocalName(file.path)) return [];
+    const isLoaded = isNamedAsSecrets(file.path) && !isLocalName(file.path) && !isUndeployed(file.path);
+    if (environment === undefined || !file.sops || !isLoaded) return [];
     const first = firsts.get(environment) ?? file;
     firsts.set(environment, first);
     const differing = differingReaders(file, first);

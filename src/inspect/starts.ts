@@ -116,7 +116,7 @@ export function settingsByFile(starts: Start[], cwd: string): Map<string, Settin
 }
 
 /** A disk that holds just these files. */
-export function filesShowing(shown: EncryptedFile[], disk: Files): Files {
+function filesShowing(shown: EncryptedFile[], disk: Files): Files {
   const contents = new Map(shown.map((file) => [file.path, file.content.bytes]));
   const folders = new Map<string, string[]>();
   for (const file of contents.keys())

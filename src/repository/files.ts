@@ -71,6 +71,11 @@ export function pathsIn({ root, isCheckout }: Repository): string[] {
   return [...new Set(names)].filter((name) => !isLeftOut.test(name)).map((name) => path.resolve(root, name));
 }
 
+/** The paths on disk that git's index lacks, ignored or not. A folder with nothing in the index stands for its files. */
+export function notInIndex({ root }: Repository): string[] {
+  return fieldsOf(git(root, ['ls-files', '-z', '--others', '--directory'])).map((name) => path.resolve(root, name));
+}
+
 function* filesUnder(folder: string): Generator<string> {
   let entries: fs.Dirent[] = [];
   try {

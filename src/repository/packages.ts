@@ -3,7 +3,7 @@ import path from 'node:path';
 import { expected } from '../errors';
 import { begin } from '../load/resolve';
 import type { Context } from '../load/settings';
-import { environmentOf, isNamedAsSecrets } from '../sources/discovery';
+import { environmentOf, isNamedAsSecrets, isUndeployed } from '../sources/discovery';
 import { findSources } from '../sources/find';
 import type { Source } from '../sources/source';
 import type { Task } from '../task';
@@ -17,7 +17,7 @@ export function packageFolders(encrypted: string[], { machine }: Context): strin
     bytes.includes('"dotsops"'),
   );
   const files = [
-    ...encrypted.filter(isNamedAsSecrets),
+    ...encrypted.filter((file) => isNamedAsSecrets(file) && !isUndeployed(file)),
     ...withoutExempt(manifests, repository).map((file) => file.path),
   ];
   return [...new Set([machine.cwd(), ...files.map((file) => path.dirname(file))])];

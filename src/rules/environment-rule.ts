@@ -3,7 +3,13 @@ import path from 'node:path';
 import { keyId } from '../keys/kinds';
 import { keysNotIn } from '../keys/recipients';
 import { COVERAGE_NAMES } from '../sops/coverage';
-import { environmentOf, isGeneralName, isNamedAsSecrets } from '../sources/discovery';
+import {
+  COMMON_ENVIRONMENTS,
+  environmentOf,
+  isGeneralName,
+  isNamedAsSecrets,
+  isUndeployed,
+} from '../sources/discovery';
 import { changeRules, insertRule } from './change-rules';
 import { environmentPattern, parseConfig, patternFor, ruleFor, type SopsConfig } from './config';
 import type { CreationRule } from './creation-rule';
@@ -19,8 +25,14 @@ export function isFileOf(environment: string | undefined, file: string): boolean
   return environment === undefined ? isGeneralName(file) : environmentOf(file) === environment;
 }
 
+/** An undeployed file that has another rule than the app's file is kept from the environment's readers on purpose. */
+export function isSetApart(config: SopsConfig | undefined, file: string): boolean {
+  const deployed = path.join(file, '..', '..', path.basename(file));
+  return isUndeployed(file) && ruleFor(config, file)?.index !== ruleFor(config, deployed)?.index;
+}
+
 /**
- * `text` is the `.sops.yaml` at `file`, with line feeds. `existing` are the absolute paths of the encrypted files that
+ * `text` is the `.sops.yaml` at `file`, with line feeds. `governed` are the absolute paths of the encrypted files that
  * it governs, of every environment. None of those changes its readers. The new rule takes the readers that all the
  * environment's files share; with no file yet, those that its first would have had. If no rule names any, `rules` is empty.
  */
@@ -28,9 +40,10 @@ export function withEnvironmentRule(
   text: string,
   file: string,
   environment: string | undefined,
-  existing: string[] = [],
+  governed: string[] = [],
 ): EnvironmentRules {
   const config = parseConfig(text, file);
+  const existing = governed.filter((name) => !isSetApart(config, name));
   const own = existing.filter((name) => isFileOf(environment, name));
   const paths = [...own, ...likelyFiles(config, [environment], existing)];
   const isOwn = ownership(config, environment, existing);
@@ -51,7 +64,10 @@ export function withEnvironmentRule(
   for (const key of notInAll(model, models)) result = changeRules(result, file, { action: 'remove', key, rules: [at] });
   const widened = parseConfig(result, file);
   // A file whose rule said something else keeps that, in a rule for its path alone.
-  const displaced = own.filter((name) => meaningOf(ruleFor(config, name)) !== meaningOf(ruleFor(widened, name)));
+  const displaced = [
+    ...own.filter((name) => meaningOf(ruleFor(config, name)) !== meaningOf(ruleFor(widened, name))),
+    ...governed.filter((name) => isSetApart(config, name) && ruleFor(widened, name)?.index === at),
+  ];
   for (const { index } of rulesOf(config, displaced)) {
     const names = displaced.filter((name) => ruleFor(config, name)?.index === index);
     result = insertRule(result, file, at++, { ...config.rules[index]?.fields, path_regex: patternFor(file, names) });
@@ -63,8 +79,9 @@ export function withEnvironmentRule(
 export function rulesReaching(
   config: SopsConfig,
   environment: string | undefined,
-  existing: string[],
+  governed: string[],
 ): (CreationRule | undefined)[] {
+  const existing = governed.filter((name) => !isSetApart(config, name));
   const own = existing.filter((name) => isFileOf(environment, name));
   return [...own, ...likelyFiles(config, [environment], existing)].map((name) => ruleFor(config, name));
 }
@@ -87,7 +104,7 @@ function ownership(config: SopsConfig, environment: string | undefined, existing
 }
 
 function environmentsAmong(existing: string[]): (string | undefined)[] {
-  const usual = [undefined, 'development', 'test', 'staging', 'production', 'any-other'];
+  const usual = [undefined, ...COMMON_ENVIRONMENTS, 'any-other'];
   return [...new Set([...usual, ...existing.map(environmentOf)])];
 }
 

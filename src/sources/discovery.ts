@@ -39,6 +39,16 @@ function mayBePlaintext({ name, isBareDotenv }: DiscoveryName, neighbours: strin
   return isBareDotenv || twinsOf(name).some((twin) => neighbours.includes(twin));
 }
 
+/** For telling an environment's name from any other word, where the project doesn't list its own. */
+export const COMMON_ENVIRONMENTS: readonly string[] = ['development', 'test', 'staging', 'production'];
+
+/** Generated secrets that no app gets are kept in a folder of this name, in files named like the app's. */
+export const UNDEPLOYED = 'undeployed';
+
+export function isUndeployed(file: string): boolean {
+  return path.basename(path.dirname(file)) === UNDEPLOYED;
+}
+
 /** Such a file lists names for people to fill in. */
 const TEMPLATE = /^(?:example|sample|template|tpl|dist|defaults|schema)$/i;
 
@@ -81,7 +91,7 @@ interface Trail {
   folders: string[];
   ignored: (Origin & { name: string; isPlaintext: boolean })[];
   otherEnvironments: Set<string>;
-  /** The first folder that has files only for other environments. */
+  /** The first package that has files only for other environments. */
   lacking?: string;
 }
 
@@ -97,7 +107,7 @@ export function* discover(query: DiscoveryQuery, explorer: Explorer): Task<Sourc
       own.push(...(yield* sourcesIn(folder, names, (name) => name === 'development', query, trail, explorer)));
     const found = [...own, ...(yield* sourcesIn(folder, names, (name) => name === undefined, query, trail, explorer))];
     if (found.length > 0) return found;
-    if (!(yield* hasOtherEnvironments(folder, query, explorer))) return undefined;
+    if (!names.includes('package.json') || !(yield* hasOtherEnvironments(folder, query, explorer))) return undefined;
     trail.lacking ??= folder;
     return environments && [];
   });

@@ -1,4 +1,5 @@
 /** Why a start is refused for its environment, and what to run about it. */
+import path from 'node:path';
 import { DotsopsError, type Origin, shown } from '../errors';
 import { nearestClause } from '../nearest';
 import { environmentOf } from './discovery';
@@ -31,8 +32,13 @@ export function setCommand({ settings: { environment, locations }, changes }: Re
   return `dotsops set NAME${locations || usesDevelopment ? '' : ` --env ${shown(environment)}`}`;
 }
 
-export function environmentLeftOut(own: Origin, pathFrom: string, environment: string): DotsopsError {
-  const setting = pathFrom === 'package.json' ? '"path" in package.json' : pathFrom;
+export function environmentLeftOut(
+  own: Origin,
+  pathFrom: string,
+  environment: string,
+  manifest = pathFrom,
+): DotsopsError {
+  const setting = pathFrom === 'package.json' ? `"path" in ${shown(path.basename(manifest))}` : pathFrom;
   return new DotsopsError('INVALID_OPTION', {
     problem: `the environment is "${shown(environment)}", but ${setting} leaves out its file ${own.label}`,
     remedy: `List that file too, or remove ${setting} so that it is discovered. For another folder's files, use "extends".`,

@@ -29,6 +29,8 @@ export interface Query extends DiscoveryQuery, LocalQuery {
   /** Where the locations came from. Unless code chose them, they may not leave out the environment's own file. */
   pathFrom?: 'the option' | 'DOTSOPS_PATH' | 'package.json' | undefined;
   environmentFrom?: string | undefined;
+  /** The package.json or manifest that has the settings. */
+  project?: { path: string; folder: string } | undefined;
 }
 
 /** The winner first. */
@@ -72,7 +74,7 @@ function* checkEnvironmentIsListed(
   const general = files.filter(isGeneralName);
   const own = yield* environmentFileBeside(files.filter(isNamedAsSecrets), query.environment, machine);
   if (!own) return;
-  const error = environmentLeftOut(own, pathFrom, query.environment);
+  const error = environmentLeftOut(own, pathFrom, query.environment, query.project?.path);
   if (general.length === locations.length && (query.needsEnvironmentFile || query.environments)) throw error;
   warn(`${error.problem}. ${error.remedy}`);
 }

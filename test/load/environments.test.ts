@@ -197,3 +197,14 @@ test("an environment's file that was loaded by its path gives one warning where 
   ]);
   expect([child.child().log, parent.child({ NODE_ENV: 'production' }).log]).toEqual([[], []]);
 });
+
+test("files that are layered on purpose give no warning of another environment's values", async () => {
+  const app = await launchable({ ...FILES, 'secrets.shared.env': 'DB=shared\n', 'secrets.staging.env': 'OTHER=1\n' });
+  const firsts = [
+    { path: 'secrets.shared.env' },
+    { path: 'secrets.staging.env' },
+    { path: 'secrets.production.env', prefix: 'LIVE_' },
+  ];
+  for (const first of firsts) expect(app.call(first).child().log).toEqual([]);
+  expect(app.call({ path: 'secrets.production.env' }).child({ DOTSOPS_OVERRIDE: '1' }).log).toEqual([]);
+});

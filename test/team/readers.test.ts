@@ -143,3 +143,86 @@ test('a value that two packages read with different quoting comes with a warning
   expect(app.cli(['set', 'A', ' x ']).stderr).toContain('web/package.json loads this file with "sops"');
   expect(app.cli(['set', 'A', 'x y']).stderr).not.toContain('quoting');
 });
+
+test('access add finds a copy that has no ciphertext in common any more', async () => {
+  const app = await withCopy();
+  const env = { SOPS_AGE_KEY: `${app.key.identity}\n${app.other.identity}` };
+  for (const age of [app.other.recipient, app.key.recipient]) {
+    app.write('.sops.yaml', `creation_rules:\n  - age: ${age}\n`);
+    app.ok(['updatekeys', '-y', 'secrets.production.env'], { env });
+  }
+  expect(app.ok(['access', 'add', app.other.recipient, '--env', 'staging'])).toContain('gets a new data key');
+  expect(app.findings('data-key')).toEqual([]);
+});
+
+test("a write through a link is judged by its file's rule", async () => {
+  const app = await team({ 'secrets.production.env': 'A=1\n' });
+  app.ok(['access', 'add', app.other.recipient, '--env', 'production']);
+  fs.symlinkSync('secrets.production.env', app.at('live.env'));
+  expect(app.cli(['set', '-f', 'live.env', 'A', '2'])).toMatchObject({
+    status: 0,
+    stderr: expect.not.stringContaining('warning'),
+  });
+});
+
+test("check --staged takes a staged link for an app's file", async () => {
+  const environments = ['development', 'production'];
+  const app = await team({ ...FILES, 'secrets.production.env': 'B=1\n' }, { ...APPS, '.': { environments } });
+  fs.renameSync(app.at('api/secrets.production.env'), app.at('live.env'));
+  fs.symlinkSync('../live.env', app.at('api/secrets.production.env'));
+  app.run('git', ['add', '-A']);
+  expect(app.findings('config', ['--staged']).filter(({ severity }) => severity === 'error')).toEqual([]);
+});
+
+test("check finds a package that has only another environment's file, with --env and --as and from inside it", async () => {
+  const files = { 'secrets.production.env': 'A=1\n', 'secrets.staging.env': 'A=2\n' };
+  const others = { 'api/secrets.staging.env': 'A=3\n', 'charts/secrets.staging.env': 'A=4\n' };
+  const app = await team({ ...files, ...others }, { '.': { environments: ['staging', 'production'] } });
+  const asServer = ['check', '--env', 'production', '--as', app.key.recipient];
+  app.ok(asServer);
+  app.write('api/package.json', '{}');
+  expect(app.findings('config', ['--env', 'production'])).toMatchObject([{ file: 'api/package.json' }]);
+  expect(app.cli(asServer).status).toBe(1);
+  const { findings } = JSON.parse(app.ok(['check', '--json'], { cwd: 'api' }));
+  expect(findings.filter(({ problem }: Record<string, string>) => problem === 'config')).toMatchObject([
+    { file: 'package.json', remedy: 'Make one with: dotsops set NAME --env production' },
+  ]);
+});
+
+test.each(['first', 'second'])(
+  'a grant of an environment leaves out its undeployed file, whose rule is %s',
+  async (at) => {
+    const generators = { ca: { random: 16, deploy: false } };
+    const app = await team({ 'secrets.env': 'A=1\n', 'secrets.production.env': 'B=1\n' }, { '.': { generators } });
+    const rules = ['^undeployed/', '^secrets'].map(
+      (regex) => `  - path_regex: ${regex}\n    age: ${app.key.recipient}\n`,
+    );
+    app.write('.sops.yaml', `creation_rules:\n${(at === 'first' ? rules : rules.reverse()).join('')}`);
+    app.ok(['generate', '--env', 'production']);
+    app.ok(['generate']);
+    expect(app.ok(['access', 'add', app.other.recipient, '--env', 'production', '--general'])).not.toContain(
+      'also need',
+    );
+    app.ok(['list', '--env', 'production'], app.asOther);
+    for (const file of ['undeployed/secrets.env', 'undeployed/secrets.production.env'])
+      expect(app.cli(['list', '-f', file], app.asOther).stderr).toContain('NO_KEY');
+    app.ok(['check', '--env', 'production', '--as', app.other.recipient]);
+    expect([...app.findings('readers'), ...app.findings('recipients')]).toEqual([]);
+    app.write('notes.txt', app.ok(['get', 'ca', '-f', 'undeployed/secrets.production.env']));
+    expect(app.cli(['scan']).stdout).toContain('holds the secret ca');
+  },
+);
+
+test('check warns of a lockbox that a removed key still opens, and its import is for its own environment', async () => {
+  const app = await team({ 'secrets.env': 'A=1\n' });
+  app.ok(['access', 'add', app.other.recipient]);
+  app.ok(['edit', '--store', 'lockbox', 'lockbox.production.yaml'], { input: 'K: live\n' });
+  expect(app.findings('recipients')).toEqual([]);
+  expect(app.ok(['access', 'remove', app.other.recipient])).toContain('Change its secrets');
+  const [finding] = app.findings('recipients');
+  expect(finding).toMatchObject({ file: 'lockbox.production.yaml', severity: 'warning' });
+  app.follow(finding, '-y');
+  expect(app.findings('recipients')).toEqual([]);
+  app.follow({ remedy: /dotsops init.*/.exec(app.cli(['rotate', '-i', 'lockbox.production.yaml']).stderr)?.[0] ?? '' });
+  expect([app.ok(['get', 'K', '--env', 'production']), app.cli(['get', 'K']).status]).toEqual(['live\n', 1]);
+});

@@ -16,6 +16,7 @@ import { decryptFile } from '../../sops/decrypt';
 import { type SopsFile, wholeValueOf } from '../../sops/file';
 import type { Metadata } from '../../sops/metadata';
 import { type DataKey, decryptValue } from '../../sops/value';
+import { COMMON_ENVIRONMENTS } from '../../sources/discovery';
 import { type Content, notEncrypted, readContent, type Source } from '../../sources/source';
 import { plaintextStore, sourceOf } from '../../sources/stores';
 import { ageStore, sopsStore } from '../../sources/stores/sops-and-age';
@@ -100,10 +101,18 @@ export async function openContent(content: Content, context: Context, options: O
 /** Taken for a plaintext, another tool's encrypted file would be wrapped in SOPS, where that tool can't read it. */
 export function checkIsWritable(source: Source): void {
   if (source.store === ageStore || source.store === sopsStore || source.store === plaintextStore) return;
+  // An import goes to development unless it is told otherwise.
+  const environment = COMMON_ENVIRONMENTS.find((name) => source.label.split(/[./\\_-]/).includes(name));
   throw new DotsopsError('INVALID_OPTION', {
     problem: `${source.label} is in another tool's format, which this command can't change`,
     remedy: 'Take it into a SOPS file with:',
-    command: ['dotsops', 'init', '--import', fileArgument(source.label)],
+    command: [
+      'dotsops',
+      'init',
+      '--import',
+      fileArgument(source.label),
+      ...(environment ? ['--env', environment] : []),
+    ],
     path: source.path,
   });
 }

@@ -111,7 +111,7 @@ export async function openLockbox(source: Source, context: Context, options: RFi
   const sealedBefore = new Map(stored.map((entry) => [entry.key, entry]));
 
   const render = async (changed: Mapping[]): Promise<Uint8Array> => {
-    const recipients = ageRecipientsIn(options.access ?? listedAccess(stored, source, context, options));
+    const recipients = ageRecipientsIn(options.access ?? listedAccess(source, context, options));
     const sealed = new Map<string, Entry>();
     for (const entry of entriesOf(oneDocument(changed))) {
       const { key } = entry;
@@ -144,11 +144,17 @@ export async function openLockbox(source: Source, context: Context, options: RFi
 }
 
 /** Anyone who can write a lockbox can add to its recipients, so they are checked against its rule, or else told. */
-function listedAccess(stored: Entry[], source: Source, context: Context, choice: ConfigChoice): Access {
+/** Whom a lockbox says that it is for. Nothing vouches for that list. */
+export function lockboxRecipients({ text }: Content): string[] {
+  const stored = entriesOf(oneDocument(parseAsText(text.replace(/\r\n?/g, '\n'))));
   const listed = stored.find(({ key }) => key === 'lockbox_recipients')?.value;
-  const texts = (listed?.kind === 'list' ? itemsOf(listed) : [listed]).flatMap((item) =>
+  return (listed?.kind === 'list' ? itemsOf(listed) : [listed]).flatMap((item) =>
     item?.kind === 'str' ? item.value : [],
   );
+}
+
+function listedAccess(source: Source, context: Context, choice: ConfigChoice): Access {
+  const texts = lockboxRecipients(source.content);
   try {
     const access = { groups: [texts.flatMap((text) => parseRecipients('age', text))], threshold: 1 };
     const { path = source.label } = source;

@@ -1,4 +1,5 @@
 /** A checkout or a merge can bring back a reader who was removed. No new secret is stored for one without a word. */
+import fs from 'node:fs';
 import { expected } from '../../errors';
 import { listed } from '../../keys/recipients';
 import type { Context } from '../../load/settings';
@@ -24,9 +25,15 @@ export function warnOfUnlistedReaders(file: OpenSopsFile, documents: Mapping[], 
 
 function unlistedIn(file: OpenSopsFile, context: Context): MasterKey[] {
   const { path } = file.origin;
+  if (path === undefined) return [];
   try {
-    const config = path === undefined ? undefined : governance({ ...context, warn() {} }, file)(path);
-    return keysNotInRule(file.metadata, ruleFor(config, path ?? ''));
+    const governing = governance({ ...context, warn() {} }, file);
+    const unlistedAt = (name: string): MasterKey[] => keysNotInRule(file.metadata, ruleFor(governing(name), name));
+    const unlisted = unlistedAt(path);
+    // A link's own name may well fall under another rule than its file's.
+    return unlisted.length > 0 && fs.existsSync(path) && fs.lstatSync(path).isSymbolicLink()
+      ? unlistedAt(fs.realpathSync(path))
+      : unlisted;
   } catch (error) {
     // A change to a file needs no rule, so a broken one doesn't stop it. check reports that.
     expected(error);

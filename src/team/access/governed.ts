@@ -11,7 +11,7 @@ import { type EncryptedFile, scan } from '../../repository/scan';
 import { scanAll } from '../../repository/survey';
 import { describeRule, environmentPattern, findConfig, governance, ruleFor, type SopsConfig } from '../../rules/config';
 import { type CreationRule, parseCreationRule } from '../../rules/creation-rule';
-import { isFileOf } from '../../rules/environment-rule';
+import { isFileOf, isSetApart } from '../../rules/environment-rule';
 import { claimOnDisk, isProposal, proposalsIn } from '../../rules/proposal';
 import type { MasterKey } from '../../sops/metadata';
 
@@ -84,11 +84,13 @@ export function findGoverned(context: Context): Governed {
 
 /** The files that `-f`, `--env` or `--general` names; undefined where none is given. */
 export function selectedFiles(governed: Governed, selection: Selection): GovernedFile[] | undefined {
-  const { files } = governed;
+  const { config, files } = governed;
   if (selection.files.length > 0) return [...new Set(selection.files.map((given) => namedFile(files, given)))];
   const environments = selectedEnvironments(governed, selection);
   if (environments.length === 0) return undefined;
-  return files.filter((file) => environments.some((environment) => isFileOf(environment, file.path)));
+  return files.filter(
+    (file) => environments.some((environment) => isFileOf(environment, file.path)) && !isSetApart(config, file.path),
+  );
 }
 
 /** Whose files `--env` and `--general` name, now and later. Undefined stands for the general files. */

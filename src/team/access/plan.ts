@@ -9,7 +9,8 @@ import { describeKey } from '../../keys/kinds';
 import type { Context } from '../../load/settings';
 import { finishInterrupted } from '../../platform/lock';
 import type { Replacement } from '../../platform/replace';
-import { copiesAmong } from '../../repository/copies';
+import { isOpenedBy } from '../../repository/copies';
+import type { EncryptedFile } from '../../repository/scan';
 import { describeRule, type SopsConfig } from '../../rules/config';
 import type { CreationRule } from '../../rules/creation-rule';
 import { relativeLabel } from '../../sources/extended';
@@ -75,15 +76,10 @@ export async function planAccess(request: AccessRequest, context: Context): Prom
     files.map((file) => file.path),
     context,
   );
-  const reached = (selected ?? files).filter(({ rule }) => rule);
-  const copies = copiesAmong(files.flatMap(({ encrypted }) => encrypted ?? []));
-  for (const file of reached) {
-    const closedCopy = [...((file.encrypted && copies.get(file.encrypted)) ?? [])].find(
-      (copy) => !reached.some(({ encrypted }) => encrypted === copy),
-    );
-    const around = { loaders: loaders(file.path), closedCopy: closedCopy?.label };
-    if (file.rule) await planFile(plan, file, file.rule, request, around, context);
-  }
+  const reached = new Set((selected ?? files).filter(({ rule }) => rule));
+  const others = files.flatMap((file) => (reached.has(file) ? [] : (file.encrypted ?? [])));
+  for (const file of reached)
+    if (file.rule) await planFile(plan, file, file.rule, request, { loaders: loaders(file.path), others }, context);
   const waiting = await planProposals(proposals, config, reach, request, context);
   for (const { replacement, label, claim } of waiting.changes) {
     plan.replacements.push(replacement);
@@ -100,8 +96,8 @@ export async function planAccess(request: AccessRequest, context: Context): Prom
 
 interface Surroundings {
   loaders: Context[];
-  /** A file that has the same data key, and is not part of this change. */
-  closedCopy: string | undefined;
+  /** The files that are not part of this change. */
+  others: EncryptedFile[];
 }
 
 async function planFile(
@@ -109,7 +105,7 @@ async function planFile(
   governed: GovernedFile,
   rule: CreationRule,
   request: AccessRequest,
-  { loaders, closedCopy }: Surroundings,
+  { loaders, others }: Surroundings,
   context: Context,
 ): Promise<void> {
   const { action, keys } = request;
@@ -125,7 +121,7 @@ async function planFile(
   if (isLockbox(content)) {
     const update = shellLine(['dotsops', 'updatekeys', fileArgument(governed.label)]);
     plan.notes.push(
-      `The lockbox ${governed.label} is left as it is. Give it the recipients of its rule with: ${update}`,
+      `The lockbox ${governed.label} is left as it is. ${action === 'remove' ? 'Change its secrets, after you give' : 'Give'} it the recipients of its rule with: ${update}`,
     );
     return;
   }
@@ -139,10 +135,10 @@ async function planFile(
   try {
     const access = changed(file.kind === 'sops' ? file.metadata : rule, request);
     checkRecipients(access, [...rule.groups.flat(), ...keys]);
-    const newDataKey = action === 'remove' || closedCopy !== undefined;
+    const copy = file.kind === 'sops' && action === 'add' && others.find((other) => isOpenedBy(file.key, other));
+    const newDataKey = action === 'remove' || Boolean(copy);
     const next: OpenFile = await rekeyed(file, access, context, { newDataKey });
-    if (newDataKey && action === 'add')
-      plan.notes.push(`${governed.label} gets a new data key, since its old one also opens ${closedCopy}.`);
+    if (copy) plan.notes.push(`${governed.label} gets a new data key, since its old one also opens ${copy.label}.`);
     plan.replacements.push({
       path: governed.path,
       bytes: await renderFile(next, file.documents, context),
