@@ -48,6 +48,8 @@ export interface Settings extends Omit<Chosen, 'path' | 'environment'> {
 export interface Context extends Runtime {
   settings: Settings;
   keyring: Keyring;
+  /** The command itself names or refuses a value that a write would leave in clear, so the write needn't warn. */
+  judgesClearValues?: true;
 }
 
 /** The `"dotsops"` key of the nearest package.json, or else of one above it in the same git checkout. */

@@ -104,8 +104,9 @@ export async function draftMove(move: Move, draft: Draft): Promise<Moved> {
   const folder = path.dirname(move.file);
   const isRuled = hasRule(move.file, await draft.writingIn(folder));
   const groups = isRuled || !move.isNew ? undefined : [[parseRecipient('age', await draft.ownRecipient())]];
-  // The report names what stays in clear.
-  const context = { ...(await draft.writingIn(folder)), warn() {} };
+  const writing: Context = { ...(await draft.writingIn(folder)), judgesClearValues: true };
+  // The report says what can't be opened or loaded.
+  const context = { ...writing, warn() {} };
   const origin = originOf(move.file, thisMachine());
   if (move.isNew && (await runAsync(draft.machine.files.kind(move.file)))) {
     throw new DotsopsError('NOT_ENCRYPTED', {
@@ -121,7 +122,7 @@ export async function draftMove(move: Move, draft: Draft): Promise<Moved> {
     const stored = await storedBeside(move, context);
     const { documents, report } = withImported(file, move.content, stored, context);
     if (move.isNew || report.added.length > 0) {
-      draft.put({ path: move.file, bytes: await renderFile(file, documents, context), expected: file.original });
+      draft.put({ path: move.file, bytes: await renderFile(file, documents, writing), expected: file.original });
     }
     const recipients = move.isNew && file.kind === 'sops' ? file.metadata.groups.flat() : [];
     const general = [...stored.values()].filter(({ source }) => source.role === 'general');

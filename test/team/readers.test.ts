@@ -93,6 +93,22 @@ test('a value that is stored in a file with a removed reader comes with a warnin
   expect([app.findings('recipients').length, app.findings('readers')]).toEqual([1, []]);
 });
 
+test.each([
+  ['generate', ['generate', '--env', 'staging']],
+  ['init --import', ['init', '--import', '.env.staging', '--env', 'staging']],
+  ['migrate', ['migrate']],
+])('%s warns of a reader whom the rule does not list, once', async (_name, args) => {
+  const generators = { NEW: { random: 16 } };
+  const app = await team({ 'secrets.staging.env': 'DB=1\n' }, { '.': { generators } });
+  app.rules({ age: `${app.key.recipient},${app.other.recipient}` });
+  app.ok(['updatekeys', '-y', 'secrets.staging.env']);
+  app.rules({ age: app.key.recipient });
+  app.write('.env.staging', 'NEW=imported\n');
+  const { stderr } = app.cli(args);
+  expect(app.read('secrets.staging.env')).toContain('NEW=ENC[');
+  expect(stderr.split(`whom its rule in .sops.yaml doesn't list:\n  ${app.other.recipient}`)).toHaveLength(2);
+});
+
 const APPS = { api: { extends: '..' }, web: { extends: '..' } };
 const FILES = {
   'secrets.env': 'A=1\n',

@@ -87,7 +87,7 @@ export function storeOutputs(made: Made[], targets: Targets, context: Context): 
     const replacements: Replacement[] = [];
     for (const file of files) {
       const own = secrets.filter(({ output }) => targets.get(output)?.includes(file));
-      const replacement = await withSecrets(file, own, { ...context, warn() {} });
+      const replacement = await withSecrets(file, own, { ...context, judgesClearValues: true });
       if (!replacement) return false;
       replacements.push(replacement);
     }

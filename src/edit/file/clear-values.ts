@@ -50,6 +50,7 @@ function valuesIn(documents: Mapping[], coverage: Coverage): Map<string, { aad: 
  * it is encrypted. A change to a file names each value.
  */
 export function warnOfClearValues(file: OpenSopsFile, documents: Mapping[], context: Context): void {
+  if (context.judgesClearValues) return;
   const { coverage } = file.metadata;
   const { path, label } = file.origin;
   const isNew = file.original === null;

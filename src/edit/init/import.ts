@@ -79,8 +79,7 @@ export async function importInto(sources: Source[], imported: Imported, context:
   const others = sources.filter((source) => source !== target && !context.settings.needsEnvironmentFile);
   const elsewhere = stackLayers(await runAsync(layersOf(others, context)));
   let report: ImportReport = { from: imported, into: target, added: [], differing: [], clear: [] };
-  // The report names what stays in clear.
-  await changeFile(writablePath(target), { ...context, warn() {} }, (file) => {
+  await changeFile(writablePath(target), { ...context, judgesClearValues: true }, (file) => {
     const result = withImported(file, imported, elsewhere, context);
     report = result.report;
     return report.added.length > 0 ? result.documents : undefined;
