@@ -73,6 +73,8 @@ function lineFinder(matcher: Matcher): LineFinder {
 
 /** As `base64`, PEM and MIME break it into lines, which may be indented in YAML. */
 const WRAPPED_BASE64 = /(?<![A-Za-z\d+/])(?:[A-Za-z\d+/]{60,}\r?\n[ \t]*)+[A-Za-z\d+/]*/g;
+/** Every match above has one of these, which is far quicker to look for. */
+const END_OF_WRAPPED_LINE = /\n(?<=[A-Za-z\d+/]{60}\r?\n)/;
 /** This much of each piece is searched again with the next. */
 const OVERLAP = 8192;
 
@@ -85,7 +87,7 @@ function wrappedFinder(matcher: Matcher): LineFinder {
   return {
     push(piece) {
       const text = kept + piece.toString('latin1');
-      for (const { 0: block, index } of text.matchAll(WRAPPED_BASE64)) {
+      for (const { 0: block, index } of END_OF_WRAPPED_LINE.test(text) ? text.matchAll(WRAPPED_BASE64) : []) {
         for (const { secret } of matcher.search(Buffer.from(block.replace(/\s/g, ''))).matches)
           if (!places.has(secret.name))
             places.set(secret.name, { line: firstLine + breaksIn(text.slice(0, index)), secret });
