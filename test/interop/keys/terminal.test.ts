@@ -131,8 +131,10 @@ test('gpg with "pinentry-mode loopback" asks at a terminal, and fails at once wi
   ]);
   const [, fingerprint = ''] = /^fpr:+(\w+)/m.exec(succeed(box, 'gpg', ['--list-keys', '--with-colons'])) ?? [];
   succeed(box, 'sops', ['encrypt', '-i', '--pgp', fingerprint, 'secrets.env']);
+  // gpg prompts first and turns echo off afterwards, which discards what was typed in between.
+  const onceHidden = `until stty -a < /dev/tty | grep -qw -- -echo; do sleep 0.05; done; printf '(hidden)'`;
   for (const command of [SYNC, PROMISED]) {
-    const screen = await atTerminal(box, command, ['passphrase: ', 'hunter2\r']);
+    const screen = await atTerminal(box, `(${onceHidden}) & ${command}`, ['passphrase: (hidden)', 'hunter2\r']);
     expect(screen).toMatch(/got 1\n$/);
     expect(screen).not.toContain('hunter2');
   }
