@@ -65,10 +65,13 @@ export function parseCall(args: string[], command: Command): Call<Record<string,
     const flag = Object.hasOwn(command.flags, token.name) ? command.flags[token.name] : undefined;
     if (!flag) throw unknownFlag(token.name, token.typed, command);
     // A flag replaces its variable; it doesn't add to it.
-    const earlier = given.has(token.name) ? call.flags[token.name] : [];
+    const earlier = given.has(token.name) ? call.flags[token.name] : undefined;
     given.add(token.name);
     const value = flagValue(flag, token.value, token.typed, command.name);
-    call.flags[token.name] = flag.multiple && Array.isArray(earlier) ? [...earlier, value] : value;
+    // In sops the last one wins, and scripts rely on that to override a wrapper's flags.
+    if (!flag.multiple && !command.isAsInSops && (earlier ?? value) !== value)
+      throw usageError(`--${token.name} is given twice, and takes only one value`, command.name);
+    call.flags[token.name] = flag.multiple ? [earlier ?? [], value].flat() : value;
   }
   refusePrivateKeys(call, command);
   refuseDamagedText(call, command);
