@@ -6,6 +6,7 @@ import type { SettingsChange } from '../../edit/init/settings';
 import { shown } from '../../errors';
 import { thisMachine } from '../../platform/machine';
 import { originOf } from '../../platform/paths';
+import { counted } from '../output';
 
 /** A sentence that leads up to some names. It is left out if there are none. */
 export type Note = [sentence: string, names: string[]];
@@ -32,6 +33,26 @@ export function readingNotes({ doubts, changed }: Imported, explained: string[])
     ],
     ['The lines with these numbers define no variable, and were left out', doubts?.skippedLines.map(String) ?? []],
     ...changed.map(({ note, names, isForText }): Note => [note, isForText ? unexplained(names) : names]),
+  ];
+}
+
+/** All that `init --import` says of the values that it took in. */
+export function importLines(report: ImportReport): string[] {
+  const { from, into, added, replaced, differing } = report;
+  const { references } = from;
+  return [
+    `Took ${counted(added.length + replaced.length, 'variable')} from ${from.label} into ${into.label}.`,
+    ...storingNotes(report),
+    ...(differing.length > 0 ? ['To replace them, run this again with --force.'] : []),
+    ...linesOf([
+      ['These had another value, which was replaced', replaced],
+      ...readingNotes(from, references ? explainedBy(references) : []),
+      [
+        'These refer to other variables, so they go in "expand". With --no-expand they would stay text',
+        references?.expand ?? [],
+      ],
+      ...(references ? referenceNotes(references) : []),
+    ]),
   ];
 }
 

@@ -15,8 +15,8 @@ import { READ_TOO_EARLY_NOTE } from '../../load/too-late';
 import { COVERAGE_KINDS } from '../../sops/coverage';
 import { leavesOf } from '../../sops/outline';
 import { findSources } from '../../sources/find';
-import type { Secrets, Source } from '../../sources/source';
-import { parseLocation, plaintextStore, sourceOf } from '../../sources/stores';
+import { contentOf, type Secrets, type Source } from '../../sources/source';
+import { fileLocation, parseLocation, plaintextStore, sourceOf } from '../../sources/stores';
 import { runAsync } from '../../task';
 import { type Comment, type Mapping, mapping } from '../../tree/tree';
 import { changeFile } from '../file/change';
@@ -26,6 +26,9 @@ import { type OpenFile, readExisting } from '../file/open';
 import { variablesOf } from '../variables/content';
 import { highestOf, writablePath } from '../variables/files';
 import { documentsWith, secretsOf } from '../variables/variables';
+import { planReferences, type References, withLiteralDollars } from './references';
+
+const THE_INPUT: Origin = { label: 'the input', path: undefined };
 
 export interface Imported extends Origin {
   variables: Map<string, string>;
@@ -37,6 +40,10 @@ export interface Imported extends Origin {
   doubts?: ImportDoubts;
   /** Other values that may not be what the app had before. */
   changed: Doubt[];
+  /** Whether its values take the place of stored ones. */
+  replaces?: boolean;
+  /** Once `withReferences` has planned them. */
+  references?: References;
 }
 
 export interface ImportReport {
@@ -45,12 +52,18 @@ export interface ImportReport {
   added: string[];
   /** Names that the project already has, with another value, which is kept. */
   differing: string[];
+  replaced: string[];
   /** Paths that the file's coverage leaves unencrypted. */
   clear: string[];
 }
 
-export async function readImported(given: string, context: Context, { mayBeEmpty = false } = {}): Promise<Imported> {
-  const imported = await read(given, context);
+/** `given` is a path, a store, or what came through stdin. */
+export async function readImported(
+  given: string | Uint8Array,
+  context: Context,
+  { mayBeEmpty = false, force = false } = {},
+): Promise<Imported> {
+  const imported = { ...(await read(given, context)), replaces: force };
   const pairs = [...imported.variables];
   const sealed = pairs.flatMap(([name, value]) => (DOTENVX_CIPHERTEXT.test(value) ? [name] : []));
   if (sealed.length > 0) {
@@ -78,11 +91,11 @@ export async function importInto(sources: Source[], imported: Imported, context:
   // An environment's file may override the general ones.
   const others = sources.filter((source) => source !== target && !context.settings.needsEnvironmentFile);
   const elsewhere = stackLayers(await runAsync(layersOf(others, context)));
-  let report: ImportReport = { from: imported, into: target, added: [], differing: [], clear: [] };
+  let report: ImportReport = { from: imported, into: target, added: [], differing: [], replaced: [], clear: [] };
   await changeFile(writablePath(target), { ...context, judgesClearValues: true }, (file) => {
     const result = withImported(file, imported, elsewhere, context);
     report = result.report;
-    return report.added.length > 0 ? result.documents : undefined;
+    return report.added.length + report.replaced.length > 0 ? result.documents : undefined;
   });
   return report;
 }
@@ -101,7 +114,8 @@ export function withImported(
   const held = (name: string): string | undefined => present.get(foldName(name, context.machine.platform))?.value;
   const added = new Map([...imported.variables].filter(([name]) => held(name) === undefined));
   const differing = [...imported.variables].filter(([name, value]) => (held(name) ?? value) !== value);
-  const documents = documentsWith(file, added, context) ?? file.documents;
+  const replaced = imported.replaces ? differing : [];
+  const documents = documentsWith(file, new Map([...added, ...replaced]), context) ?? file.documents;
   const commentsOn = (key: string): Comment[] =>
     (added.has(key) ? (imported.comments.get(key) ?? []) : []).map((text) => ({ kind: 'comment', text }));
   const commented = ({ entries }: Mapping): Mapping =>
@@ -116,18 +130,31 @@ export function withImported(
       from: imported,
       into: file.origin,
       added: [...added.keys()],
-      differing: differing.map(([name]) => name),
+      differing: imported.replaces ? [] : differing.map(([name]) => name),
+      replaced: replaced.map(([name]) => name),
       clear: importedInClear(file, result),
     },
   };
 }
 
-async function read(given: string, context: Context): Promise<Imported> {
-  const location = parseLocation(given, context.machine);
+/** Plans the templates of a plaintext dotenv that goes into `folder`, whose app loads `sources`. */
+export async function withReferences(
+  imported: Imported,
+  { folder, expands, sources }: { folder: string; expands: boolean; sources: Source[] },
+  context: Context,
+): Promise<Imported> {
+  if (!imported.doubts) return imported;
+  const references = await planReferences([imported.variables], folder, expands, context, sources);
+  return { ...withLiteralDollars(imported, references), references };
+}
+
+async function read(given: string | Uint8Array, context: Context): Promise<Imported> {
+  const location = typeof given === 'string' ? parseLocation(given, context.machine) : fileLocation(THE_INPUT);
   const { quoting, platform, wait } = context.settings;
   const reading = { allowPlaintext: true, wait };
   // What was read is handed on, since a pipe can be read only once.
-  const content = location.namedStore ? undefined : await readExisting(location.address);
+  const piped = typeof given === 'string' ? undefined : contentOf(given, THE_INPUT);
+  const content = piped ?? (location.namedStore ? undefined : await readExisting(location.address));
   const sources = content
     ? [sourceOf(content, 'listed', reading)]
     : await runAsync(
@@ -137,9 +164,9 @@ async function read(given: string, context: Context): Promise<Imported> {
   const known = {
     label: location.label,
     path: location.path,
-    isPlaintextFile: isPlaintext && fs.statSync(location.address).isFile(),
+    isPlaintextFile: isPlaintext && !piped && fs.statSync(location.address).isFile(),
   };
-  if (isPlaintext && (formatOfName(given) ?? 'dotenv') === 'dotenv' && !startsAsJson(content.text)) {
+  if (isPlaintext && (formatOfName(location.label) ?? 'dotenv') === 'dotenv' && !startsAsJson(content.text)) {
     try {
       return { ...known, ...readDotenv(plaintextIn(content.bytes)) };
     } catch (error) {
