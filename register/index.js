@@ -1,1 +1,1 @@
-require('../dist/core.js').register();
+require('../dist/register.js');

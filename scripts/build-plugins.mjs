@@ -2,7 +2,6 @@ import { isBuiltin } from 'node:module';
 import path from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { build as bundle } from 'esbuild';
-import { tidied } from './tidy.mjs';
 
 /**
  * Gets Node's own modules from process.getBuiltinModule, which bundlers and Jest leave alone. Each is fetched when
@@ -43,7 +42,7 @@ async function jobScriptModule(job) {
     target: 'node20.19',
     plugins: [builtinsOnDemand()],
   });
-  return `export default ${JSON.stringify(tidied(outputFiles[0].text))};`;
+  return `export default ${JSON.stringify(outputFiles[0].text)};`;
 }
 
 /** Makes `./name.job?script` that script, as text: a file of its own would be lost when an app is bundled. */
@@ -71,22 +70,6 @@ export function jobScriptsForTests() {
   };
 }
 
-/** bcrypt-pbkdf takes only SHA-512 from tweetnacl, and all 73 kB of it would come along. */
-function sha512ForBcrypt() {
-  const contents = `import crypto from 'node:crypto';
-export const lowlevel = {
-  crypto_hash: (out, data, length) => out.set(crypto.createHash('sha512').update(data.subarray(0, length)).digest()),
-};`;
-  return {
-    name: 'sha512-for-bcrypt',
-    setup(build) {
-      // Under a name of its own, or the bundle and its list of packages would claim to hold tweetnacl.
-      build.onResolve({ filter: /^tweetnacl$/ }, () => ({ path: 'sha512', namespace: 'shim' }));
-      build.onLoad({ filter: /^sha512$/, namespace: 'shim' }, () => ({ contents }));
-    },
-  };
-}
-
 /** The yaml package's Node build requires `process`, which breaks ESM bundles. */
 function yamlForBrowsers() {
   return {
@@ -98,5 +81,5 @@ function yamlForBrowsers() {
 }
 
 export function plugins() {
-  return [builtinsOnDemand(), jobScripts(), sha512ForBcrypt(), yamlForBrowsers()];
+  return [builtinsOnDemand(), jobScripts(), yamlForBrowsers()];
 }

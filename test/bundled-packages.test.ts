@@ -53,11 +53,6 @@ test('the notices give the licence of each bundled package, and of no other', ()
   expect(notices.map((notice) => notice.trim()).sort()).toEqual(expected.sort());
 });
 
-test('bcrypt-pbkdf is bundled without tweetnacl', () => {
-  expect(names).toContain('bcrypt-pbkdf');
-  expect(names).not.toContain('tweetnacl');
-});
-
 test('no package is bundled from two installed copies', () => {
   expect(names).toEqual([...new Set(names)]);
 });

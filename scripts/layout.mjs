@@ -1,0 +1,97 @@
+/**
+ * The chunks, each with the start of its modules' paths. The longest match wins. Any other module goes into core.js if
+ * `dotsops/register` imports it without passing through a chunk, and otherwise into a chunk named after its folder.
+ */
+export const CHUNKS = {
+  // Formats
+  yaml: ['src/formats/yaml/read.ts', 'src/formats/yaml/scalars.ts'],
+  'yaml-library': ['src/formats/yaml/', 'node_modules/yaml/'],
+  'yaml-writer': ['src/formats/yaml/write.ts'],
+  'json-ini': ['src/formats/json.ts', 'src/formats/ini/sections.ts'],
+  'dotenv-ini-libraries': ['src/formats/dotenv/package.ts', 'src/formats/ini/package.ts'],
+  'format-faults': ['src/formats/faults.ts', 'src/formats/shapes.ts'],
+  'plain-regexes': ['src/sops/plain-regex.ts'],
+  regexes: ['src/sops/go-regex.ts'],
+
+  // What only some starts do
+  'start-faults': [
+    'src/nearest.ts',
+    'src/load/quotes-value.ts',
+    'src/sources/empty-pipe.ts',
+    'src/sources/environment-faults.ts',
+    'src/load/too-late.ts',
+    'src/load/debug-report.ts',
+  ],
+  schema: ['src/load/schema'],
+  'from-data': ['src/tree/from-data.ts'],
+  duplicates: ['src/load/duplicates.ts'],
+  'later-loads': ['src/load/again.ts', 'src/load/earlier-loads.ts', 'src/load/pm2.ts', 'src/load/warnings.ts'],
+  templates: ['src/load/references.ts', 'src/load/template.ts'],
+  extends: ['src/load/extends.ts', 'src/sources/extended.ts', 'src/sources/local.ts'],
+  stores: [
+    'src/sources/stores/encrypted-credentials.ts',
+    'src/sources/stores/folder.ts',
+    'src/sources/stores/lockbox.ts',
+    'src/sources/stores/vault.ts',
+  ],
+  leaks: ['src/leaks/', 'src/load/secrets.ts', 'src/load/redaction.ts'],
+  reload: [
+    'src/reload/',
+    'src/load/reload.ts',
+    'src/load/watch.ts',
+    'src/load/changes.ts',
+    'src/load/observer.ts',
+    'src/load/replaced-files.ts',
+  ],
+  builds: ['src/builds/'],
+
+  // Cryptography that Node lacks
+  ciphers: ['src/crypto/ciphers.ts'],
+  curves: ['src/crypto/noble.ts', 'src/age/curves.ts'],
+  'ml-kem': ['src/crypto/ml-kem.ts'],
+  'post-quantum': ['src/age/hybrid.ts', 'src/crypto/node-ml-kem.ts'],
+  bcrypt: ['src/crypto/bcrypt.ts'],
+  shamir: ['src/sops/shamir.ts'],
+
+  // Keys
+  ssh: ['src/keys/local/ssh.ts', 'src/keys/local/openssh.ts', 'src/age/ssh.ts'],
+  // The search passes these on its way to any key that is not in a variable or file.
+  'key-search': ['src/keys/local/passphrases.ts', 'src/keys/local/command.ts', 'src/age/scrypt.ts'],
+  'age-keys': ['src/keys/local/plugin', 'src/keys/local/age.ts', 'src/age/recipients.ts', 'src/age/hpke-recipients.ts'],
+  'key-kinds': ['src/keys/kind', 'src/keys/services/', 'src/keys/local/pgp.ts'],
+  aws: ['src/keys/services/aws-kms-direct.ts', 'src/keys/services/aws-kms-settings.ts'],
+  'aws-sdk': ['src/keys/services/aws-kms-sdk.ts', 'src/keys/services/aws-kms.job.ts'],
+  http: ['src/http/'],
+  vault: ['src/vault/'],
+  'no-key': ['src/keys/no-key.ts', 'src/load/grant.ts'],
+  'key-names': ['src/keys/names.ts'],
+  programs: [
+    'src/platform/program.ts',
+    'src/platform/launch.ts',
+    'src/platform/job',
+    'src/platform/terminal-device.ts',
+    'node_modules/shlex/',
+  ],
+  prompts: ['src/platform/terminal', 'src/platform/private-folder.ts', 'src/platform/processes.ts'],
+
+  // Commands and editing
+  rules: ['src/rules/', 'src/keys/recipients.ts'],
+  'rule-editing': [
+    'src/rules/environment-rule.ts',
+    'src/rules/name-edit.ts',
+    'src/rules/rule-edit.ts',
+    'src/rules/change-rules.ts',
+  ],
+  edit: [
+    'src/edit/',
+    'src/sops/encrypt.ts',
+    'src/sops/outline.ts',
+    'src/formats/json-layout.ts',
+    'src/tree/index-path.ts',
+  ],
+  commands: ['src/cli/'],
+  'vite-plugin': ['src/vite/'],
+};
+
+/** The chunks that an entry can never call, and so keeps out of a user's bundle. */
+export const LEFT_OUT = {};
