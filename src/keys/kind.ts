@@ -28,6 +28,8 @@ export interface KeyKind {
   groupFields?: string[];
   /** How its recipients start, which tells it from the other kinds. */
   looksLike?: RegExp;
+  /** The variables that choose where its keys come from, which server it calls, or whom it trusts. */
+  steeredBy?: RegExp;
   /** From a recipient as sops's flags spell it, or an entry of `key_groups`. */
   parse(given: string | Fields, extras: RecipientExtras): Fields;
   /** As sops spells it. */

@@ -14,6 +14,7 @@ export const pgp: KeyKind = {
   inGroup: 'pgp',
   flag: { name: 'pgp', short: 'p', variable: 'SOPS_PGP_FP', help: 'PGP fingerprints' },
   looksLike: /^(?:0x)?(?:[\da-f] *){16,64}!?$/i,
+  steeredBy: /^(?:GNUPGHOME|GPG_(?:TTY|AGENT_INFO))$/,
   parse: (given) => ({ fp: fingerprintOf(typeof given === 'string' ? { fp: given } : given) }),
   describe: (fields) => textOf(fields.fp),
   identify: (fields) => textOf(fields.fp).replace(/^0x| /gi, '').toUpperCase(),

@@ -22,6 +22,8 @@ export const awsKms: KeyKind = {
   flag: { name: 'kms', short: 'k', variable: 'SOPS_KMS_ARN', help: 'AWS KMS ARNs' },
   groupEntry: ({ arn, role, context, aws_profile }) => ({ arn, role, context, aws_profile }),
   looksLike: /^arn:/,
+  steeredBy:
+    /^AWS_(?:ENDPOINT_URL|IGNORE_CONFIGURED_|USE_|CA_BUNDLE|CONFIG_FILE|SHARED_CREDENTIALS_FILE|(?:DEFAULT_)?PROFILE|ROLE_|WEB_IDENTITY_|CONTAINER_|EC2_METADATA_|STS_|ACCESS_KEY|SECRET_(?:ACCESS_)?KEY|SESSION_TOKEN)/,
   parse(given, extras) {
     if (typeof given !== 'string') return storedFields(keyOf(given));
     const [arn, role] = given.replaceAll(' ', '').split(/\+(?=arn:)/);

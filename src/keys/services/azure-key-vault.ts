@@ -25,6 +25,8 @@ export const azureKeyVault: KeyKind = {
   flag: { name: 'azure-kv', variable: 'SOPS_AZURE_KEYVAULT_URLS', help: 'Azure Key Vault key URLs' },
   groupEntry: ({ vault_url, name, version }) => ({ vaultUrl: vault_url, key: name, version }),
   looksLike: /^https:\/\/[^/]+\/keys\//,
+  steeredBy:
+    /^(?:AZURE_(?:AUTHORITY_HOST|REGIONAL_AUTHORITY_NAME|TENANT_ID|ADDITIONALLY_ALLOWED_TENANTS|CLIENT_|USERNAME|PASSWORD|FEDERATED_TOKEN_FILE|TOKEN_CREDENTIALS|POD_IDENTITY_|CONFIG_DIR)|(?:IDENTITY|MSI|IMDS)_(?:ENDPOINT|HEADER|SECRET|SERVER_THUMBPRINT))/,
   parse(given) {
     if (typeof given === 'string') return { ...keyAt(given) };
     return { ...keyAt(describe({ vault_url: given.vaultUrl, name: given.key, ...given })) };

@@ -16,6 +16,8 @@ export const gcpKms: KeyKind = {
   flag: { name: 'gcp-kms', variable: 'SOPS_GCP_KMS_IDS', help: 'GCP KMS resource IDs' },
   groupEntry: ({ resource_id }) => ({ resource_id }),
   looksLike: /^projects\//,
+  steeredBy:
+    /^(?:GOOGLE_(?:APPLICATION_CREDENTIALS|CREDENTIALS|OAUTH_ACCESS_TOKEN|CLOUD_(?:UNIVERSE_DOMAIN|QUOTA_PROJECT)|API_USE_|EXTERNAL_ACCOUNT_)|GCE_METADATA_|METADATA_SERVER_DETECTION|CLOUDSDK_|GRPC_)/,
   parse: (given) => ({ resource_id: resourceId(typeof given === 'string' ? given : given.resource_id) }),
   describe: (fields) => textOf(fields.resource_id),
   *wrap(secret, fields, runtime) {

@@ -15,6 +15,7 @@ export const vaultTransit: KeyKind = {
   inGroup: 'hc_vault',
   flag: { name: 'hc-vault-transit', variable: 'SOPS_VAULT_URIS', help: 'Vault transit key URLs' },
   looksLike: /^https?:\/\/[^/]+\/v\d+\//,
+  steeredBy: /^(?:VAULT|BAO)_/,
   parse(given) {
     const uri = typeof given === 'string' ? given : describe(given);
     const [, address = '', engine = '', name = ''] =
