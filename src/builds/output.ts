@@ -16,13 +16,17 @@ interface Part extends Pick<Readable, 'pieces'> {
   label: string;
 }
 
-/** Vite copies this folder as it is, before it has made the bundle. */
-export function checkPublicFolder(folder: string, root: string, secrets: Secret[]): void {
-  const files = fs.existsSync(folder) ? filesNamed([folder]) : [];
+/** Files or folders, of which some may be absent. Messages name them from `root`. */
+export function checkFiles(paths: string[], root: string, secrets: Secret[]): void {
+  const files = filesNamed(paths.filter((file) => fs.existsSync(file)));
   refuseLeaks(
     files.map((file) => ({ label: path.relative(root, file.path), pieces: file.pieces })),
     secrets,
   );
+}
+
+export function checkText(label: string, text: string, secrets: Secret[]): void {
+  refuseLeaks([{ label, pieces: () => [Buffer.from(text)] }], secrets);
 }
 
 export function checkBundle(bundle: Rollup.OutputBundle, secrets: Secret[]): void {
@@ -55,7 +59,7 @@ function refuseLeaks(parts: Part[], secrets: Secret[]): void {
   if (leaks.length === 0) return;
   const more = leaks.length > MOST_SHOWN ? [`and ${leaks.length - MOST_SHOWN} more`] : [];
   throw new DotsopsError('INVALID_VALUE', {
-    problem: "the client's output holds a secret, so it was not written",
+    problem: 'a secret is in what a browser would get',
     details: [...leaks.slice(0, MOST_SHOWN), ...more],
     remedy: 'Take it out of the code, "define" or the public folder. If it is no secret, list its name in "public".',
   });

@@ -1,11 +1,11 @@
 /** Vitest's projects share one process, so each gets its variables through its own `test.env`. */
 
 import type { ViteDevServer } from 'vite';
-import { DotsopsError, shown } from '../errors';
-import { foldName } from '../load/names';
-import type { Variables } from '../platform/machine';
-import { fieldOf } from '../tree/data';
-import { differences, isExposed, type Outcome } from './load';
+import { DotsopsError, shown } from '../../errors';
+import { foldName } from '../../load/names';
+import type { Variables } from '../../platform/machine';
+import { fieldOf } from '../../tree/data';
+import { differences, isExposed, type Outcome } from '../load';
 
 /** The part that is used of what Vitest hands to the hook `configureVitest`. */
 export interface VitestContext {

@@ -3,13 +3,13 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import type { ConfigEnv, Plugin, ResolvedConfig, UserConfig } from 'vite';
-import { amended, DotsopsError, expected, headlineOf, shown } from '../errors';
-import type { Options } from '../load/options';
-import { fromArgument } from '../load/resolve';
-import { CIPHERTEXT_START } from '../sops/value';
-import { isRecord } from '../tree/data';
-import { isExposed, isTestMode, lastLoad, loadIntoCopy, loadIntoProcess, type Outcome, type Request } from './load';
-import { checkBundle, checkPublicFolder } from './output';
+import { amended, DotsopsError, expected, headlineOf, shown } from '../../errors';
+import type { Options } from '../../load/options';
+import { fromArgument } from '../../load/resolve';
+import { CIPHERTEXT_START } from '../../sops/value';
+import { isRecord } from '../../tree/data';
+import { isExposed, isTestMode, lastLoad, loadIntoCopy, loadIntoProcess, type Outcome, type Request } from '../load';
+import { checkBundle, checkFiles } from '../output';
 import { restartOnChange } from './restarts';
 import { giveToProject, type VitestContext, vitestRole } from './vitest';
 
@@ -69,7 +69,7 @@ export function plugins(options: Options): Plugin[] {
     buildStart() {
       const { command, consumer, build, publicDir, root } = this.environment.config;
       if (command === 'build' && consumer === 'client' && build.write && build.copyPublicDir && publicDir)
-        briefly(() => checkPublicFolder(publicDir, root, attempt?.outcome?.secrets ?? []));
+        briefly(() => checkFiles([publicDir], root, attempt?.outcome?.secrets ?? []));
     },
     generateBundle: {
       order: 'post',
