@@ -14,7 +14,13 @@ const MAX_RESULT_BYTES = 1024 * 1024;
 
 type ByName = Map<string, Variable>;
 
-/** The winners, with each template's result in its place. A reference gives what its name will be in `target`. */
+/** For each template that took its own name, so that loading again doesn't add to `PATH=${PATH}:bin` twice. */
+const FILLED = new WeakMap<Variables, Map<string, { before: string | undefined; result: string | undefined }>>();
+
+/**
+ * The winners, with each template's result in its place. A reference gives what its name will be in `target`, except
+ * that a template's own name gives what it was before.
+ */
 export function expandReferences(
   winners: ByName,
   target: Variables,
@@ -29,7 +35,20 @@ export function expandReferences(
   );
   if (exposed.length > 0) throw publicTakesSecret(exposed.map(([folded, { name }]) => [name, secretIn.get(folded)]));
 
-  const results = fillAll(templates, planChanges(winners, target, settings, inheritance), settings.platform);
+  const plan = planChanges(winners, target, settings, inheritance);
+  const earlier = FILLED.get(target) ?? new Map();
+  const before = new Map<string, string | undefined>();
+  const valueBefore = (folded: string): string | undefined => {
+    const held = target[plan.changes.get(folded)?.name ?? folded];
+    const isEarlierLoads = inheritance?.replaceable.has(folded) || inheritance?.outdated.has(folded);
+    const filled = earlier.get(folded);
+    before.set(folded, filled && filled.result === held ? filled.before : isEarlierLoads ? undefined : held);
+    return before.get(folded);
+  };
+  const results = fillAll(templates, plan, settings.platform, valueBefore);
+  for (const [folded, value] of before)
+    if (plan.changes.has(folded)) earlier.set(folded, { before: value, result: results.get(folded) });
+  FILLED.set(target, earlier);
   const expanded = new Map(winners);
   for (const [folded, template] of templates) {
     // A template that is stored in clear is a secret once it holds one.
@@ -79,7 +98,12 @@ function secretsReached(
 type Filling = Generator<string, string | undefined, string | undefined>;
 
 /** With a stack of its own, so that a chain of any length fits. */
-function fillAll(templates: ByName, plan: Plan, platform: string): Map<string, string> {
+function fillAll(
+  templates: ByName,
+  plan: Plan,
+  platform: string,
+  valueBefore: (folded: string) => string | undefined,
+): Map<string, string> {
   const results = new Map<string, string>();
   const incomplete: Variable[] = [];
   const stack: { folded: string; template: Variable; filling: Filling }[] = [];
@@ -111,7 +135,8 @@ function fillAll(templates: ByName, plan: Plan, platform: string): Map<string, s
       const folded = foldName(step.value, platform);
       // A value that the environment keeps is text, even under a listed name.
       const template = plan.changes.has(folded) ? templates.get(folded) : undefined;
-      if (template && !results.has(folded)) start(folded, template);
+      if (folded === top.folded) answer = valueBefore(folded);
+      else if (template && !results.has(folded)) start(folded, template);
       else if (template) answer = results.get(folded);
       else answer = isPartOfRecord(folded) ? undefined : plan.outcome(step.value);
     }
@@ -126,7 +151,8 @@ function* fill(parts: Part[], template: Variable): Filling {
     if (typeof part === 'string') text += part;
     else {
       let value = yield part.name;
-      if (!value && part.fallback) value = yield* fill(part.fallback, template);
+      if (part.fallback && (part.takesEmpty ? value === undefined : !value))
+        value = yield* fill(part.fallback, template);
       if (value === undefined) return undefined;
       text += part.isForUrl ? percentEncoded(value) : value;
     }
@@ -157,7 +183,7 @@ function unsetReferences(templates: Variable[]): DotsopsError {
 function malformed(template: Variable): DotsopsError {
   return new DotsopsError('INVALID_VALUE', {
     problem: `${described(template)} has a "\${" that starts no reference`,
-    remedy: `Write \${NAME}, \${NAME:-text} or \${NAME|url}. For a plain "$", write \\$.`,
+    remedy: `Write \${NAME}, \${NAME:-text}, \${NAME-text} or \${NAME|url}. For a plain "$", write \\$.`,
     path: template.source.path,
   });
 }

@@ -6,13 +6,15 @@ export interface Reference {
   name: string;
   /** `${NAME|url}` */
   isForUrl?: boolean;
-  /** `${NAME:-text}`. The text may hold references of its own. */
+  /** `${NAME:-text}` or `${NAME-text}`. The text may hold references of its own. */
   fallback?: Part[];
+  /** With no colon, as in a shell, an empty value is used as it is. */
+  takesEmpty?: boolean;
 }
 
 export type Part = string | Reference;
 
-const TOKEN = /\\\$|\$([A-Za-z_]\w*)|\$\{(?:([A-Za-z_][\w.]*)(\}|\|url\}|:-))?|\}/g;
+const TOKEN = /\\\$|\$([A-Za-z_]\w*)|\$\{(?:([A-Za-z_][\w.]*)(\}|\|url\}|:?-))?|\}/g;
 
 /** Undefined if a `${` starts none of the known forms, or is never closed. Any other `$` is text. */
 export function parseTemplate(text: string): Part[] | undefined {
@@ -36,9 +38,9 @@ function scan(text: string): { parts: Part[]; names: string[]; isSound: boolean 
     end = index + token.length;
     const name = bare ?? braced;
     if (name !== undefined) {
-      const fallback = ending === ':-' ? [] : undefined;
+      const fallback = ending?.endsWith('-') ? [] : undefined;
       names.push(name);
-      parts.push(fallback ? { name, fallback } : { name, isForUrl: ending === '|url}' });
+      parts.push(fallback ? { name, fallback, takesEmpty: ending === '-' } : { name, isForUrl: ending === '|url}' });
       if (fallback && outer.push(parts) > MAX_DEPTH) isSound = false;
       parts = fallback ?? parts;
     } else if (token === '${') isSound = false;

@@ -38,7 +38,7 @@ export class Draft {
   async ownRecipient(): Promise<string> {
     const [existing] = this.key ? [] : await runAsync(ownRecipients(this.base.keyring));
     if (existing !== undefined) return existing;
-    this.key ??= newKey(false);
+    this.key ??= await newKey(false);
     return this.key.recipient;
   }
 

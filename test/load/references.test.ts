@@ -17,6 +17,8 @@ test.each([
   ['${A}-$A.$A', 'a-a.a'],
   ['${NO:-x y}|${EMPTY:-x}|${A:-x}|${NO:-}|$EMPTY', 'x y|x|a||'],
   ['${NO:-${NOR:-$A}}${A:-$NO}', 'aa'],
+  ['${NO-x-y}|${EMPTY-x}|${A-x}|${NO-$A}', 'x-y||a|a'],
+  ['${T:-4100}', '4100'],
   ['${ODD|url}', 'p%40%2F%24A%24%26%27%C3%A9'],
   ['$ODD', "p@/$A$&'é"],
   ['\\$A \\${A} C:\\temp', '$A ${A} C:\\temp'],
@@ -33,6 +35,26 @@ test('a reference gives what its name ends up with, and a kept value is text', (
     HOST: 'file',
   });
   expect(expanded(values, undefined, { processEnv: { HOST: 'x' }, override: true }).URL).toBe('file/p');
+});
+
+test("a template's own name is the value that was set before, however often it is loaded", () => {
+  const values = { PATH: '${PATH}:bin', PORT: '${PORT:-4100}', URL: 'host:$PORT' };
+  const processEnv = { PATH: 'usr' };
+  for (const _ of [1, 2]) {
+    expanded(values, undefined, { processEnv, override: true });
+    expect(processEnv).toEqual({ PATH: 'usr:bin', PORT: '4100', URL: 'host:4100' });
+  }
+  expect(expanded(values, undefined, { processEnv: { PATH: 'usr', PORT: '80' } }).URL).toBe('host:80');
+  expect(failure(() => expanded(values)).code).toBe('MISSING_VARIABLE');
+});
+
+test("a child in another environment doesn't take its parent's default for a value that was set", async () => {
+  const box = await launchable({
+    'secrets.development.env': 'DB=${DB:-dev}\n',
+    'secrets.production.env': 'DB=${DB:-live}\n',
+  });
+  box.settings({ expand: ['DB'] });
+  expect(box.start().child({ NODE_ENV: 'production' }).values).toEqual({ DB: 'live' });
 });
 
 const chain = (length: number, link: (next: string) => string) => ({
