@@ -22,9 +22,10 @@ export const NO_EXPAND = { 'no-expand': { help: 'Keep a value that refers to ano
 export const initCommand = command({
   name: 'init',
   usage: '',
-  summary: "Adds what is missing: your key, .sops.yaml, an encrypted secrets.env and git's drivers",
+  summary: "Adds what is missing: your key, .sops.yaml, development's encrypted file and git's drivers",
   details:
     'No stored value is changed, so it is also the first command to run in a new clone.\n' +
+    'A new project gets secrets.development.env and a list of environments; -f secrets.env makes one file for all.\n' +
     '--import takes a plaintext dotenv file, or any store that the loader reads. The original is left as it is.\n' +
     'To move a project from dotenv, use migrate.',
   examples: [
@@ -36,9 +37,11 @@ export const initCommand = command({
   flags: {
     import: { value: 'FILE', help: 'Take in the variables of this file or store' },
     ...NO_EXPAND,
-    ...FILE_FLAGS,
+    file: { ...FILE_FLAGS.file, help: 'Make or fill this file' },
+    env: { ...FILE_FLAGS.env, help: "Make or fill this environment's file, and add it to the list" },
   },
   async run({ flags: given }) {
+    if (given.file.length > 1) throw usageError('-f is given twice, and init makes one file', 'init');
     const flags = {
       ...given,
       env: given.env ?? (given.file.length > 0 ? undefined : await environmentOfImport(given.import)),

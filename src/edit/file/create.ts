@@ -70,7 +70,7 @@ export async function newFile(file: string, context: Context, options: CreateOpt
     const metadata = parseMetadata(withKeys(fields, wrapped, threshold));
     if (!options.mayBeClosed) await runAsync(warnIfClosed(metadata, origin, context));
     const indent = options.indent ?? config?.indents[format];
-    return { kind: 'sops', ...emptyFile(origin, format), metadata, key, before: [], text: '', indent };
+    return { kind: 'sops', ...emptyFile(origin, format), metadata, key, before: [], stored: [], text: '', indent };
   } catch (error) {
     throw blame(origin, error);
   }

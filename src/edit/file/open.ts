@@ -42,6 +42,8 @@ export interface OpenSopsFile extends OpenBase {
   key: DataKey;
   /** What was decrypted under `key`, so that what is unchanged keeps its ciphertext. Never changed by callers. */
   before: Mapping[];
+  /** The documents as they were opened, whatever the key is now. A write answers for the values that these lack. */
+  stored: Mapping[];
   /** The encrypted text whose layout is kept; empty for a new file. */
   text: string;
   indent: number | undefined;
@@ -153,6 +155,7 @@ function* openSops(source: Source, context: Context, options: OpenOptions): Task
     metadata,
     key,
     before,
+    stored: documents,
     text,
     indent: indentOf(text, format),
     config: options.config,

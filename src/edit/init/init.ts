@@ -16,7 +16,8 @@ import { type ExistingFile, firstConfigText } from '../../rules/first-config';
 import type { CoverageName } from '../../sops/coverage';
 import { sopsFileOf } from '../../sops/file';
 import type { MasterKey } from '../../sops/metadata';
-import { parseDiscoveryName, twinsOf } from '../../sources/discovery';
+import { environmentOf, isNamedAsSecrets, parseDiscoveryName, twinsOf } from '../../sources/discovery';
+import { environmentsIn } from '../../sources/extended';
 import { findSources } from '../../sources/find';
 import type { Source } from '../../sources/source';
 import { plaintextStore } from '../../sources/stores';
@@ -30,7 +31,15 @@ import { missingEnvironmentFile } from '../variables/files';
 import { hasRule } from '../variables/variables';
 import { type ImportReport, importInto, readImported, withImported } from './import';
 import { planReferences, type References, withLiteralDollars } from './references';
-import { type Additions, addSettings, planSettings, type SettingsChange, withAdded } from './settings';
+import {
+  type Additions,
+  addSettings,
+  firstList,
+  planSettings,
+  type SettingsChange,
+  storedSettings,
+  withAdded,
+} from './settings';
 
 export interface InitOptions {
   /** A plaintext file, or any store that the loader reads, whose variables are taken in. */
@@ -75,7 +84,7 @@ export async function initialise(given: Context, options: InitOptions, tell: Run
     read?.doubts && (await planReferences([read.variables], beside, !options.keepsText, context, project.sources));
   const imported = read && references ? withLiteralDollars(read, references) : read;
   const additions: Additions = {
-    environments: isUnlisted ? [...environments, environment] : [],
+    ...(isUnlisted ? { environments: [environment] } : await firstSettings(project.missing)),
     expand: references?.expand ?? [],
     public: references?.public ?? [],
   };
@@ -125,6 +134,23 @@ export async function initialise(given: Context, options: InitOptions, tell: Run
   if (change) tell({ kind: 'settings', ...change });
 }
 
+/** What a project is given with its first file for an environment. A new project has no values that quoting could change. */
+async function firstSettings(file: string | undefined): Promise<Additions> {
+  const environment = file !== undefined && isNamedAsSecrets(file) ? environmentOf(file) : undefined;
+  if (file === undefined || environment === undefined || environment === 'test') return {};
+  const folder = path.dirname(file);
+  if (!fs.existsSync(folder)) return {};
+  const { environments, locations, folders } = await storedSettings(folder);
+  if (locations) return {};
+  const loadedFrom = folders?.map((one) => one.path) ?? [folder];
+  const present = await runAsync(environmentsIn(loadedFrom, thisMachine()));
+  const isFirst = !environments && present.every((name) => name === undefined || name === 'test');
+  return {
+    ...(isFirst && { environments: firstList([environment]) }),
+    ...(present.length === 0 && { quoting: 'standard' }),
+  };
+}
+
 async function addConfig({ folder, missing, sources }: Stock, options: InitOptions, run: Run): Promise<void> {
   const loaded = sources.flatMap((source) => source.path ?? []);
   if (findConfig(run.context, {}, missing ?? loaded[0])) return;
@@ -151,7 +177,7 @@ export async function closedAmong(files: ExistingFile[], context: Context): Prom
   return closed;
 }
 
-const FIRST_FILE = 'secrets.env';
+const FIRST_FILE = 'secrets.development.env';
 
 export interface Stock {
   /** The files that the loader reads, the winner first. */

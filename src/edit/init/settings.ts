@@ -16,6 +16,7 @@ import { readIfThere } from '../file/open';
 export interface Additions {
   environments?: string[];
   local?: true;
+  quoting?: 'standard';
   expand?: string[];
   public?: string[];
 }
@@ -83,9 +84,14 @@ export async function readPackageFile(folder: string): Promise<PackageFile | und
   });
 }
 
+/** The first `environments` of a project that has files for these. */
+export function firstList(environments: string[]): string[] {
+  return [...new Set(['development', 'test', 'production', ...environments])];
+}
+
 /** Writes nothing. Undefined if all that is wanted is in force already. */
 export async function planSettings(folder: string, wanted: Additions): Promise<SettingsChange | undefined> {
-  if (!wanted.local && LISTS.every((name) => !wanted[name]?.length)) return undefined;
+  if (!wanted.local && !wanted.quoting && LISTS.every((name) => !wanted[name]?.length)) return undefined;
   const current = await storedSettings(folder);
   const added: Additions = {};
   for (const name of LISTS) {
@@ -94,6 +100,7 @@ export async function planSettings(folder: string, wanted: Additions): Promise<S
   }
   // A project that turned it off keeps it off.
   if (wanted.local && current.local === undefined) added.local = true;
+  if (wanted.quoting && current.quoting === undefined) added.quoting = wanted.quoting;
   if (Object.keys(added).length === 0) return undefined;
 
   // A package's own list of environments replaces the one that it inherits.

@@ -18,7 +18,7 @@ test('from an empty folder, init and set are all that an app needs, and init aga
   const app = newcomer();
   expect(app.ok(['init']).stderr).toContain('dotsops set NAME');
   app.ok(['set', 'TOKEN', 'x']);
-  const files = () => [app.keyFile, '.sops.yaml', 'secrets.env'].map(app.read);
+  const files = () => [app.keyFile, '.sops.yaml', 'secrets.development.env'].map(app.read);
   const before = files();
   expect(app.ok(['init']).stderr).toContain('Nothing is missing');
   expect([files(), app.loaded()]).toEqual([before, { TOKEN: 'x' }]);
@@ -62,10 +62,10 @@ test('someone who is no recipient gets a key and is told what to ask for', () =>
   const made = project();
   made.ok(['init']);
   const app = newcomer(made);
-  const before = ['.sops.yaml', 'secrets.env'].map(app.read);
+  const before = ['.sops.yaml', 'secrets.development.env'].map(app.read);
   const { stderr } = app.ok(['init']);
   expect(stderr).toContain(`dotsops access add ${/age1\w+/.exec(app.read(app.keyFile))}`);
-  expect(['.sops.yaml', 'secrets.env'].map(app.read)).toEqual(before);
+  expect(['.sops.yaml', 'secrets.development.env'].map(app.read)).toEqual(before);
 });
 
 test("a new .sops.yaml keeps each existing file's recipients, and shows them", async () => {
@@ -102,7 +102,7 @@ test.each<[string, string | Buffer]>([
   const app = project({ '.env': content });
   expect(app.ok(['init', '--import', '.env']).stderr).toContain('.env is still plaintext');
   expect(app.loaded()).toEqual(parse(OLD));
-  expect(app.plaintextOf('secrets.env').match(/^#.*/gm)).toEqual(['# Database']);
+  expect(app.plaintextOf('secrets.development.env').match(/^#.*/gm)).toEqual(['# Database']);
 });
 
 test('--import adds to an existing file and replaces no value', () => {
@@ -163,7 +163,7 @@ test.each([
 test("a store that has one of discovery's names still gets a SOPS file", () => {
   const app = project({ 'secrets.yaml': storeFixture('lockbox.yaml') });
   app.ok(['init', '--import', 'secrets.yaml']);
-  expect(app.plaintextOf('secrets.env')).toContain('API_KEY=lock-1234\n');
+  expect(app.plaintextOf('secrets.development.env')).toContain('API_KEY=lock-1234\n');
 });
 
 test('an import names what dotenv dropped or would not expand, and shows no value', () => {
@@ -180,4 +180,46 @@ test.each([
   const { stderr } = app.node(['--import', 'dotsops/register', '-e', ''], { env });
   app.ok(/: dotsops (.*)\n$/.exec(stderr)?.[1]?.split(' ') ?? []);
   expect(app.loaded({ env })).toEqual({ A: '1' });
+});
+
+const ENVIRONMENTS = ['development', 'test', 'production'];
+const settingsOf = (app: ReturnType<typeof project>) => JSON.parse(app.read('package.json')).dotsops;
+
+test('what is set after a plain init reaches development and test, and production does not start on it', () => {
+  const app = project({ 'package.json': '{}' });
+  app.ok(['init']);
+  app.ok(['set', 'TOKEN', 'dev']);
+  expect(settingsOf(app)).toEqual({ environments: ENVIRONMENTS, quoting: 'standard' });
+  expect(app.loaded({ env: { NODE_ENV: 'test' } })).toEqual({ TOKEN: 'dev' });
+  const start = app.node(['--import', 'dotsops/register', '-e', ''], { env: { NODE_ENV: 'production' } });
+  expect(start.stderr).toContain('FILE_NOT_FOUND');
+});
+
+test('init -f secrets.env makes one file for everything, and lists nothing', () => {
+  const app = project({ 'package.json': '{}' });
+  app.ok(['init', '-f', 'secrets.env']);
+  app.ok(['set', 'TOKEN', 'all']);
+  expect([settingsOf(app), app.loaded({ env: { NODE_ENV: 'production' } })]).toEqual([undefined, { TOKEN: 'all' }]);
+});
+
+test.each([
+  [['--env', 'staging'], { environments: [...ENVIRONMENTS, 'staging'] }],
+  [['-f', 'secrets.production.env'], { environments: ENVIRONMENTS }],
+  [['--env', 'test'], undefined],
+])('beside a general file, init %j leaves the quoting alone and gives the settings %j', (flags, settings) => {
+  const app = project({ 'package.json': '{}' });
+  app.encrypt('secrets.env', 'A=1\n');
+  app.ok(['init', ...flags]);
+  expect(settingsOf(app)).toEqual(settings);
+});
+
+test('init keeps a list and a quoting that the project has chosen', () => {
+  const dotsops = { environments: ['development', 'live'], quoting: 'dotenv' };
+  const app = project({ 'package.json': JSON.stringify({ dotsops }) });
+  app.ok(['init']);
+  expect(settingsOf(app)).toEqual(dotsops);
+});
+
+test('init refuses two files, of which it would make only one', () => {
+  expect(project().refused(['init', '-f', 'a.env', '-f', 'b.env'])).toContain('-f is given twice');
 });

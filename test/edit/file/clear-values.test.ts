@@ -35,17 +35,17 @@ test('an import that would all be in clear is refused, into a new file and into 
   app.write('.env', 'TOKEN=hunter2\n');
   const refusal = { status: 1, stderr: expect.stringMatching(/encrypted_regex would leave.*TOKEN/) };
   expect(app.cli(['init', '--import', '.env'])).toMatchObject(refusal);
-  expect(fs.existsSync(app.at('secrets.env'))).toBe(false);
+  expect(fs.existsSync(app.at('secrets.development.env'))).toBe(false);
   expect(app.cli(['init']).stderr).not.toContain('safe to commit');
   expect(app.cli(['init', '--import', '.env'])).toMatchObject(refusal);
-  expect(app.read('secrets.env')).not.toContain('hunter2');
+  expect(app.read('secrets.development.env')).not.toContain('hunter2');
 });
 
 test('an import that is partly in clear names that part, and leaves out comments', async () => {
   const app = await keyedProject({}, { encrypted_regex: 'TOKEN' });
   app.write('.env', '# TOKEN=hunter1\nTOKEN=hunter2\nHOST=h\n');
   expect(app.cli(['init', '--import', '.env']).stderr).toMatch(/stored unencrypted.*\n {2}HOST\n/);
-  expect(app.read('secrets.env')).not.toContain('hunter');
+  expect(app.read('secrets.development.env')).not.toContain('hunter');
 });
 
 test.each([

@@ -10,7 +10,7 @@ const production = { env: { DOTSOPS_ENV: 'production' } };
 test('an import lists its references, which then give what dotenv-expand gave', () => {
   const text = 'HOST=db\nBASE=https://$HOST\nVITE_URL=${BASE}/\\$x/${PORT_X:-80}\n';
   const app = project({ '.env': `${text}PASSWORD=pa$$w0rd$abc\n`, 'package.json': '{\n\t"name": "a"\n}\n' });
-  const { stderr } = app.ok(['init', '--import', '.env']);
+  const { stderr } = app.ok(['init', '--import', '.env', '-f', 'secrets.env']);
   expect(app.loaded()).toEqual({ ...byDotenvExpand(parse(text)), PASSWORD: 'pa$$w0rd$abc' });
   expect(app.read('package.json')).toBe(
     '{\n\t"name": "a",\n\t"dotsops": {\n\t\t"expand": ["BASE", "VITE_URL"],\n\t\t"public": ["BASE", "HOST"]\n\t}\n}\n',
@@ -21,13 +21,15 @@ test('an import lists its references, which then give what dotenv-expand gave', 
 test('--no-expand keeps a reference as text, also under a name that is listed', () => {
   const manifest = '{"dotsops":{"expand":["C"]}}';
   const app = project({ '.env': 'A=1\nB=$A\nC=${A}\n', 'package.json': manifest });
-  app.ok(['init', '--import', '.env', '--no-expand']);
+  app.ok(['init', '--import', '.env', '--no-expand', '-f', 'secrets.env']);
   expect([app.loaded(), app.read('package.json')]).toEqual([{ A: '1', B: '$A', C: '${A}' }, manifest]);
 });
 
 test('with no package.json beside the file, the settings are printed and the one above is left alone', () => {
   const app = project({ 'job/.env': 'A=1\nB=$A\n', 'package.json': '{}' });
-  expect(app.ok(['init', '--import', '.env'], { cwd: 'job' }).stderr).toContain('"dotsops": { "expand": ["B"] }');
+  expect(app.ok(['init', '--import', '.env'], { cwd: 'job' }).stderr).toMatch(
+    /"dotsops": \{ "environments": .*"expand": \["B"\]/,
+  );
   expect([app.read('package.json'), fs.existsSync(app.at('job/package.json'))]).toEqual(['{}', false]);
 });
 

@@ -46,7 +46,7 @@ test.each([process.execPath, 'node22', 'node24'])(
 
 test('sops opens what init made, and a round through sops keeps what set stored', () => {
   const app = project();
-  app.ok(['init']);
+  app.ok(['init', '-f', 'secrets.env']);
   expect(peer(app, 'sops', ['decrypt', 'secrets.env']).stdout).toBe('');
   for (const [name, value] of Object.entries(numbered(AWKWARD_VALUES))) app.ok(['set', name, value]);
   peer(app, 'sops', ['decrypt', '-i', 'secrets.env']);
@@ -70,7 +70,7 @@ test('the .sops.yaml that init derives asks sops for no change, also for key gro
 test('init says so when git would ignore the new file', () => {
   const app = project({ '.gitignore': '*.env\n' });
   peer(app, 'git', ['init', '-q']);
-  expect(app.ok(['init']).stderr).toContain('!secrets.env');
+  expect(app.ok(['init']).stderr).toContain('!secrets.development.env');
 });
 
 test.each([[[]], [['--armor']]])('age and seal read each other with %j', (flags) => {

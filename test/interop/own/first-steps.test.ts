@@ -9,7 +9,7 @@ function checkout(files = {}) {
 
 test('each command that makes a file says so if git ignores it', () => {
   const app = checkout({ '.gitignore': '*.env\n' });
-  expect(app.ok(['init']).stderr).toContain('.gitignore: !secrets.env');
+  expect(app.ok(['init']).stderr).toContain('.gitignore: !secrets.development.env');
   expect(app.ok(['set', 'A', '1', '--env', 'production']).stderr).toContain('.gitignore: !secrets.production.env');
 });
 
