@@ -3,37 +3,64 @@ import childProcess from 'node:child_process';
 import fs from 'node:fs';
 import { systemVariables } from './private-folder';
 
-/** Node can't read ACLs or extended attributes. The second flag makes a failure to copy the latter an error. */
-const GNU_FLAGS = ['--attributes-only', '--preserve=all', '--preserve=xattr', '--no-preserve=timestamps'];
-
 /**
- * Gives an empty temporary file the attributes of `target`. False if that can't be done, so that a rename would change
- * who may read it. `isPlaintext` allows no doubt about that.
+ * Node can't read ACLs or extended attributes, and takes far longer to start a program than a shell does.
+ * This prints a status for each pair of paths, and then lists them all. cp's third flag makes a lost attribute an error.
  */
-export function copyAttributes(target: string, temporary: string, descriptor: number, isPlaintext: boolean): boolean {
-  const { uid, gid, mode } = fs.statSync(target);
+const COPY_PAIRS = `copy() {
+  while [ $# -gt 0 ]; do
+    cp --attributes-only --preserve=all --preserve=xattr --no-preserve=timestamps "$1" "$2" && echo copied ||
+      { cp --version >/dev/null && echo failed || echo unable; }
+    shift 2
+  done
+}
+copy "$@"; ls -ldnqU "$@"; true`;
+
+/** So that the longest paths still fit in one command line. */
+const PAIRS_AT_ONCE = 100;
+
+export interface Succession {
+  target: string;
+  /** An empty file. */
+  temporary: string;
+  /** Allows no doubt about who may read it. */
+  isPlaintext: boolean;
+}
+
+/** Gives each temporary file the attributes of its target. Returns those for which a rename keeps who may read it. */
+export function copyAttributes<Pair extends Succession>(pairs: Pair[]): Pair[] {
+  const owned = pairs.filter(copyOwner);
+  const outcomes: (boolean | undefined)[] = [];
+  for (let at = 0; at < owned.length; at += PAIRS_AT_ONCE)
+    outcomes.push(...copyUnseen(owned.slice(at, at + PAIRS_AT_ONCE)));
+  return owned.filter(
+    ({ target, isPlaintext }, at) => outcomes[at] ?? isSafeWithoutAcl(fs.statSync(target).mode, isPlaintext),
+  );
+}
+
+function copyOwner({ target, temporary }: Succession): boolean {
   try {
-    const own = fs.fstatSync(descriptor);
-    if (own.uid !== uid || own.gid !== gid) fs.fchownSync(descriptor, uid, gid);
+    const [{ uid, gid }, own] = [fs.statSync(target), fs.lstatSync(temporary)];
+    if (own.uid !== uid || own.gid !== gid) fs.lchownSync(temporary, uid, gid);
+    return true;
   } catch {
     // Only root may give a file away, or to a group that the user is not in.
     return false;
   }
-  const isCopied = copyUnseen(target, temporary);
-  // macOS's cp can't leave the content out.
-  fs.ftruncateSync(descriptor);
-  return isCopied ?? isSafeWithoutAcl(mode, isPlaintext);
 }
 
 /** Undefined where no program can do it, as on Windows or with BusyBox. */
-function copyUnseen(target: string, temporary: string): boolean | undefined {
-  if (process.platform === 'win32') return undefined;
-  if (process.platform === 'darwin') return outputOf('cp', '-p', target, temporary) === undefined ? undefined : true;
-  if (outputOf('cp', ...GNU_FLAGS, target, temporary) === undefined)
-    return outputOf('cp', '--version') === undefined ? undefined : false;
+function copyUnseen(pairs: Succession[]): (boolean | undefined)[] {
+  if (process.platform === 'win32') return pairs.map(() => undefined);
+  if (process.platform === 'darwin')
+    return pairs.map(({ target, temporary }) => outputOf('cp', '-p', target, temporary) !== undefined || undefined);
+  const paths = pairs.flatMap(({ target, temporary }) => [target, temporary]);
+  const lines = outputOf('sh', '-c', COPY_PAIRS, 'sh', ...paths)?.split('\n') ?? [];
   // A cp may leave the ACL that the temporary file took from its folder. ls marks a file that has one with "+".
-  const marks = outputOf('ls', '-ldnq', target, temporary)?.match(/^-.{10}/gm) ?? [];
-  return marks[0]?.endsWith('+') === marks[1]?.endsWith('+');
+  const hasAcl = lines.slice(pairs.length).map((line) => line[10] === '+');
+  return pairs.map((_, at) =>
+    lines[at] === 'copied' ? hasAcl[at * 2] === hasAcl[at * 2 + 1] : lines[at] === 'failed' ? false : undefined,
+  );
 }
 
 /** The group's bits limit every entry of an ACL, and ciphertext that all may read can gain no reader. */

@@ -5,6 +5,7 @@ import streams from 'node:stream/promises';
 import timers from 'node:timers/promises';
 import { DotsopsError, printable, systemCode } from '../errors';
 import { copyAttributes, overwrite } from './attributes';
+import { type Change, holds, interruptedChanges, startJournal } from './journal';
 import { type Lock, lock, markFor } from './lock';
 
 export interface Replacement extends Writing {
@@ -12,6 +13,8 @@ export interface Replacement extends Writing {
   bytes: Uint8Array;
   /** What the file must still hold, or null if it must not exist. Without it, whatever is there is replaced. */
   expected?: Uint8Array | null | undefined;
+  /** Another file, from which the content was worked out. It must hold these bytes both before and after the write. */
+  basis?: { path: string; bytes: Uint8Array } | undefined;
 }
 
 export interface Writing {
@@ -21,19 +24,13 @@ export interface Writing {
   reachesLinks?: boolean | undefined;
 }
 
-/** A temporary file that is open, empty, and ready for the content. */
-interface Prepared {
-  descriptor: number;
-  mode: number;
-  /** A rename would change who may read the target, so the content is copied into it. */
-  isInPlace: boolean;
-}
-
-interface Undoing {
+/** A file that is locked for a write. */
+interface Held extends Writing {
+  path: string;
   target: string;
-  written: Uint8Array;
-  /** Undefined if there was no file. */
-  earlier: Uint8Array | undefined;
+  lock: Lock;
+  /** A rename would change who may read the target, so the content is copied into it. */
+  isInPlace?: boolean;
 }
 
 const MOST_ATTEMPTS = 200;
@@ -50,11 +47,12 @@ const REMEDIES: Record<string, string> = {
 
 /**
  * Nothing is renamed until every file is locked, found as expected, and written in full.
- * If the renames are cut off, `finishInterrupted` can do the rest.
+ * If the renames are cut off, `undoInterrupted` with the same `command` puts the files back.
  */
-export async function replaceFiles(replacements: Replacement[]): Promise<void> {
-  const held: (Replacement & { target: string; lock: Lock; isInPlace?: boolean })[] = [];
-  const undoings: Undoing[] = [];
+export async function replaceFiles(replacements: Replacement[], command?: string): Promise<void> {
+  const held: (Replacement & Held)[] = [];
+  const done: Change[] = [];
+  let journal: Lock | undefined;
   let current = '';
   try {
     const byTarget = new Map<string, Replacement>();
@@ -69,45 +67,65 @@ export async function replaceFiles(replacements: Replacement[]): Promise<void> {
     }
     const order = new Map([...byTarget.keys()].map((target, index) => [target, index]));
     held.sort((left, right) => (order.get(left.target) ?? 0) - (order.get(right.target) ?? 0));
+    prepare(held);
     const [first] = held;
     for (const file of held) {
       current = file.path;
-      file.isInPlace = stage(file, file.target, file.lock);
-      if (first && file !== first) file.lock.mark(markFor(first.bytes, file.target));
+      stage(file);
+      if (first && file !== first && !command) file.lock.mark(markFor(first.bytes, file.target));
     }
-    for (const file of held) {
+    const bases = held.flatMap(({ basis }) => basis ?? []);
+    checkBases(bases);
+    const changes = held.length > 1 || bases.length > 0 ? held.map(changeOf) : [];
+    if (command && changes.length > 1) journal = await startJournal(command, changes);
+    for (const [at, file] of held.entries()) {
       current = file.path;
-      const undoing = file === held.at(-1) ? undefined : undoingOf(file.target, file.bytes);
-      commit(file.lock, file.target, file.isInPlace);
-      if (undoing) undoings.push(undoing);
-      syncFolder(path.dirname(file.target));
+      commit(file);
+      done.push(...changes.slice(at, at + 1));
     }
+    for (const folder of new Set(held.map(({ target }) => path.dirname(target)))) syncFolder(folder);
+    // Whoever changes a basis after this check finds our files there. No lock could promise that of a stalled writer.
+    checkBases(bases.filter((basis) => !byTarget.has(targetOf(basis.path))));
   } catch (error) {
-    await undo(undoings, error).catch((stuck) => {
-      // With no way back, the temporary files stay, so that the next run can go forward.
+    const lostLock = held
+      .slice(done.length)
+      .some((file) => file.path === current && !fs.existsSync(file.lock.temporary));
+    // A rename has given up its lock, and a write in place hasn't.
+    for (const file of held.slice(0, done.length)) if (file.isInPlace) file.lock.release();
+    await undo(done, systemCode(error)).catch((stuck) => {
+      // The journal and the locks stay, so that the next run can put the files back.
       held.length = 0;
+      journal = undefined;
       throw stuck;
     });
     if (error instanceof DotsopsError) throw error;
-    // We were so slow that another writer took us for dead.
-    const lostLock = held.some((file) => file.path === current && !fs.existsSync(file.lock.temporary));
+    // We may have been so slow that another writer took us for dead.
     throw lostLock ? changedMeanwhile(current) : writeFailed(current, systemCode(error));
   } finally {
+    journal?.release();
     for (const file of held) file.lock.release();
+  }
+}
+
+/** To be called before a command reads its files, so that running it again after a kill is just like a first run. */
+export async function undoInterrupted(command: string): Promise<void> {
+  for (const { changes, close } of interruptedChanges(command)) {
+    await undo(changes, 'it was cut off');
+    close();
   }
 }
 
 /** Fails as a write to the file would, and changes nothing. */
 export async function checkWritable(file: string): Promise<void> {
-  let held: Lock | undefined;
+  let held: Held | undefined;
   try {
     const target = targetOf(file);
-    held = await lock(target);
-    fs.closeSync(prepare(file, {}, target, held).descriptor);
+    held = { path: file, target, lock: await lock(target) };
+    prepare([held]);
   } catch (error) {
     throw error instanceof DotsopsError ? error : writeFailed(file, systemCode(error));
   } finally {
-    held?.release();
+    held?.lock.release();
   }
 }
 
@@ -171,21 +189,36 @@ function targetOf(file: string): string {
   }
 }
 
-function prepare(file: string, { isPlaintext = false, reachesLinks }: Writing, target: string, held: Lock): Prepared {
-  const existing = fs.statSync(target, { throwIfNoEntry: false });
-  if (existing && !existing.isFile()) throw writeFailed(file, existing.isDirectory() ? 'EISDIR' : 'not a regular file');
-  if (isPlaintext) held.conceal();
-  const descriptor = fs.openSync(held.temporary, 'r+');
-  if (!existing) return { descriptor, mode: isPlaintext ? 0o600 : 0o666 & ~process.umask(), isInPlace: false };
-  try {
-    const hasLinks = reachesLinks === true && existing.nlink > 1;
-    const isInPlace = hasLinks || !copyAttributes(target, held.temporary, descriptor, isPlaintext);
-    if (isInPlace) checkOverwritable(file, target, hasLinks);
-    return { descriptor, mode: isInPlace ? 0o600 : existing.mode & 0o7777, isInPlace };
-  } catch (error) {
-    fs.closeSync(descriptor);
-    throw error;
+/** Makes the empty temporary files like their targets, or else settles on writing in place. */
+function prepare(files: Held[]): void {
+  const existing = files.flatMap((file) => {
+    const { target, isPlaintext = false } = file;
+    const stats = fs.statSync(target, { throwIfNoEntry: false });
+    if (stats && !stats.isFile()) throw writeFailed(file.path, stats.isDirectory() ? 'EISDIR' : 'not a regular file');
+    if (isPlaintext) file.lock.conceal();
+    const hasLinks = file.reachesLinks === true && stats !== undefined && stats.nlink > 1;
+    return stats ? { file, target, temporary: file.lock.temporary, isPlaintext, hasLinks } : [];
+  });
+  const renamable = new Set(copyAttributes(existing.filter(({ hasLinks }) => !hasLinks)));
+  for (const { file, hasLinks } of existing.filter((one) => !renamable.has(one))) {
+    checkOverwritable(file.path, file.target, hasLinks);
+    file.isInPlace = true;
   }
+}
+
+/** Opens a prepared temporary file, which may have a read-only target's mode, and on macOS its content too. */
+function openTemporary({
+  target,
+  lock: { temporary },
+  isPlaintext,
+  isInPlace,
+}: Held): [descriptor: number, mode: number] {
+  const usual = isPlaintext ? 0o600 : 0o666 & ~process.umask();
+  const mode = isInPlace ? 0o600 : (fs.statSync(target, { throwIfNoEntry: false })?.mode ?? usual) & 0o7777;
+  if ((fs.statSync(temporary).mode & 0o600) !== 0o600) fs.chmodSync(temporary, 0o600);
+  const descriptor = fs.openSync(temporary, 'r+');
+  fs.ftruncateSync(descriptor);
+  return [descriptor, mode];
 }
 
 function checkOverwritable(file: string, target: string, hasLinks: boolean): void {
@@ -201,25 +234,27 @@ function checkOverwritable(file: string, target: string, hasLinks: boolean): voi
   }
 }
 
-/** Says whether the file is to be written in place. */
-function stage(replacement: Replacement, target: string, held: Lock): boolean {
-  const { path: file, bytes, expected } = replacement;
-  const { descriptor, mode, isInPlace } = prepare(file, replacement, target, held);
+function stage(file: Replacement & Held): void {
+  const { bytes, expected } = file;
+  const [descriptor, mode] = openTemporary(file);
   try {
     fs.writeFileSync(descriptor, bytes);
     fs.fsyncSync(descriptor);
-    if (!fs.readFileSync(held.temporary).equals(bytes))
-      throw writeFailed(file, 'it did not read back as it was written');
+    if (!fs.readFileSync(file.lock.temporary).equals(bytes))
+      throw writeFailed(file.path, 'it did not read back as it was written');
     fs.fchmodSync(descriptor, mode);
   } finally {
     fs.closeSync(descriptor);
   }
-  if (expected === undefined) return isInPlace;
-  if (fs.existsSync(target) ? expected && fs.readFileSync(target).equals(expected) : !expected) return isInPlace;
-  throw changedMeanwhile(file);
+  if (expected !== undefined && !holds(file.target, expected)) throw changedMeanwhile(file.path);
+  if (file.isInPlace && !file.isPlaintext) file.lock.keepEarlier();
 }
 
-function commit({ temporary }: Lock, target: string, isInPlace = false): void {
+function checkBases(bases: NonNullable<Replacement['basis']>[]): void {
+  for (const { path: file, bytes } of bases) if (!holds(file, bytes)) throw changedMeanwhile(file);
+}
+
+function commit({ lock: { temporary }, target, isInPlace }: Held): void {
   if (isInPlace) overwrite(target, temporary);
   else fs.renameSync(temporary, target);
 }
@@ -233,24 +268,24 @@ function changedMeanwhile(file: string): DotsopsError {
   });
 }
 
-function undoingOf(target: string, written: Uint8Array): Undoing {
-  return { target, written, earlier: fs.existsSync(target) ? fs.readFileSync(target) : undefined };
+function changeOf({ target, bytes }: Replacement & Held): Change {
+  return { target, written: bytes, earlier: fs.existsSync(target) ? fs.readFileSync(target) : null };
 }
 
-/** Puts back the files that were replaced before another's rename failed. One that can't be doesn't stop the rest. */
-async function undo(undoings: Undoing[], cause: unknown): Promise<void> {
+/** Puts back files that were replaced. One that can't be doesn't stop the rest. */
+async function undo(changes: Change[], cause: string): Promise<void> {
   const stuck: string[] = [];
-  for (const { target, written, earlier } of undoings) {
+  for (const { target, written, earlier } of changes) {
     try {
       if (earlier) await replaceFiles([{ path: target, bytes: earlier, expected: written }]);
-      else fs.rmSync(target, { force: true });
+      else if (holds(target, written)) fs.rmSync(target);
     } catch {
       stuck.push(target);
     }
   }
   if (stuck.length === 0) return;
   throw new DotsopsError('WRITE_FAILED', {
-    problem: `a write of several files failed half-way (${systemCode(cause)}), and these could not be put back`,
+    problem: `a write of several files failed half-way (${cause}), and these could not be put back`,
     details: stuck,
     remedy: 'Put that right and run the command again, which finishes it, or restore them from version control.',
   });
@@ -277,17 +312,18 @@ export async function replaceStreamed(
   content: AsyncIterable<Uint8Array>,
   writing: Writing,
 ): Promise<void> {
-  let held: Lock | undefined;
+  let held: Held | undefined;
   const stop = (signal: NodeJS.Signals): void => {
-    held?.release();
+    held?.lock.release();
     process.kill(process.pid, signal);
   };
   for (const signal of SIGNALS) process.once(signal, stop);
   try {
     if (isStream(file)) return await writeTo(file, content);
     const target = targetOf(file);
-    held = await lock(target);
-    const { descriptor, mode, isInPlace } = prepare(file, writing, target, held);
+    held = { ...writing, path: file, target, lock: await lock(target) };
+    prepare([held]);
+    const [descriptor, mode] = openTemporary(held);
     try {
       for await (const piece of content) fs.writeFileSync(descriptor, piece);
       fs.fchmodSync(descriptor, mode);
@@ -295,12 +331,12 @@ export async function replaceStreamed(
     } finally {
       fs.closeSync(descriptor);
     }
-    commit(held, target, isInPlace);
+    commit(held);
     syncFolder(path.dirname(target));
   } catch (error) {
     throw error instanceof DotsopsError ? error : writeFailed(file, systemCode(error));
   } finally {
-    held?.release();
+    held?.lock.release();
     for (const signal of SIGNALS) process.off(signal, stop);
   }
 }

@@ -63,7 +63,11 @@ export function sopsFilesIn(root: string): string[] {
 
 function exactPattern(file: string): string {
   const pattern = `/${file.replace(/[\\*?[]/g, '\\$&')}`;
-  return /[\s"]/.test(pattern) ? JSON.stringify(pattern) : pattern;
+  // git reads a quoted pattern as C does, which has octal escapes and no \u.
+  const escaped = pattern
+    .replace(/["\\]/g, '\\$&')
+    .replace(/[^ -~\P{ASCII}]/gu, (control) => `\\${control.charCodeAt(0).toString(8).padStart(3, '0')}`);
+  return /[\s"\p{Cc}]/u.test(pattern) ? `"${escaped}"` : pattern;
 }
 
 /** Takes each pattern by a path that it matches, which is how git is asked whether it has a driver already. */

@@ -86,10 +86,9 @@ test.each(['SIGQUIT', 'SIGKILL'] as const)('unseal -o leaves no plaintext after 
   const line = ['-c', 'ulimit -c 0; exec "$@"', 'sh', process.execPath, CLI, 'unseal', '-o', 'out'];
   const child = spawn('sh', line, { cwd: app.folder, env: app.env });
   child.stdin.on('error', () => {}).write(FILES['a.age'].slice(0, -10));
-  const folder = app.at('.out.dotsops-lock');
+  const folder = app.at('.out.dotsops-lock/.git');
   const sizes = () => fs.readdirSync(folder).map((name) => fs.statSync(`${folder}/${name}`).size);
   await vi.waitFor(() => expect(Math.max(...sizes())).toBeGreaterThan(1000), 60_000);
-  expect(app.read(`${folder}/.gitignore`)).toBe('*\n');
   child.kill(signal);
   await once(child, 'close');
   await vi.waitFor(() => expect(fs.readdirSync(app.folder)).toEqual([]), 60_000);

@@ -156,3 +156,30 @@ test('calls at once in one process write once each, and one failure stops no oth
   expect(syncs).toHaveBeenCalledTimes(9 * 2);
   expect(box.ok(['decrypt', 'a.env']).match(/^./gm)?.sort().join('')).toBe('Abcdefghij');
 });
+
+test.each(['before', 'after'])('a new file does not stay if its basis changes %s its rename', async (when) => {
+  const box = sandbox({ rules: when === 'before' ? 'changed' : 'old' });
+  const rename = fs.renameSync;
+  const late = vi.spyOn(fs, 'renameSync').mockImplementation((from, to) => {
+    box.write('rules', 'changed');
+    rename(from, to);
+  });
+  onTestFinished(() => late.mockRestore());
+  const basis = { path: box.at('rules'), bytes: Buffer.from('old') };
+  await expect(replaceFiles([{ path: box.at('a'), bytes, expected: null, basis }])).rejects.toMatchObject({
+    reason: 'changed-meanwhile',
+  });
+  expect([fs.readdirSync(box.folder), late.mock.calls.length]).toEqual([['rules'], when === 'before' ? 0 : 1]);
+});
+
+test('each of many files keeps its own mode, in one rename', async () => {
+  const names = Array.from({ length: 130 }, (_, at) => `it's ${at}\n$x`);
+  const box = sandbox(Object.fromEntries(names.map((name) => [name, 'older'])));
+  for (const [at, name] of names.entries()) fs.chmodSync(box.at(name), at % 3 ? 0o640 : 0o444);
+  const before = names.map((name) => fs.statSync(box.at(name)));
+  await replaceFiles(names.map((name) => ({ path: box.at(name), bytes })));
+  for (const [at, name] of names.entries()) {
+    const { mode, ino } = fs.statSync(box.at(name));
+    expect([box.read(name), mode, ino === before[at]?.ino]).toEqual(['new', before[at]?.mode, false]);
+  }
+});
