@@ -40,7 +40,7 @@ export const keygenCommand = command({
     }
     const file = output === '-' ? undefined : output;
     if (file !== undefined) refuseExistingKeyFile(file);
-    const { text, recipient } = newKey(pq);
+    const { text, recipient } = await newKey(pq);
     const content = passphrase ? await withPassphraseAsked(text) : text;
     if (file === undefined) {
       print(content);

@@ -18,8 +18,8 @@ export interface NewKey {
   recipient: string;
 }
 
-export function newKey(postQuantum: boolean): NewKey {
-  const { identity, recipient } = newAgeIdentity(postQuantum);
+export async function newKey(postQuantum: boolean): Promise<NewKey> {
+  const { identity, recipient } = await newAgeIdentity(postQuantum);
   return { text: `# created: ${now()}\n# public key: ${recipient}\n${identity}\n`, recipient };
 }
 
@@ -67,7 +67,7 @@ export function ensureOwnKey(context: Context, prepared?: NewKey): Promise<OwnKe
         remedy: 'Make one with dotsops keygen -o FILE, and put that path in SOPS_AGE_KEY_FILE.',
       });
     }
-    const { text, recipient } = prepared ?? newKey(false);
+    const { text, recipient } = prepared ?? (await newKey(false));
     await writeKeyFile(file, (content?.text ?? '').replace(/[^\n]$/, '$&\n') + text, content?.bytes);
     forgetKeyFile(file, context.keyring);
     return { recipient, madeIn: file };
