@@ -114,13 +114,16 @@ export async function rotate(file: PathLike, options: RotateOptions = {}): Promi
 
 /**
  * Gives a file the recipients that its rule in `.sops.yaml` names. Says whether it changed.
- * The data key stays, so after removing someone, also `rotate`.
+ * Any change replaces the data key, unless `keepDataKey`, which is refused if anyone is removed.
  *
  * @example
  * await updateKeys('secrets.yaml');
  */
-export async function updateKeys(file: PathLike, options: WriteOptions = {}): Promise<boolean> {
-  const { path, context } = await beginCall(file, options, {});
+export async function updateKeys(
+  file: PathLike,
+  options: WriteOptions & { keepDataKey?: boolean | undefined } = {},
+): Promise<boolean> {
+  const { path, context } = await beginCall(file, options, { keepDataKey: SWITCH });
   const plan = await planKeys(path, context, options);
   return plan !== undefined && applyKeys(path, plan, context);
 }

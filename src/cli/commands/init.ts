@@ -3,7 +3,6 @@ import path from 'node:path';
 import type { ImportReport } from '../../edit/init/import';
 import { type InitEvent, initialise } from '../../edit/init/init';
 import { parsePlaintextName } from '../../edit/init/plaintext-names';
-import type { References } from '../../edit/init/references';
 import { asShellWord, shellLine, shown } from '../../errors';
 import { listed, withoutRepeats } from '../../keys/recipients';
 import { checkoutRoot, tryGit } from '../../platform/git';
@@ -12,8 +11,9 @@ import { installGitDrivers, sopsFilesIn } from '../../team/git-drivers';
 import { usageError } from '../arguments';
 import { command } from '../command';
 import { changingContext, contextFor, FILE_FLAGS, sayIfFirstFile, startCommand } from '../context';
-import { counted, say } from '../output';
-import { explainedBy, label, linesOf, readingNotes, referenceNotes, settingsLines, storingNotes } from './import-notes';
+import { say } from '../output';
+import { readStdin } from '../sops/transfer';
+import { importLines, label, settingsLines } from './import-notes';
 
 const MOST_LISTED = 10;
 
@@ -24,7 +24,7 @@ export const initCommand = command({
   usage: '',
   summary: "Adds what is missing: your key, .sops.yaml, development's encrypted file and git's drivers",
   details:
-    'No stored value is changed, so it is also the first command to run in a new clone.\n' +
+    'Without --force no stored value is changed, so it is also the first command to run in a new clone.\n' +
     'A new project gets secrets.development.env and a list of environments; -f secrets.env makes one file for all.\n' +
     '--import takes a plaintext dotenv file, or any store that the loader reads. The original is left as it is.\n' +
     'To move a project from dotenv, use migrate.',
@@ -35,13 +35,15 @@ export const initCommand = command({
   ],
   words: [0, 0],
   flags: {
-    import: { value: 'FILE', help: 'Take in the variables of this file or store' },
+    import: { value: 'FILE', help: 'Take in the variables of this file or store; - is stdin' },
+    force: { help: 'Let --import replace values that are stored already' },
     ...NO_EXPAND,
     file: { ...FILE_FLAGS.file, help: 'Make or fill this file' },
     env: { ...FILE_FLAGS.env, help: "Make or fill this environment's file, and add it to the list" },
   },
   async run({ flags: given }) {
     if (given.file.length > 1) throw usageError('-f is given twice, and init makes one file', 'init');
+    if (given.force && given.import === undefined) throw usageError('--force needs --import', 'init');
     const flags = {
       ...given,
       env: given.env ?? (given.file.length > 0 ? undefined : await environmentOfImport(given.import)),
@@ -49,7 +51,13 @@ export const initCommand = command({
     const kinds = new Set<InitEvent['kind']>();
     const context = await changingContext(flags, 'init');
     const made: string[] = [];
-    const choices = { from: flags.import, keepsText: flags['no-expand'], addsEnvironment: flags.env !== undefined };
+    const from = flags.import === '-' ? await readStdin() : flags.import;
+    const choices = {
+      from,
+      force: flags.force,
+      keepsText: flags['no-expand'],
+      addsEnvironment: flags.env !== undefined,
+    };
     await initialise(context, { ...choices, otherFiles }, (event) => {
       kinds.add(event.kind);
       if (event.kind === 'file') made.push(event.file);
@@ -135,7 +143,7 @@ export function describe(event: InitEvent): string[] {
         ...ignoredNote(event.file),
       ];
     case 'import':
-      return describeImport(event, event.references);
+      return describeImport(event);
     case 'settings':
       return settingsLines(event);
     case 'no access':
@@ -146,20 +154,9 @@ export function describe(event: InitEvent): string[] {
   }
 }
 
-function describeImport(report: ImportReport, references: References | undefined): string[] {
-  const { from, into, added } = report;
-  const lines = [
-    `Took ${counted(added.length, 'variable')} from ${from.label} into ${into.label}.`,
-    ...storingNotes(report),
-    ...linesOf(readingNotes(from, references ? explainedBy(references) : [])),
-    ...linesOf([
-      [
-        'These refer to other variables, so they go in "expand". With --no-expand they would stay text',
-        references?.expand ?? [],
-      ],
-      ...(references ? referenceNotes(references) : []),
-    ]),
-  ];
+function describeImport(report: ImportReport): string[] {
+  const { from, into } = report;
+  const lines = importLines(report);
   if (from.doubts && isGeneralName(into.path ?? '')) {
     lines.push(
       `${into.label} is loaded in every environment, production too. If these values are for development only,`,

@@ -29,8 +29,8 @@ import { ensureOwnKey, type OwnKey } from '../keys/own-key';
 import { fileLike, isOwn } from '../variables/extended';
 import { missingEnvironmentFile } from '../variables/files';
 import { hasRule } from '../variables/variables';
-import { type ImportReport, importInto, readImported, withImported } from './import';
-import { planReferences, type References, withLiteralDollars } from './references';
+import { isAboveCheckout } from './above-checkout';
+import { type ImportReport, importInto, readImported, withImported, withReferences } from './import';
 import {
   type Additions,
   addSettings,
@@ -43,7 +43,9 @@ import {
 
 export interface InitOptions {
   /** A plaintext file, or any store that the loader reads, whose variables are taken in. */
-  from?: string | undefined;
+  from?: string | Uint8Array | undefined;
+  /** Imported values replace stored ones. */
+  force?: boolean;
   /** Leaves a value that refers to another as text. */
   keepsText?: boolean;
   /** The environment is added to the project's `environments`, if that lacks it. */
@@ -59,8 +61,7 @@ export type InitEvent =
   | { kind: 'config'; file: string; copied: MasterKey[] }
   /** `coverage` names the setting that leaves some values in clear, if there is one. */
   | { kind: 'file'; file: string; recipients: MasterKey[]; hasRule: boolean; coverage: CoverageName | undefined }
-  /** Only plaintext dotenv has `references`. */
-  | ({ kind: 'import'; references: References | undefined } & ImportReport)
+  | ({ kind: 'import' } & ImportReport)
   | ({ kind: 'settings' } & SettingsChange)
   | { kind: 'no access'; files: Origin[]; recipient: string; grant: string[] };
 
@@ -77,16 +78,17 @@ export async function initialise(given: Context, options: InitOptions, tell: Run
   const context = isUnlisted
     ? { ...given, settings: withAdded(given.settings, { environments: [environment] }) }
     : given;
-  const read = options.from === undefined ? undefined : await readImported(options.from, context);
+  const read =
+    options.from === undefined ? undefined : await readImported(options.from, context, { force: options.force });
   const project = await takeStock(context, read?.path);
   const beside = path.dirname(project.missing ?? project.sources.find(isOwn)?.path ?? path.resolve(FIRST_FILE));
-  const references =
-    read?.doubts && (await planReferences([read.variables], beside, !options.keepsText, context, project.sources));
-  const imported = read && references ? withLiteralDollars(read, references) : read;
+  const imported =
+    read &&
+    (await withReferences(read, { folder: beside, expands: !options.keepsText, sources: project.sources }, context));
   const additions: Additions = {
     ...(isUnlisted ? { environments: [environment] } : await firstSettings(project.missing)),
-    expand: references?.expand ?? [],
-    public: references?.public ?? [],
+    expand: imported?.references?.expand ?? [],
+    public: imported?.references?.public ?? [],
   };
   // A package.json that can't take them is refused before anything is made.
   await planSettings(beside, additions);
@@ -115,7 +117,7 @@ export async function initialise(given: Context, options: InitOptions, tell: Run
           : [];
         if (!imported) return file.documents;
         const { documents, report } = withImported(file, imported, new Map(), context);
-        events.push({ kind: 'import', references, ...report });
+        events.push({ kind: 'import', ...report });
         return documents;
       },
       { create: { groups, mayBeClosed: true } },
@@ -128,8 +130,7 @@ export async function initialise(given: Context, options: InitOptions, tell: Run
     const grant = await runAsync(grantFor(closed[0].path, context));
     tell({ kind: 'no access', files: closed, recipient: await own(), grant });
   }
-  if (imported && missing === undefined)
-    tell({ kind: 'import', references, ...(await importInto(sources, imported, context)) });
+  if (imported && missing === undefined) tell({ kind: 'import', ...(await importInto(sources, imported, context)) });
   const change = await addSettings(beside, additions);
   if (change) tell({ kind: 'settings', ...change });
 }
@@ -153,7 +154,8 @@ async function firstSettings(file: string | undefined): Promise<Additions> {
 
 async function addConfig({ folder, missing, sources }: Stock, options: InitOptions, run: Run): Promise<void> {
   const loaded = sources.flatMap((source) => source.path ?? []);
-  if (findConfig(run.context, {}, missing ?? loaded[0])) return;
+  const config = findConfig(run.context, {}, missing ?? loaded[0]);
+  if (config && (run.context.machine.variables.SOPS_CONFIG || !isAboveCheckout(config.path, folder))) return;
   const below = (options.otherFiles?.() ?? []).filter((file) => file.startsWith(folder + path.sep));
   const existing = await sopsFilesAmong([...loaded, ...usualFilesIn(folder), ...below]);
   const own = missing !== undefined || existing.length === 0 ? await run.own() : undefined;

@@ -17,6 +17,7 @@ export interface Additions {
   environments?: string[];
   local?: true;
   quoting?: 'standard';
+  extends?: string[];
   expand?: string[];
   public?: string[];
 }
@@ -42,6 +43,9 @@ export interface PackageFile {
 }
 
 const LISTS = ['environments', 'expand', 'public'] as const;
+
+/** These are added only where the project has made no choice. */
+const SINGLES = ['local', 'quoting', 'extends'] as const;
 
 /** These say which files are the other package's, or what its commands make. */
 const NOT_COPIED = ['path', 'extends', 'files', 'generators'];
@@ -90,17 +94,20 @@ export function firstList(environments: string[]): string[] {
 }
 
 /** Writes nothing. Undefined if all that is wanted is in force already. */
-export async function planSettings(folder: string, wanted: Additions): Promise<SettingsChange | undefined> {
-  if (!wanted.local && !wanted.quoting && LISTS.every((name) => !wanted[name]?.length)) return undefined;
-  const current = await storedSettings(folder);
+export async function planSettings(
+  folder: string,
+  wanted: Additions,
+  machine: Machine = thisMachine(),
+): Promise<SettingsChange | undefined> {
+  if (SINGLES.every((name) => !wanted[name]) && LISTS.every((name) => !wanted[name]?.length)) return undefined;
+  const current = await storedSettings(folder, machine);
   const added: Additions = {};
   for (const name of LISTS) {
     const items = [...new Set(wanted[name])].filter((item) => !current[name]?.includes(item));
     if (items.length > 0) added[name] = items;
   }
-  // A project that turned it off keeps it off.
-  if (wanted.local && current.local === undefined) added.local = true;
-  if (wanted.quoting && current.quoting === undefined) added.quoting = wanted.quoting;
+  for (const name of SINGLES)
+    if (wanted[name] && current[name] === undefined) Object.assign(added, { [name]: wanted[name] });
   if (Object.keys(added).length === 0) return undefined;
 
   // A package's own list of environments replaces the one that it inherits.

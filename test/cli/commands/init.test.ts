@@ -223,3 +223,15 @@ test('init keeps a list and a quoting that the project has chosen', () => {
 test('init refuses two files, of which it would make only one', () => {
   expect(project().refused(['init', '-f', 'a.env', '-f', 'b.env'])).toContain('-f is given twice');
 });
+
+test('--import - reads stdin, and --force replaces the values of that environment alone', () => {
+  const app = project();
+  app.encrypt('secrets.development.env', 'A=dev\n');
+  app.encrypt('secrets.production.env', 'A=old\nB=kept\n');
+  app.ok(['init', '--import', '-', '--env', 'production', '--force'], { input: 'A=new\n' });
+  expect([app.loaded(), app.loaded({ env: { DOTSOPS_ENV: 'production' } })]).toEqual([
+    { A: 'dev' },
+    { A: 'new', B: 'kept' },
+  ]);
+  expect(app.refused(['init', '--import', '-', '--force'], { input: '' })).toContain('has no variables');
+});

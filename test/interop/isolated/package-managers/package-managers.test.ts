@@ -90,7 +90,7 @@ function expectWorkingDrivers(own: Project) {
   const diff = own.succeed(['git', 'diff', 'main', 'topic']);
   expect([diff.stdout, diff.stderr]).toEqual([expect.stringMatching(/^\+THEIRS = \(encrypted/m), '']);
   own.succeed(['git', 'merge', '--no-edit', 'topic'], { NODE_OPTIONS: '--require ./missing.js' });
-  expect(own.succeed(['sops', 'decrypt', 'secrets.env']).stdout.trim().split('\n')).toEqual(
+  expect(own.succeed(['sops', 'decrypt', 'secrets.development.env']).stdout.trim().split('\n')).toEqual(
     expect.arrayContaining(['OURS=a', 'THEIRS=b']),
   );
 }
@@ -101,7 +101,7 @@ function expectDeadDrivers(own: Project) {
   expect(diff.stderr).toContain("dotsops: git's diff driver can't run");
   const merge = own.run(['git', 'merge', '--no-edit', 'topic']);
   expect([merge.status, merge.stderr]).toEqual([1, expect.stringContaining("dotsops: git's merge driver can't run")]);
-  expect(own.read('secrets.env')).toMatch(/^<{7} ours/m);
+  expect(own.read('secrets.development.env')).toMatch(/^<{7} ours/m);
   own.succeed(['git', 'merge', '--abort']);
   expect(direct(own, 'check').stdout).toContain("git's diff and merge drivers are set up in this clone, but can't");
 }
@@ -188,7 +188,7 @@ describe("Yarn's Plug'n'Play", () => {
     direct(app, 'init');
     const kms = { arn: 'arn:aws:kms:eu-west-1:111122223333:key/k', enc: 'AAAA', created_at: '2024-01-01T00:00:00Z' };
     const lines = Object.entries(kms).map(([name, value]) => `sops_kms__list_0__map_${name}=${value}\n`);
-    app.write('secrets.env', app.read('secrets.env') + lines.join(''));
+    app.write('secrets.development.env', app.read('secrets.development.env') + lines.join(''));
     const start = app.run(['yarn', 'node', '-r', 'dotsops/register', 'app.js'], { SOPS_AGE_KEY: undefined });
     expect(start.stderr).toContain('loaded from a zip');
   });

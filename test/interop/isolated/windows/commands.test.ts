@@ -17,11 +17,11 @@ test('init, set and both ways to start work with no variable set, and sops opens
   expect(app.ok(['check'])).toContain('2 of them verified with a key: 0 errors');
 
   const env = { SOPS_AGE_KEY_FILE: app.box.at(KEYS) };
-  expect(app.box.run('sops', ['decrypt', 'secrets.env'], { env }).stdout).toBe('TOKEN=général\n');
+  expect(app.box.run('sops', ['decrypt', 'secrets.development.env'], { env }).stdout).toBe('TOKEN=général\n');
   expect(fs.readdirSync(app.box.folder).sort()).toEqual([
     '.sops.yaml',
     'app.js',
-    'secrets.env',
+    'secrets.development.env',
     'secrets.production.env',
   ]);
 });
