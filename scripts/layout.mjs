@@ -35,6 +35,7 @@ export const CHUNKS = {
     'src/sources/stores/vault.ts',
   ],
   leaks: ['src/leaks/', 'src/load/secrets.ts', 'src/load/redaction.ts'],
+  'html-entities': ['node_modules/entities/'],
   reload: [
     'src/reload/',
     'src/load/reload.ts',
@@ -57,7 +58,8 @@ export const CHUNKS = {
   ssh: ['src/keys/local/ssh.ts', 'src/keys/local/openssh.ts', 'src/age/ssh.ts'],
   // The search passes these on its way to any key that is not in a variable or file.
   'key-search': ['src/keys/local/passphrases.ts', 'src/keys/local/command.ts', 'src/age/scrypt.ts'],
-  'age-keys': ['src/keys/local/plugin', 'src/keys/local/age.ts', 'src/age/recipients.ts', 'src/age/hpke-recipients.ts'],
+  'age-keys': ['src/keys/local/plugin', 'src/keys/local/age.ts', 'src/age/recipients.ts'],
+  'age-encryption': ['src/age/encrypt.ts'],
   'key-kinds': ['src/keys/kind', 'src/keys/services/', 'src/keys/local/pgp.ts'],
   aws: ['src/keys/services/aws-kms-direct.ts', 'src/keys/services/aws-kms-settings.ts'],
   'aws-sdk': ['src/keys/services/aws-kms-sdk.ts', 'src/keys/services/aws-kms.job.ts'],

@@ -14,6 +14,14 @@ export function* perform<T>(effect: Effect<T>): Task<T> {
   return (yield effect) as T;
 }
 
+/** A task that only `runAsync` can run. */
+export function* awaited<T>(start: () => Promise<T>): Task<T> {
+  const sync = (): never => {
+    throw new Error('a task that needs promises was run without');
+  };
+  return yield* perform({ sync, async: start });
+}
+
 /** A task with nothing to wait for. */
 // biome-ignore lint/correctness/useYield: it has no effect by definition
 export function* done<T>(value: T): Task<T> {

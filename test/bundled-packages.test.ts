@@ -53,6 +53,6 @@ test('the notices give the licence of each bundled package, and of no other', ()
   expect(notices.map((notice) => notice.trim()).sort()).toEqual(expected.sort());
 });
 
-test('no package is bundled from two installed copies', () => {
-  expect(names).toEqual([...new Set(names)]);
+test('only the package of which age-encryption needs an older version is bundled from two installed copies', () => {
+  expect(names.filter((name, index) => names.indexOf(name) !== index)).toEqual(['@noble/post-quantum']);
 });

@@ -3,14 +3,14 @@ import crypto from 'node:crypto';
 import fs from 'node:fs';
 import path from 'node:path';
 import { describe, expect, test } from 'vitest';
-import { newAgeIdentity } from '../src/keys/local/age';
 import { DEMO_KEY, fixture } from './support/fixtures';
+import { ageKey } from './support/keys';
 import { pack } from './support/packed';
 import { ROOT, sandbox } from './support/sandbox';
 
 const manifest = JSON.parse(fs.readFileSync(path.join(ROOT, 'package.json'), 'utf8'));
 
-test('the package holds only what users need, in under 3 MB', () => {
+test('the package holds only what users need, in under 3 MB', async () => {
   const { names, unpackedSize } = pack(sandbox().folder);
   expect(unpackedSize).toBeLessThan(3_000_000);
   const expected =
@@ -18,14 +18,14 @@ test('the package holds only what users need, in under 3 MB', () => {
   expect(names.filter((name) => !expected.test(name))).toEqual([]);
 });
 
-test('installing it brings no other package, and runs no script but prepare', () => {
+test('installing it brings no other package, and runs no script but prepare', async () => {
   expect({ ...manifest.dependencies, ...manifest.optionalDependencies }).toEqual({});
   const peers = Object.keys(manifest.peerDependencies ?? {});
   expect(peers.filter((name) => !manifest.peerDependenciesMeta?.[name]?.optional)).toEqual([]);
   expect(Object.keys(manifest.scripts).filter((name) => /^(?:pre|post)?install$/.test(name))).toEqual([]);
 });
 
-test('its declarations compile by themselves, so nothing that they need was left out', () => {
+test('its declarations compile by themselves, so nothing that they need was left out', async () => {
   const entries = Object.values<{ types?: string }>(manifest.exports).flatMap(({ types }) => types ?? []);
   const flags = ['--ignoreConfig', '--noEmit', '--strict', '--module', 'nodenext', '--types', 'node'];
   const tsc = path.join(ROOT, 'node_modules/typescript/bin/tsc');
@@ -37,7 +37,7 @@ test('its declarations compile by themselves, so nothing that they need was left
 const modulesIn = (files: string[]) =>
   files.flatMap((file) => [...new Set(fs.readFileSync(file, 'utf8').match(/(?<=^\/\/ )(?:src|node_modules)\/\S+$/gm))]);
 
-test('no module of ours ships twice', () => {
+test('no module of ours ships twice', async () => {
   const dist = path.join(ROOT, 'dist');
   const modules = modulesIn(
     fs.readdirSync(dist).flatMap((name) => (name.endsWith('.js') ? path.join(dist, name) : [])),
@@ -46,7 +46,7 @@ test('no module of ours ships twice', () => {
   expect(modules.filter((name, index) => name.startsWith('src/') && modules.indexOf(name) !== index)).toEqual([]);
 });
 
-test('any chunk can be the first that is loaded', () => {
+test('any chunk can be the first that is loaded', async () => {
   const script = `
     const names = fs.readdirSync('dist').filter((name) => name.endsWith('.js') && name !== 'core.js');
     const chunks = names.filter((name) => /^'use strict';\\nmodule.exports/.test(fs.readFileSync('dist/' + name, 'utf8')));
@@ -91,7 +91,7 @@ describe('what an entry loads', () => {
     ['secrets.yml', fixture('documents.yaml')],
     ['secrets.json', fixture('app.json')],
     ['secrets.ini', fixture('app.ini')],
-  ])('a start on %s, with settings, stays within its budget and loads no large library', (name, content) => {
+  ])('a start on %s, with settings, stays within its budget and loads no large library', async (name, content) => {
     const files = { [name]: content, 'package.json': '{ "dotsops": { "quiet": true } }' };
     for (const code of [
       "require('dotsops/register')",
@@ -105,14 +105,14 @@ describe('what an entry loads', () => {
     }
   });
 
-  test('a dotenv start loads no other format', () => {
+  test('a dotenv start loads no other format', async () => {
     const { modules } = loadedBy("require('dotsops/register')", DOTENV);
     expect(modules).toContain('src/formats/dotenv/lines.ts');
     expect(modules.filter((module) => /yaml|json|\/ini/.test(module))).toEqual([]);
   });
 
-  test('a post-quantum key loads no curve, and no library at all where Node has ML-KEM', () => {
-    const { identity, recipient } = newAgeIdentity(true);
+  test('a post-quantum key loads no curve, and no library at all where Node has ML-KEM', async () => {
+    const { identity, recipient } = await ageKey(true);
     const { folder, node } = sandbox({ 'plain.env': 'A=a\n' });
     const sealed = node([
       path.join(ROOT, 'dist/cli.js'),
@@ -127,7 +127,7 @@ describe('what an entry loads', () => {
     expect(modules.filter((module) => unwanted.test(module))).toEqual([]);
   });
 
-  test("dotsops/web asks for none of Node's modules", () => {
+  test("dotsops/web asks for none of Node's modules", async () => {
     const options = `{ source: ${JSON.stringify(fixture('app.json'))}, identity: process.env.SOPS_AGE_KEY }`;
     const { modules, bytes, builtins } = loadedBy(`require('dotsops/web').config(${options})`);
     expect(modules.filter((module) => /yaml|re2js|post-quantum/.test(module))).toEqual([]);
@@ -135,7 +135,7 @@ describe('what an entry loads', () => {
     expect(builtins).toEqual([]);
   });
 
-  test('dotsops/write loads no library before it is needed', () => {
+  test('dotsops/write loads no library before it is needed', async () => {
     const { modules, bytes, builtins } = loadedBy("require('dotsops/write')");
     expect(builtins.filter((name) => ['child_process', 'readline'].includes(name))).toEqual([]);
     expect(modules.filter((module) => /^node_modules\/(?!bech32|shlex)/.test(module))).toEqual([]);

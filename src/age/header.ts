@@ -1,5 +1,5 @@
 /** The header of an age file: https://c2sp.org/age */
-import { fromBase64, fromUtf8, toBase64, toUtf8 } from '../bytes';
+import { fromBase64, toBase64, toUtf8 } from '../bytes';
 import type { Primitives } from '../crypto/primitives';
 import { DotsopsError } from '../errors';
 
@@ -109,11 +109,4 @@ export function toUnpaddedBase64(bytes: Uint8Array): string {
 /** A body ends with a line of under 64 characters, which may be empty. */
 export function encodeStanza({ type, args, body }: Stanza): string {
   return `-> ${[type, ...args].join(' ')}\n${toUnpaddedBase64(body).replace(/.{64}/g, '$&\n')}\n`;
-}
-
-/** The header, up to and including its MAC line. */
-export function encodeHeader(stanzas: Stanza[], fileKey: Uint8Array, crypto: Primitives): Uint8Array {
-  const signed = `${AGE_MAGIC}v1\n${stanzas.map(encodeStanza).join('')}---`;
-  const mac = crypto.hmacSha256(crypto.hkdf(fileKey, new Uint8Array(0), 'header'), fromUtf8(signed));
-  return fromUtf8(`${signed} ${toUnpaddedBase64(mac)}\n`);
 }

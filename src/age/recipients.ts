@@ -1,11 +1,10 @@
-/** Wraps a file key for the recipients that age knows without a plug-in. */
+/** The kinds of age recipient, and the wrapping of a file key for SSH keys, which `age-encryption` lacks. */
 import nodeCrypto from 'node:crypto';
-import { concat, toBase64Url } from '../bytes';
+import { toBase64Url } from '../bytes';
 import { randomBytes, sealChaCha } from '../crypto/node';
 import type { Primitives } from '../crypto/primitives';
 import { toMontgomery } from './curves';
 import { type Stanza, toUnpaddedBase64 } from './header';
-import { wrapHybrid, wrapTagged, wrapTaggedHybrid } from './hpke-recipients';
 import { decodeKey } from './identities';
 import { scryptKey } from './scrypt';
 import { ed25519WrappingKey, parsePublicKeyLine, rsaPadding, type SshPublicKey, sshTag } from './ssh';
@@ -14,17 +13,17 @@ import { ed25519WrappingKey, parsePublicKeyLine, rsaPadding, type SshPublicKey, 
 const WORK_FACTOR = 18;
 const LEAST_RSA_BYTES = 2048 / 8;
 const KINDS = [
-  { prefix: 'age', bytes: 32, labels: [], wrap: wrapX25519 },
-  { prefix: 'age1pq', bytes: 1216, labels: ['postquantum'], wrap: wrapHybrid },
-  { prefix: 'age1tag', bytes: 33, labels: [], wrap: wrapTagged },
-  { prefix: 'age1tagpq', bytes: 1249, labels: ['postquantum'], wrap: wrapTaggedHybrid },
+  { prefix: 'age', bytes: 32, labels: [] },
+  { prefix: 'age1pq', bytes: 1216, labels: ['postquantum'] },
+  { prefix: 'age1tag', bytes: 33, labels: [] },
+  { prefix: 'age1tagpq', bytes: 1249, labels: ['postquantum'] },
 ];
 
 export interface NativeRecipient {
   /** Recipients may share a file only if their labels are the same. */
   labels: string[];
-  /** Undefined if the public key is no usable point. */
-  wrap(fileKey: Uint8Array, crypto: Primitives): Stanza[] | undefined;
+  /** Only where `age-encryption` can't. Undefined if the public key is no usable point. */
+  wrap?(fileKey: Uint8Array, crypto: Primitives): Stanza[] | undefined;
 }
 
 /** Undefined if the text is no valid recipient. */
@@ -34,26 +33,16 @@ export function parseAgeRecipient(text: string): NativeRecipient | { plugin: str
   if (ssh) return { labels: [], wrap: (fileKey, crypto) => wrapSsh(ssh, fileKey, crypto) };
   const key = text.startsWith('age1') ? decodeKey(text) : undefined;
   const kind = KINDS.find(({ prefix }) => prefix === key?.prefix);
-  if (kind) {
-    if (key?.bytes.length !== kind.bytes) return undefined;
-    return { labels: kind.labels, wrap: (fileKey, crypto) => kind.wrap(key.bytes, fileKey, crypto) };
-  }
+  if (kind) return key?.bytes.length === kind.bytes ? { labels: kind.labels } : undefined;
   const [, plugin] = /^age1([\w.+-]+)$/.exec(key?.prefix ?? '') ?? [];
   return plugin === undefined ? undefined : { plugin };
 }
 
+/** The package would keep the file key to itself, and a stream is sealed with it here. */
 export function wrapWithPassphrase(passphrase: string, fileKey: Uint8Array, crypto: Primitives): Stanza {
   const salt = randomBytes(16);
   const body = sealFileKey(scryptKey(passphrase, salt, WORK_FACTOR, crypto), fileKey);
   return { type: 'scrypt', args: [toUnpaddedBase64(salt), String(WORK_FACTOR)], body };
-}
-
-function wrapX25519(point: Uint8Array, fileKey: Uint8Array, crypto: Primitives): Stanza[] | undefined {
-  const ephemeral = crypto.x25519(randomBytes(32));
-  const shared = ephemeral.agree(point);
-  if (!shared) return undefined;
-  const wrappingKey = crypto.hkdf(shared, concat([ephemeral.publicKey, point]), 'age-encryption.org/v1/X25519');
-  return [{ type: 'X25519', args: [toUnpaddedBase64(ephemeral.publicKey)], body: sealFileKey(wrappingKey, fileKey) }];
 }
 
 function wrapSsh(key: SshPublicKey, fileKey: Uint8Array, crypto: Primitives): Stanza[] | undefined {

@@ -16,13 +16,3 @@ export function noblePostQuantum(): PostQuantum {
     },
   };
 }
-
-/** A new secret, and its ciphertext for the key's owner. Undefined if the public key is not valid. */
-export function encapsulateMlKem(publicKey: Uint8Array): { secret: Uint8Array; ciphertext: Uint8Array } | undefined {
-  try {
-    const { sharedSecret, cipherText } = ml_kem768.encapsulate(new Uint8Array(publicKey));
-    return { secret: sharedSecret, ciphertext: cipherText };
-  } catch {
-    return undefined;
-  }
-}

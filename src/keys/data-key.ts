@@ -45,7 +45,7 @@ function* unwrapGroups(
   for (const turn of [...firstKinds, undefined]) {
     const hasTurn = ({ kind }: WrappedKey): boolean =>
       turn === undefined ? !firstKinds.includes(kind) : kind === turn;
-    for (const unwrapper of keySearch(keyring)) {
+    for (const unwrapper of keySearch(keyring, groups.flat())) {
       for (const group of groups) {
         const secret = secrets.has(group) ? undefined : yield* unwrapper.unwrap(group.filter(hasTurn), search);
         if (!secret) continue;

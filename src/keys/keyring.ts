@@ -13,7 +13,7 @@ import { byPassphrase, encryptedKeyFile } from './local/passphrases';
 import { byAsking, emptyPlace, filePlace, type KeyPlace, textPlace, withoutAsking } from './local/places';
 import { pluginKeys } from './local/plugin';
 import { sshKeys } from './local/ssh';
-import type { Unwrapper } from './wrapped-key';
+import type { Unwrapper, WrappedKey } from './wrapped-key';
 
 export interface KeyOptions extends PassphraseOption {
   identity?: string[] | undefined;
@@ -33,12 +33,13 @@ export interface Keyring extends Keychain {
 }
 
 /** No prompt, program or service is used while a key that needs none of them is still untried. */
-export function* keySearch(keyring: Keyring): Generator<Unwrapper> {
+export function* keySearch(keyring: Keyring, wrapped: WrappedKey[] = []): Generator<Unwrapper> {
   for (const place of keyring.places) yield withoutAsking(place, keyring);
   for (const place of keyring.places) yield byAsking(place, keyring);
   yield byPassphrase(keyring);
   for (const command of keyring.commands) yield byCommand(command, keyring);
-  if (!hasChosenKeys(keyring.options, keyring.runtime.machine)) yield* byServices(keyring.runtime);
+  const isForServices = wrapped.some(({ kind }) => kind !== 'age');
+  if (isForServices && !hasChosenKeys(keyring.options, keyring.runtime.machine)) yield* byServices(keyring.runtime);
 }
 
 /** What a place may hold. Each reader is given only a text that has one of its marks. */

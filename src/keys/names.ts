@@ -68,7 +68,7 @@ export function* namingFor(file: string, machine: Machine): Task<NameOf> {
 
 export function naming(names: NamedKey[]): NameOf {
   const byId = new Map(names.toReversed().map(({ name, key }) => [keyId(key), name]));
-  return (key) => byId.get(keyId(key));
+  return (key) => (byId.size === 0 ? undefined : byId.get(keyId(key)));
 }
 
 /** Fit for a message: `age1… (alice)`. */

@@ -7,7 +7,7 @@ import timers from 'node:timers';
 import type { MessagePort, Worker } from 'node:worker_threads';
 import threads from 'node:worker_threads';
 import { DotsopsError, systemCode } from '../errors';
-import { perform, type Task } from '../task';
+import { awaited, perform, type Task } from '../task';
 import { type Outcome, outcomeOf, type Serve, type WorkerData } from './job-side';
 import type { Runtime, Variables } from './machine';
 
@@ -91,13 +91,6 @@ function localSession<Request, Reply>(serve: Serve<Request, Reply>, runtime: Run
 
 function timeLeft(timeout: number, start: number | undefined): number {
   return start === undefined ? timeout : Math.max(0, start + timeout - performance.now());
-}
-
-function* awaited<T>(start: () => Promise<T>): Task<T> {
-  const sync = (): never => {
-    throw new Error('a session that was started with promises was called without');
-  };
-  return yield* perform({ sync, async: start });
 }
 
 function workerSession<Request, Reply>(script: string, env: Variables): Session<Request, Reply> {

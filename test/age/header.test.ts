@@ -1,6 +1,7 @@
 import { expect, test } from 'vitest';
 import { armor, dearmor } from '../../src/age/armor';
-import { encodeHeader, parseAgeFile, verifyHeader } from '../../src/age/header';
+import { encryptAge } from '../../src/age/encrypt';
+import { parseAgeFile, verifyHeader } from '../../src/age/header';
 import { nodePrimitives } from '../../src/crypto/node';
 import { failure } from '../support/failure';
 
@@ -15,10 +16,14 @@ test.each(LENGTHS)('armor around %i bytes is read back, also with CRLF', (length
 
 test.each([0, ...LENGTHS])(
   'a header with a stanza of %i bytes is read back, and verifies under its key alone',
-  (length) => {
+  async (length) => {
     const stanzas = [{ type: 'kind', args: ['a', 'b'], body: Buffer.alloc(length, 1) }];
-    const fileKey = Buffer.alloc(16, 2);
-    const file = parseAgeFile(Buffer.concat([encodeHeader(stanzas, fileKey, nodePrimitives), Buffer.alloc(16)]));
+    const fileKey = Buffer.alloc(16);
+    const wrap = async (made: Uint8Array) => {
+      fileKey.set(made);
+      return stanzas;
+    };
+    const file = parseAgeFile(await encryptAge(new Uint8Array(), [wrap]));
     expect(file.stanzas).toEqual(stanzas);
     verifyHeader(file, fileKey, nodePrimitives);
     expect(failure(() => verifyHeader(file, Buffer.alloc(16), nodePrimitives)).code).toBe('MAC_MISMATCH');

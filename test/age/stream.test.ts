@@ -6,7 +6,7 @@ import { unwrapFileKey } from '../../src/keys/data-key';
 import { newAgeHeader } from '../../src/keys/local/age';
 import { begin } from '../../src/load/resolve';
 import { thisMachine } from '../../src/platform/machine';
-import { runSync } from '../../src/task';
+import { runAsync, runSync } from '../../src/task';
 import { ageKey } from '../support/keys';
 
 const { identity, recipient } = await ageKey();
@@ -23,9 +23,9 @@ async function whole(stream: AsyncIterable<Uint8Array>) {
   return Buffer.concat(pieces);
 }
 
-function sealed(plaintext: Uint8Array) {
-  const { header, fileKey } = runSync(newAgeHeader({ recipients: [recipient] }, context));
-  return sealStream(inPieces(plaintext), header, fileKey);
+async function* sealed(plaintext: Uint8Array) {
+  const { header, fileKey } = await runAsync(newAgeHeader({ recipients: [recipient] }, context));
+  yield* sealStream(inPieces(plaintext), header, fileKey);
 }
 
 async function unsealed(bytes: Uint8Array, size?: number) {

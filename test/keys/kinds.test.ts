@@ -1,10 +1,10 @@
 import { expect, test } from 'vitest';
 import { ed25519PublicKey, publicKeyLine, rsaPublicKey } from '../../src/age/ssh';
 import { describeKey, keyId, parseAnyRecipient, parseRecipient, sameKey } from '../../src/keys/kinds';
-import { newAgeIdentity } from '../../src/keys/local/age';
 import { failure } from '../support/failure';
+import { ageKey } from '../support/keys';
 
-const { identity, recipient } = newAgeIdentity(false);
+const { identity, recipient } = await ageKey();
 const SSH = publicKeyLine(ed25519PublicKey(new Uint8Array(32).fill(9)));
 const FINGERPRINT = '85D77543B3D624B63CEA9E6DBC17301B491B3F21';
 const ARN = 'arn:aws:kms:eu-west-1:111122223333:alias/app';
@@ -24,13 +24,13 @@ test.each([
     'hc_vault',
     { vault_address: 'https://v.example:8200', engine_path: 'a/b', key_name: 'app' },
   ],
-])('%s is read, and spelled the same again', (text, kind, fields) => {
+])('%s is read, and spelled the same again', async (text, kind, fields) => {
   const key = parseAnyRecipient(` ${text}\n`);
   expect(key).toEqual({ kind, fields });
   expect(describeKey(key)).toBe(text);
 });
 
-test('entries of key_groups are the same keys as their flags', () => {
+test('entries of key_groups are the same keys as their flags', async () => {
   const entry = parseRecipient('kms', { arn: ARN, role: ROLE, context: { b: '2', a: '1' }, aws_profile: 'p' });
   expect(describeKey(entry)).toBe(`${ARN}+${ROLE}|a:1,b:2|p`);
   expect(sameKey(entry, parseRecipient('kms', `${ARN}+${ROLE}`, { context: 'a:1,b:2', awsProfile: 'p' }))).toBe(true);
@@ -47,7 +47,7 @@ test.each([
   [`${AZURE}/keys/app`, `${AZURE}/keys/app/1f`, true],
   [`${AZURE}/keys/app/2e`, `${AZURE}/keys/app/1f`, false],
   [ARN, `${ARN}+${ROLE}`, false],
-])('%s and %s are one key: %s', (left, right, expected) => {
+])('%s and %s are one key: %s', async (left, right, expected) => {
   expect(sameKey(parseAnyRecipient(left), parseAnyRecipient(right))).toBe(expected);
 });
 
@@ -64,7 +64,7 @@ test.each([
   ['azure_kv', 'http://shop.vault.azure.net/keys/app'],
   ['hc_vault', 'https://v.example/v1/../sys/keys/app'],
   ['hc_vault', 'v.example/v1/transit/keys/app'],
-])('a bad %s recipient is refused (%#)', (kind, given) => {
+])('a bad %s recipient is refused (%#)', async (kind, given) => {
   expect(failure(() => parseRecipient(kind, given)).code).toBe('INVALID_OPTION');
 });
 

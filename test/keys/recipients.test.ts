@@ -2,14 +2,15 @@ import { Decrypter } from 'age-encryption';
 import { expect, test } from 'vitest';
 import { encodeKey } from '../../src/age/identities';
 import { ownRecipients } from '../../src/keys/keyring';
-import { newAgeIdentity, sealAgeFile } from '../../src/keys/local/age';
+import { sealAgeFile } from '../../src/keys/local/age';
 import { wrapDataKey } from '../../src/keys/recipients';
-import { runSync } from '../../src/task';
+import { runAsync, runSync } from '../../src/task';
 import { failure } from '../support/failure';
-import { contextIn, DATA_KEY, opening, sealedFor, wrappedFor, wrapping } from '../support/keyring';
+import { contextIn, DATA_KEY, opening, rejection, sealedFor, wrappedFor, wrapping } from '../support/keyring';
+import { ageKey } from '../support/keys';
 import { sandbox } from '../support/sandbox';
 
-const keys = [newAgeIdentity(false), newAgeIdentity(true), newAgeIdentity(false)];
+const keys = [await ageKey(), await ageKey(true), await ageKey()];
 const groups = keys.map(({ recipient }) => [recipient]);
 
 test.each([0, 1, 65535, 65536, 65537, 131072])('an age file of %i bytes is read by age-encryption', async (length) => {
@@ -17,7 +18,7 @@ test.each([0, 1, 65535, 65536, 65537, 131072])('an age file of %i bytes is read 
   for (const { identity, recipient } of keys) {
     const decrypter = new Decrypter();
     decrypter.addIdentity(identity);
-    const sealed = runSync(sealAgeFile(plaintext, { recipients: [recipient] }, contextIn(sandbox())));
+    const sealed = await runAsync(sealAgeFile(plaintext, { recipients: [recipient] }, contextIn(sandbox())));
     expect(Buffer.compare(await decrypter.decrypt(sealed), plaintext)).toBe(0);
   }
 });
@@ -25,7 +26,7 @@ test.each([0, 1, 65535, 65536, 65537, 131072])('an age file of %i bytes is read 
 test('a file with a passphrase is read by age-encryption', async () => {
   const decrypter = new Decrypter();
   decrypter.addPassphrase('sésame');
-  expect(await decrypter.decrypt(sealedFor(sandbox(), { passphrase: 'sésame' }), 'text')).toBe('A=1\n');
+  expect(await decrypter.decrypt(await sealedFor(sandbox(), { passphrase: 'sésame' }), 'text')).toBe('A=1\n');
 });
 
 test.each([
@@ -33,20 +34,20 @@ test.each([
   ['no recipient', { recipients: [] }],
   ['a point of low order', { recipients: [encodeKey('age', new Uint8Array(32))] }],
   ['post-quantum and classic keys together', { recipients: groups.flat() }],
-])('an age file is not made for %s', (_, to) => {
-  expect(failure(() => sealedFor(sandbox(), to)).code).toBe('INVALID_OPTION');
+])('an age file is not made for %s', async (_, to) => {
+  expect((await rejection(sealedFor(sandbox(), to))).code).toBe('INVALID_OPTION');
 });
 
-test("a key file's recipients are found", () => {
+test("a key file's recipients are found", async () => {
   const { keyring } = contextIn(sandbox(), {
     SOPS_AGE_KEY: keys.map(({ identity }) => `# note\n${identity}\n`).join(''),
   });
   expect(runSync(ownRecipients(keyring))).toEqual(groups.flat());
 });
 
-test('any two groups of three open the key, and one does not', () => {
+test('any two groups of three open the key, and one does not', async () => {
   const box = sandbox();
-  const wrapped = runSync(wrapping(groups, contextIn(box), 2));
+  const wrapped = await runAsync(wrapping(groups, contextIn(box), 2));
   const openBy = (held: typeof keys) =>
     runSync(opening(wrapped, contextIn(box, {}, { identity: held.map(({ identity }) => identity) }), 2));
   for (const absent of keys) {
@@ -55,14 +56,13 @@ test('any two groups of three open the key, and one does not', () => {
   }
 });
 
-test('a share that stands in two groups, or a whole key as a share, is damage', () => {
+test('a share that stands in two groups, or a whole key as a share, is damage', async () => {
   const box = sandbox();
   const context = contextIn(box, {}, { identity: keys.map(({ identity }) => identity) });
-  const [first = []] = runSync(wrapping(groups, context, 2));
+  const [first = []] = await runAsync(wrapping(groups, context, 2));
   expect(failure(() => runSync(opening([first, [...first]], context))).code).toBe('PARSE_ERROR');
-  expect(failure(() => runSync(opening([first, ...wrappedFor(box, ...groups.flat())], context))).code).toBe(
-    'PARSE_ERROR',
-  );
+  const whole = await wrappedFor(box, ...groups.flat());
+  expect(failure(() => runSync(opening([first, ...whole], context))).code).toBe('PARSE_ERROR');
 });
 
 test.each([
@@ -71,12 +71,12 @@ test.each([
   [groups, 2.5],
   [[...groups, []], 2],
   [[], 0],
-])('groups and a threshold that could not be met are refused (%#)', (given, threshold) => {
-  expect(failure(() => runSync(wrapping(given, contextIn(sandbox()), threshold))).code).toBe('INVALID_OPTION');
+])('groups and a threshold that could not be met are refused (%#)', async (given, threshold) => {
+  expect((await rejection(runAsync(wrapping(given, contextIn(sandbox()), threshold)))).code).toBe('INVALID_OPTION');
 });
 
-test('a kind that is not known is never dropped in silence', () => {
+test('a kind that is not known is never dropped in silence', async () => {
   const unknown = { kind: 'hckms', fields: { key_id: 'region:id', enc: 'x' } };
-  const error = failure(() => runSync(wrapDataKey(DATA_KEY, [[unknown]], 0, contextIn(sandbox()))));
+  const error = await rejection(runAsync(wrapDataKey(DATA_KEY, [[unknown]], 0, contextIn(sandbox()))));
   expect([error.code, error.message]).toEqual(['WRITE_FAILED', expect.stringMatching(/region:id.*"hckms"/)]);
 });

@@ -43,7 +43,7 @@ export function wrapping(groups: string[][], context: Context, threshold = 0) {
   return wrapDataKey(DATA_KEY, keys, threshold, context);
 }
 
-export const wrappedFor = (box: Sandbox, ...recipients: string[]) => runSync(wrapping([recipients], contextIn(box)));
+export const wrappedFor = (box: Sandbox, ...recipients: string[]) => runAsync(wrapping([recipients], contextIn(box)));
 
 export function* opening(groups: MasterKey[][], context: Context, threshold = groups.length) {
   const origin = { label: 'secrets.env', path: undefined };
@@ -62,7 +62,7 @@ export async function rejection(promise: Promise<unknown>) {
 
 /** An age file that holds `A=1`. */
 export const sealedFor = (box: Sandbox, to: SealTo, env?: Variables) =>
-  runSync(sealAgeFile(Buffer.from('A=1\n'), to, contextIn(box, env)));
+  runAsync(sealAgeFile(Buffer.from('A=1\n'), to, contextIn(box, env)));
 
 /** As `age -p`, but quick to open. */
 export function lockedWith(passphrase: string, content: string) {

@@ -1,7 +1,4 @@
-import { generateX25519Identity, identityToRecipient } from 'age-encryption';
+import { generateKey } from '../../src/age/encrypt';
 
 /** A new age key pair. */
-export async function ageKey() {
-  const identity = await generateX25519Identity();
-  return { identity, recipient: await identityToRecipient(identity) };
-}
+export const ageKey = (postQuantum = false) => generateKey(postQuantum);

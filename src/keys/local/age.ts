@@ -1,17 +1,16 @@
 /** age recipients as a kind of key, and the making of age files and age keys. */
 import { armor } from '../../age/armor';
 import { toMontgomery } from '../../age/curves';
-import { encodeHeader, type Stanza } from '../../age/header';
+import { encryptAge, type Recipient } from '../../age/encrypt';
+import { parseAgeFile } from '../../age/header';
 import { encodeKey, hybridIdentity } from '../../age/identities';
-import { chunkNonce, SEALED_CHUNK_BYTES } from '../../age/payload';
 import { type NativeRecipient, parseAgeRecipient, wrapWithPassphrase } from '../../age/recipients';
 import { parsePublicKeyLine } from '../../age/ssh';
-import { concat } from '../../bytes';
-import { nodePrimitives, randomBytes, sealChaCha } from '../../crypto/node';
+import { nodePrimitives, randomBytes } from '../../crypto/node';
 import { TAG_BYTES } from '../../crypto/primitives';
 import { DotsopsError } from '../../errors';
 import type { Runtime } from '../../platform/machine';
-import type { Task } from '../../task';
+import { awaited, runAsync, type Task } from '../../task';
 import { badRecipient, type KeyKind, textOf } from '../kind';
 import { wrapWithPlugin } from './plugin';
 
@@ -37,33 +36,22 @@ export const age: KeyKind = {
 
 export type SealTo = { recipients: string[] } | { passphrase: string };
 
-/** A new file key, and the header that holds it. The payload's nonce comes next. */
-export function* newAgeHeader(to: SealTo, runtime: Runtime): Task<{ fileKey: Uint8Array; header: Uint8Array }> {
-  const { crypto } = runtime.machine;
-  const fileKey = randomBytes(16);
-  if ('passphrase' in to && to.passphrase === '')
-    throw new DotsopsError('INVALID_OPTION', {
-      problem: 'the passphrase is empty',
-      remedy: 'Choose one, or encrypt to a key.',
-    });
-  const stanzas =
-    'passphrase' in to
-      ? [wrapWithPassphrase(to.passphrase, fileKey, crypto)]
-      : yield* wrapForAll(to.recipients, fileKey, runtime);
-  return { fileKey, header: encodeHeader(stanzas, fileKey, crypto) };
+/** A whole age file, in binary form. */
+export function sealAgeFile(plaintext: Uint8Array, to: SealTo, runtime: Runtime): Task<Uint8Array> {
+  return awaited(() => seal(plaintext, to, runtime));
 }
 
-/** A whole age file, in binary form. */
-export function* sealAgeFile(plaintext: Uint8Array, to: SealTo, runtime: Runtime): Task<Uint8Array> {
-  const { fileKey, header } = yield* newAgeHeader(to, runtime);
-  const nonce = randomBytes(16);
-  const key = runtime.machine.crypto.hkdf(fileKey, nonce, 'payload');
-  const size = SEALED_CHUNK_BYTES - TAG_BYTES;
-  const count = Math.max(1, Math.ceil(plaintext.length / size));
-  const chunks = Array.from({ length: count }, (_, index) =>
-    sealChaCha(key, chunkNonce(index, index === count - 1), plaintext.subarray(index * size, (index + 1) * size)),
-  );
-  return concat([header, nonce, ...chunks]);
+/** A new file key and its header, for a stream: Node's cipher is several times as fast as the package's. */
+export function newAgeHeader(to: SealTo, runtime: Runtime): Task<{ fileKey: Uint8Array; header: Uint8Array }> {
+  return awaited(async () => {
+    const fileKey = new Uint8Array(16);
+    const keepKey: Recipient = async (made) => {
+      fileKey.set(made);
+      return [];
+    };
+    const empty = await seal(new Uint8Array(), to, runtime, [keepKey]);
+    return { fileKey, header: empty.subarray(0, -parseAgeFile(empty).nonce.length - TAG_BYTES) };
+  });
 }
 
 export function newAgeIdentity(postQuantum: boolean): { identity: string; recipient: string } {
@@ -88,25 +76,25 @@ export function sshToAgeRecipient(line: string): string {
   );
 }
 
-function* wrapForAll(recipients: string[], fileKey: Uint8Array, runtime: Runtime): Task<Stanza[]> {
-  if (recipients.length === 0)
+async function seal(plaintext: Uint8Array, to: SealTo, runtime: Runtime, more: Recipient[] = []): Promise<Uint8Array> {
+  if ('passphrase' in to) return encryptAge(plaintext, [passphraseRecipient(to.passphrase, runtime), ...more]);
+  if (to.recipients.length === 0)
     throw new DotsopsError('INVALID_OPTION', {
       problem: 'there is no recipient to encrypt to',
       remedy: 'Name at least one.',
     });
-  const stanzas: Stanza[] = [];
   const labelSets = new Set<string>();
-  for (const text of new Set(recipients.map((recipient) => recipient.trim()))) {
-    const recipient = recipientOf(text);
-    const wrapped =
-      'plugin' in recipient
-        ? yield* wrapWithPlugin(recipient.plugin, text, fileKey, runtime)
-        : { labels: recipient.labels, stanzas: recipient.wrap(fileKey, runtime.machine.crypto) };
-    if (!wrapped.stanzas) throw notRecipient(text);
-    stanzas.push(...wrapped.stanzas);
-    labelSets.add(wrapped.labels.toSorted().join(' '));
-  }
-  if (labelSets.size === 1) return stanzas;
+  const texts = [...new Set(to.recipients.map((text) => text.trim()))];
+  const recipients = texts.map((text) =>
+    keyRecipient(text, runtime, (labels) => labelSets.add(labels.toSorted().join(' '))),
+  );
+  const sealed = await encryptAge(plaintext, [...recipients, ...more]).catch(async (error) => {
+    // The package doesn't say whose public key is no usable point.
+    for (const text of recipients.filter((recipient) => typeof recipient === 'string'))
+      await encryptAge(new Uint8Array(), [text]).catch(() => Promise.reject(notRecipient(text)));
+    throw error;
+  });
+  if (labelSets.size === 1) return sealed;
   const why = labelSets.has('postquantum')
     ? 'a post-quantum key gains nothing beside a classic one'
     : 'a plug-in forbids it';
@@ -114,6 +102,29 @@ function* wrapForAll(recipients: string[], fileKey: Uint8Array, runtime: Runtime
     problem: `these recipients can't share an age file: ${why}`,
     remedy: 'Encrypt a copy for each kind of recipient.',
   });
+}
+
+function passphraseRecipient(passphrase: string, { machine }: Runtime): Recipient {
+  if (passphrase !== '') return async (fileKey) => [wrapWithPassphrase(passphrase, fileKey, machine.crypto)];
+  throw new DotsopsError('INVALID_OPTION', {
+    problem: 'the passphrase is empty',
+    remedy: 'Choose one, or encrypt to a key.',
+  });
+}
+
+/** A plug-in tells its labels only as it wraps. */
+function keyRecipient(text: string, runtime: Runtime, noteLabels: (labels: string[]) => void): Recipient {
+  const recipient = recipientOf(text);
+  if ('plugin' in recipient) {
+    return async (fileKey) => {
+      const { stanzas, labels } = await runAsync(wrapWithPlugin(recipient.plugin, text, fileKey, runtime));
+      noteLabels(labels);
+      return stanzas;
+    };
+  }
+  const { labels, wrap } = recipient;
+  noteLabels(labels);
+  return wrap ? async (fileKey) => wrap(fileKey, runtime.machine.crypto) ?? Promise.reject(notRecipient(text)) : text;
 }
 
 function recipientOf(text: string): NativeRecipient | { plugin: string } {

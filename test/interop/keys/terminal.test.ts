@@ -1,8 +1,8 @@
 import { spawn } from 'node:child_process';
 import fs from 'node:fs';
 import { expect, onTestFinished, test } from 'vitest';
-import { newAgeIdentity } from '../../../src/keys/local/age';
 import { installPlugin, lockedWith, sealedFor } from '../../support/keyring';
+import { ageKey } from '../../support/keys';
 import { type Sandbox, sandbox } from '../../support/sandbox';
 import { LOAD, succeed } from './both-ways';
 
@@ -25,9 +25,9 @@ function atTerminal(box: Sandbox, command: string, ...answers: [prompt: string, 
 
 /** Two files for a locked key, and one that is encrypted with the same passphrase. */
 async function lockedProject() {
-  const { identity, recipient } = newAgeIdentity(false);
+  const { identity, recipient } = await ageKey();
   const box = sandbox({ key: await lockedWith('sésame', identity), 'c.age': await lockedWith('sésame', 'A=1\n') });
-  for (const name of ['a.age', 'b.age']) box.write(name, sealedFor(box, { recipients: [recipient] }));
+  for (const name of ['a.age', 'b.age']) box.write(name, await sealedFor(box, { recipients: [recipient] }));
   Object.assign(box.env, { SOPS_AGE_KEY_FILE: 'key', DOTSOPS_PATH: 'a.age,b.age,c.age' });
   return box;
 }
@@ -81,10 +81,10 @@ test('with no terminal, a passphrase on stdin is not read and nothing hangs', as
   );
 });
 
-function pluginProject(PLUGIN_DOES: string) {
+async function pluginProject(PLUGIN_DOES: string) {
   const box = sandbox();
   const { identity, recipient } = installPlugin(box);
-  box.write('a.age', sealedFor(box, { recipients: [recipient] }));
+  box.write('a.age', await sealedFor(box, { recipients: [recipient] }));
   Object.assign(box.env, { SOPS_AGE_KEY: identity, DOTSOPS_PATH: 'a.age', PLUGIN_DOES });
   return box;
 }
@@ -98,11 +98,11 @@ test.each([
   ['confirm', '[1: Go, 2: Skip] ', '2\r', /says: skipped/],
   ['message', 'never', '', /^age-plugin-test: Touch your key.*\ngot 1/],
 ])('a plug-in\'s "%s" reaches the person (%#)', async (does, prompt, keys, expected) => {
-  expect(await atTerminal(pluginProject(does), SYNC, [prompt, keys])).toMatch(expected);
+  expect(await atTerminal(await pluginProject(does), SYNC, [prompt, keys])).toMatch(expected);
 });
 
-test('a plug-in that asks for a PIN with no terminal is refused one', () => {
-  expect(pluginProject('pin').run('setsid', ['-w', 'node', ...LOAD]).stderr).toContain(
+test('a plug-in that asks for a PIN with no terminal is refused one', async () => {
+  expect((await pluginProject('pin')).run('setsid', ['-w', 'node', ...LOAD]).stderr).toContain(
     'age-plugin-test says: wrong PIN',
   );
 });

@@ -1,7 +1,6 @@
 import { expect, test, vi } from 'vitest';
 import { armor } from '../../../src/age/armor';
 import * as web from '../../../src/entries/web';
-import { newAgeIdentity } from '../../../src/keys/local/age';
 import { runAsync, runSync } from '../../../src/task';
 import { failure } from '../../support/failure';
 import {
@@ -14,9 +13,10 @@ import {
   sealedFor,
   wrappedFor,
 } from '../../support/keyring';
+import { ageKey } from '../../support/keys';
 import { sandbox } from '../../support/sandbox';
 
-const key = newAgeIdentity(false);
+const key = await ageKey();
 const locked = await lockedWith('open sesame', `# a comment\n${key.identity}\n`);
 
 test.each([
@@ -24,30 +24,28 @@ test.each([
   ['armored', armor(locked)],
   ['armored, with CRLF and a BOM', `\uFEFF${armor(locked).replaceAll('\n', '\r\n')}`],
   ['armored, with literal \\n', `"${armor(locked).replaceAll('\n', '\\n')}"`],
-])('a locked key file opens when it is %s', (_, content) => {
+])('a locked key file opens when it is %s', async (_, content) => {
   const box = sandbox({ key: content, pass: '\uFEFFopen sesame\r\n\r\n' });
   const context = contextIn(box, { SOPS_AGE_KEY_FILE: 'key', DOTSOPS_PASSPHRASE_FILE: 'pass' });
-  expect(runSync(opening(wrappedFor(box, key.recipient), context))).toEqual(DATA_KEY);
+  expect(runSync(opening(await wrappedFor(box, key.recipient), context))).toEqual(DATA_KEY);
 });
 
-test('the passphrase function is called once for many files, and not at all if a later key needs none', () => {
-  const plain = newAgeIdentity(true);
+test('the passphrase function is called once for many files, and not at all if a later key needs none', async () => {
+  const plain = await ageKey(true);
   const box = sandbox({ locked, plain: plain.identity });
   const passphrase = vi.fn(() => 'open sesame');
   const context = contextIn(box, {}, { identityFile: ['locked', 'plain'], passphrase });
-  runSync(opening(wrappedFor(box, key.recipient, plain.recipient), context));
+  runSync(opening(await wrappedFor(box, key.recipient, plain.recipient), context));
   expect(passphrase).not.toHaveBeenCalled();
-  for (const _ of [1, 2]) runSync(opening(wrappedFor(box, key.recipient), context));
+  for (const _ of [1, 2]) runSync(opening(await wrappedFor(box, key.recipient), context));
   expect(passphrase).toHaveBeenCalledOnce();
 });
 
 test('a promised passphrase is waited for with promises, and refused without', async () => {
   const box = sandbox({ locked });
+  const groups = await wrappedFor(box, key.recipient);
   const task = () =>
-    opening(
-      wrappedFor(box, key.recipient),
-      contextIn(box, {}, { identityFile: 'locked', passphrase: async () => 'open sesame' }),
-    );
+    opening(groups, contextIn(box, {}, { identityFile: 'locked', passphrase: async () => 'open sesame' }));
   expect(await runAsync(task())).toEqual(DATA_KEY);
   expect(failure(() => runSync(task())).code).toBe('INVALID_OPTION');
 });
@@ -63,9 +61,9 @@ test.each([
     "can't be read (ENOENT)",
   ],
   ['a key file that is cut short', { locked: locked.subarray(0, -5) }, { passphrase: 'open sesame' }, {}, 'cut short'],
-])('%s is named, not shown, and the next key is still tried', (_, files, options, env, expected) => {
+])('%s is named, not shown, and the next key is still tried', async (_, files, options, env, expected) => {
   const box = sandbox(files);
-  const groups = wrappedFor(box, key.recipient);
+  const groups = await wrappedFor(box, key.recipient);
   const task = (more = {}) =>
     opening(groups, contextIn(box, { SOPS_AGE_KEY_FILE: 'locked', ...env, ...more }, options));
   const { code, message } = failure(() => runSync(task()));
@@ -82,13 +80,13 @@ test('a file that is encrypted with a passphrase runs no key command', async () 
 
 test('dotsops/web opens passphrases, locked keys and post-quantum keys', async () => {
   const box = sandbox();
-  const quantum = newAgeIdentity(true);
+  const quantum = await ageKey(true);
   const passphrase = 'open sesame';
   const source = await lockedWith(passphrase, 'A=1\n');
   for (const options of [
     { source, passphrase },
-    { source: sealedFor(box, { recipients: [key.recipient] }), identity: armor(locked), passphrase },
-    { source: sealedFor(box, { recipients: [quantum.recipient] }), identity: quantum.identity },
+    { source: await sealedFor(box, { recipients: [key.recipient] }), identity: armor(locked), passphrase },
+    { source: await sealedFor(box, { recipients: [quantum.recipient] }), identity: quantum.identity },
   ])
     expect((await web.config(options)).parsed).toEqual({ A: '1' });
   expect((await rejection(web.config({ source }))).message).toContain('Give it as the option "passphrase"');

@@ -1,8 +1,7 @@
 import path from 'node:path';
 import { describe, expect, test, vi } from 'vitest';
 import { encodeKey } from '../../../src/age/identities';
-import { newAgeIdentity } from '../../../src/keys/local/age';
-import { failure } from '../../support/failure';
+import { runAsync } from '../../../src/task';
 import {
   contextIn,
   DATA_KEY,
@@ -14,13 +13,14 @@ import {
   wrappedFor,
   wrapping,
 } from '../../support/keyring';
+import { ageKey } from '../../support/keys';
 import { sandbox } from '../../support/sandbox';
 
 describe.each(RUNNERS)('a plug-in, run $way,', ({ run }) => {
   test('wraps and unwraps, and is started only for its own recipient', async () => {
     const box = sandbox();
     const { identity, recipient } = installPlugin(box);
-    const groups = await run(wrapping([[newAgeIdentity(false).recipient, recipient]], contextIn(box)));
+    const groups = await runAsync(wrapping([[(await ageKey()).recipient, recipient]], contextIn(box)));
     const env = { SOPS_AGE_KEY: `# Serial: 1\n${identity}\n`, PLUGIN_DOES: 'message', PLUGIN_LOG: box.at('log') };
     expect(await run(opening(groups, contextIn(box, env)))).toEqual(DATA_KEY);
     expect(box.read('log')).toMatch(/^\d+\n$/);
@@ -33,7 +33,7 @@ describe.each(RUNNERS)('a plug-in, run $way,', ({ run }) => {
     const box = sandbox();
     const { identity, recipient } = installPlugin(box);
     const error = await rejection(
-      run(opening(wrappedFor(box, recipient), contextIn(box, { PLUGIN_DOES }, { identity }))),
+      run(opening(await wrappedFor(box, recipient), contextIn(box, { PLUGIN_DOES }, { identity }))),
     );
     expect([error.code, error.message]).toEqual(['NO_KEY', expect.stringContaining(expected)]);
   });
@@ -46,7 +46,7 @@ describe.each(RUNNERS)('a plug-in, run $way,', ({ run }) => {
     const { identity, recipient } = installPlugin(box);
     const lists = groupsOf(recipient, encodeKey('age1test', Uint8Array.of(4)));
     const threshold = Math.min(lists.length, 2);
-    const groups = await run(wrapping(lists, contextIn(box), threshold));
+    const groups = await runAsync(wrapping(lists, contextIn(box), threshold));
     const context = contextIn(box, { PLUGIN_DOES: 'fail-once', PLUGIN_LOG: box.at('log') }, { identity });
     expect(await run(opening(groups, context, threshold))).toEqual(DATA_KEY);
   });
@@ -55,17 +55,17 @@ describe.each(RUNNERS)('a plug-in, run $way,', ({ run }) => {
     const box = sandbox();
     const { identity, recipient } = installPlugin(box);
     const context = contextIn(box, { PLUGIN_DOES: 'fail-once', PLUGIN_LOG: box.at('log') }, { identity });
-    const open = (to: string) => run(opening(wrappedFor(box, to), context));
+    const open = async (to: string) => run(opening(await wrappedFor(box, to), context));
     expect((await rejection(open(recipient))).message).toContain('age-plugin-test says: no such token');
     expect(await open(recipient)).toEqual(DATA_KEY);
-    expect((await rejection(open(newAgeIdentity(false).recipient))).message).not.toContain('no such token');
+    expect((await rejection(open((await ageKey()).recipient))).message).not.toContain('no such token');
   });
 
   test('that hangs is given up and ended, and not started for the next recipient', async () => {
     const box = sandbox();
     const { identity, recipient } = installPlugin(box);
     const context = contextIn(box, { PLUGIN_DOES: 'hang', PLUGIN_LOG: box.at('log') }, { identity, timeout: 3000 });
-    const { message } = await rejection(run(opening(wrappedFor(box, recipient, recipient), context)));
+    const { message } = await rejection(run(opening(await wrappedFor(box, recipient, recipient), context)));
     expect(message).toContain('age-plugin-test timed out after 3000 ms');
     expect(box.read('log')).toMatch(/^\d+\n$/);
     await vi.waitFor(() => expect(() => process.kill(Number(box.read('log')), 0)).toThrow('ESRCH'), 10_000);
@@ -75,21 +75,23 @@ describe.each(RUNNERS)('a plug-in, run $way,', ({ run }) => {
     const box = sandbox();
     const { identity, recipient } = installPlugin(box);
     const context = contextIn(box, { PATH: path.relative('.', box.at('bin')) }, { identity });
-    expect((await rejection(run(opening(wrappedFor(box, recipient), context)))).message).toContain('is not on PATH');
+    expect((await rejection(run(opening(await wrappedFor(box, recipient), context)))).message).toContain(
+      'is not on PATH',
+    );
   });
 });
 
-test("a plug-in's labels decide what it may share a file with", () => {
+test("a plug-in's labels decide what it may share a file with", async () => {
   const box = sandbox();
-  const recipients = [installPlugin(box).recipient, newAgeIdentity(true).recipient];
-  expect(sealedFor(box, { recipients }, { PLUGIN_LABELS: 'postquantum' }).length).toBeGreaterThan(1000);
-  expect(failure(() => sealedFor(box, { recipients })).message).toContain("can't share an age file");
+  const recipients = [installPlugin(box).recipient, (await ageKey(true)).recipient];
+  expect((await sealedFor(box, { recipients }, { PLUGIN_LABELS: 'postquantum' })).length).toBeGreaterThan(1000);
+  expect((await rejection(sealedFor(box, { recipients }))).message).toContain("can't share an age file");
 });
 
-test('where Node allows no worker, the message says what to do', () => {
+test('where Node allows no worker, the message says what to do', async () => {
   const box = sandbox();
   const { identity, recipient } = installPlugin(box);
-  box.write('secrets.age', sealedFor(box, { recipients: [recipient] }));
+  box.write('secrets.age', await sealedFor(box, { recipients: [recipient] }));
   const permission = process.allowedNodeEnvironmentFlags.has('--permission')
     ? '--permission'
     : '--experimental-permission';

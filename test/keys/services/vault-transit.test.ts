@@ -1,5 +1,4 @@
 import { expect, test } from 'vitest';
-import { newAgeIdentity } from '../../../src/keys/local/age';
 import { runAsync } from '../../../src/task';
 import { serverNamed } from '../../../src/vault/address';
 import {
@@ -13,6 +12,7 @@ import {
   wrappedFor,
   wrapping,
 } from '../../support/keyring';
+import { ageKey } from '../../support/keys';
 import { sandbox } from '../../support/sandbox';
 
 const VAULT_TOKEN = 'hvs.throwaway';
@@ -59,7 +59,7 @@ test.each([
   ['https://v.example', { VAULT_AGENT_ADDR: 'https://v.example', SOPS_HC_VAULT_ALLOWLIST: 'none' }, false],
   ['unix:///a.sock', { VAULT_ADDR: 'unix:///a.sock' }, true],
   ['unix:///a.sock', { VAULT_ADDR: 'unix:///b.sock', SOPS_HC_VAULT_ALLOWLIST: 'all' }, false],
-])('%s may have the token under %o: %s', (address, variables, expected) => {
+])('%s may have the token under %o: %s', async (address, variables, expected) => {
   expect(serverNamed(address, variables)?.address === address).toBe(expected);
 });
 
@@ -87,8 +87,8 @@ test('an address that is not trusted is not asked, and the next is', async () =>
 test('Vault is not asked if a local key fits', async () => {
   const box = sandbox();
   const { url, requests } = await loopback(transit);
-  const { identity, recipient } = newAgeIdentity(true);
-  const locks = [lockAt(url), ...wrappedFor(box, recipient).flat()];
+  const { identity, recipient } = await ageKey(true);
+  const locks = [lockAt(url), ...(await wrappedFor(box, recipient)).flat()];
   await runAsync(opening([locks], contextIn(box, { VAULT_ADDR: url, VAULT_TOKEN, SOPS_AGE_KEY: identity })));
   expect(requests).toEqual([]);
 });

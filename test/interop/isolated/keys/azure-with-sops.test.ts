@@ -1,8 +1,8 @@
 /** Both of Azure's real SDKs, and the real sops, signed in as a managed identity whose token server is on loopback. */
 import { expect, test } from 'vitest';
-import { newAgeIdentity } from '../../../../src/keys/local/age';
 import { CLI } from '../../../support/cli';
 import { backwards, loopback, type Received, runBeside } from '../../../support/keyring';
+import { ageKey } from '../../../support/keys';
 import { sandbox } from '../../../support/sandbox';
 import { LOAD, succeed } from '../../keys/both-ways';
 import { behindProxy } from './tunnel';
@@ -75,7 +75,7 @@ test('updatekeys keeps a version that the rule names, and warns where it may not
   const { box, vault, cli } = await project();
   await cli('encrypt', '-i', 'secrets.env');
   Object.assign(vault, { newest: '2b', mayGet: false });
-  const { recipient } = newAgeIdentity(false);
+  const { recipient } = await ageKey();
   box.write('.sops.yaml', `creation_rules:\n  - azure_keyvault: ${KEY}/1a\n`);
   expect((await cli('updatekeys', '-y', 'secrets.env')).stderr).toBe('secrets.env is already up to date.\n');
   box.write('.sops.yaml', `creation_rules:\n  - azure_keyvault: ${KEY}\n    age: ${recipient}\n`);
