@@ -1,7 +1,12 @@
 /** Bytes to and from text, base64 and hex, and the text of a file however it was saved. */
+import util from 'node:util';
 
 // Buffer where there is one: it is the fastest, and jsdom has no TextEncoder. Web APIs elsewhere.
 const NodeBuffer: typeof Buffer | undefined = globalThis.Buffer;
+// Under jsdom it is only in node:util.
+const Decoder = globalThis.TextDecoder ?? util.TextDecoder;
+const LENIENT = new Decoder('utf-8', { ignoreBOM: true });
+const EXACT = new Decoder('utf-8', { ignoreBOM: true, fatal: true });
 
 function asBuffer(Native: typeof Buffer, bytes: Uint8Array): Buffer {
   return Native.isBuffer(bytes) ? bytes : Native.from(bytes.buffer, bytes.byteOffset, bytes.length);
@@ -13,19 +18,20 @@ export function fromUtf8(text: string): Uint8Array {
 
 /** Keeps a BOM, and gives U+FFFD for what isn't UTF-8. */
 export function toUtf8(bytes: Uint8Array): string {
-  if (NodeBuffer) return asBuffer(NodeBuffer, bytes).toString();
-  return new TextDecoder('utf-8', { ignoreBOM: true }).decode(bytes);
+  return LENIENT.decode(bytes);
 }
 
 /** The text, or undefined if the bytes aren't UTF-8. */
 export function toExactUtf8(bytes: Uint8Array): string | undefined {
-  const text = toUtf8(bytes);
-  return !text.includes('\uFFFD') || encodesTo(text, bytes) ? text : undefined;
+  return unlessInvalid(() => EXACT.decode(bytes));
 }
 
-function encodesTo(text: string, bytes: Uint8Array): boolean {
-  const again = fromUtf8(text);
-  return again.length === bytes.length && again.every((byte, index) => byte === bytes[index]);
+function unlessInvalid(decode: () => string): string | undefined {
+  try {
+    return decode();
+  } catch {
+    return undefined;
+  }
 }
 
 /** Lenient: callers that need canonical base64 encode the result again and compare. */
@@ -68,34 +74,26 @@ export function concat(parts: readonly Uint8Array[]): Uint8Array {
 
 /** The text of a file as editors save it: UTF-8, or UTF-16 with a BOM. One BOM is dropped. */
 export function savedText(bytes: Uint8Array): string {
-  const text = savedValue(bytes);
-  // With no line feed at all, the lines end as on an old Mac.
-  return text.includes('\n') ? text : text.replaceAll('\r', '\n');
+  return new Decoder(encodingOf(bytes)).decode(bytes);
 }
 
-/** The same for a file that is one value, in which a carriage return is no line end. */
-export function savedValue(bytes: Uint8Array): string {
-  if (isUtf16(bytes)) return fromUtf16(bytes);
-  const text = toUtf8(bytes);
-  return text.startsWith('\uFEFF') ? text.slice(1) : text;
-}
-
-function fromUtf16(bytes: Uint8Array): string {
-  const view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
-  const units = new Uint16Array((bytes.length >> 1) - 1);
-  for (let index = 0; index < units.length; index++) units[index] = view.getUint16(2 + 2 * index, bytes[0] === 0xff);
-  return fromCharCodes(units);
-}
+export const savedValue = savedText;
 
 export function isSavedText(bytes: Uint8Array): boolean {
-  return isUtf16(bytes) || toExactUtf8(bytes) !== undefined;
+  return unlessInvalid(() => new Decoder(encodingOf(bytes), { fatal: true }).decode(bytes)) !== undefined;
+}
+
+/** As its byte order mark says. */
+export function encodingOf(bytes: Uint8Array): 'utf-8' | 'utf-16le' | 'utf-16be' {
+  if (bytes[0] === 0xff && bytes[1] === 0xfe) return 'utf-16le';
+  return bytes[0] === 0xfe && bytes[1] === 0xff ? 'utf-16be' : 'utf-8';
 }
 
 export function isUtf16(bytes: Uint8Array): boolean {
-  return (bytes[0] === 0xff && bytes[1] === 0xfe) || (bytes[0] === 0xfe && bytes[1] === 0xff);
+  return encodingOf(bytes) !== 'utf-8';
 }
 
-function fromCharCodes(codes: Uint8Array | Uint16Array): string {
+function fromCharCodes(codes: Uint8Array): string {
   let text = '';
   // In slices, since a call takes only so many arguments.
   for (let start = 0; start < codes.length; start += 8192) {

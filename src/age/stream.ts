@@ -1,5 +1,5 @@
 /** Whole age files of any size, with one chunk in memory at a time. */
-import { savedText } from '../bytes';
+import { encodingOf, savedText } from '../bytes';
 import { nodePrimitives, randomBytes, sealChaCha } from '../crypto/node';
 import { DotsopsError, MAX_FILE_BYTES } from '../errors';
 import { ARMOR_BEGIN, ARMOR_END, isArmored } from './armor';
@@ -107,15 +107,12 @@ function refuseText(line: string): void {
   if (!/^(?:#|$)/.test(line.trimStart())) throw malformedAge(BAD_FRAME);
 }
 
-/** Batches of whole lines, from text as editors save it: UTF-8 or UTF-16, with any line ends. */
+/** Batches of whole lines, from text as editors save it: UTF-8 or UTF-16, with LF or CRLF. */
 async function* savedLines(reader: ByteReader): AsyncGenerator<string[]> {
-  const mark = (await reader.peek(2)).toString('hex');
-  const decoder = new TextDecoder({ fffe: 'utf-16le', feff: 'utf-16be' }[mark] ?? 'utf-8');
-  // As for any saved text, with no line feed the lines end as on an old Mac.
-  const lineEnd = (await reader.peek(PIECE_BYTES)).includes('\n') ? /\r?\n/ : '\r';
+  const decoder = new TextDecoder(encodingOf(await reader.peek(2)));
   let unfinished = '';
   for await (const [piece, isLast] of reader.pieces(PIECE_BYTES)) {
-    const lines = (unfinished + decoder.decode(piece, { stream: !isLast })).split(lineEnd);
+    const lines = (unfinished + decoder.decode(piece, { stream: !isLast })).split(/\r?\n/);
     unfinished = lines.pop() ?? '';
     if (unfinished.length > LONGEST_LINE) throw malformedAge(BAD_LINES);
     yield isLast && unfinished !== '' ? [...lines, unfinished] : lines;

@@ -54,7 +54,6 @@ test('a stream may arrive a byte at a time', async () => {
 
 test.each<[string, (text: string) => Buffer]>([
   ['CRLF', (text) => Buffer.from(text.replaceAll('\n', '\r\n'))],
-  ['CR', (text) => Buffer.from(text.replaceAll('\n', '\r'))],
   ['a BOM', (text) => Buffer.from(`\uFEFF${text}`)],
   ['UTF-16', (text) => Buffer.from(`\uFEFF${text}`, 'utf16le')],
   ['big-endian UTF-16', (text) => Buffer.from(`\uFEFF${text}`, 'utf16le').swap16()],

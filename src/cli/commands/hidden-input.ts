@@ -1,6 +1,6 @@
 /** Secrets that a command line must not hold: the value for `set`, and a new passphrase. */
 import tty from 'node:tty';
-import { isSavedText, savedValue } from '../../bytes';
+import { isSavedText, savedText } from '../../bytes';
 import { notText } from '../../edit/variables/names';
 import { DotsopsError, shellLine, shown } from '../../errors';
 import { givenPassphrase, passphraseOfSeveralLines } from '../../keys/local/passphrases';
@@ -31,7 +31,7 @@ async function readValue(name: string): Promise<string> {
   const bytes = await readStdin();
   if (!isSavedText(bytes)) throw notText(name);
   // On Windows every piped line ends with CRLF. Elsewhere a carriage return may be meant.
-  const value = savedValue(bytes).replace(process.platform === 'win32' ? /\r?\n$/ : /\n$/, '');
+  const value = savedText(bytes).replace(process.platform === 'win32' ? /\r?\n$/ : /\n$/, '');
   if (value.endsWith('\r')) say('The value ends with a carriage return, which is kept. Was it saved with CRLF?');
   return value;
 }
