@@ -2,6 +2,7 @@
 
 import type { Command } from './command';
 import { accessCommand } from './commands/access';
+import { auditCommand } from './commands/audit';
 import { completionCommand } from './commands/completion';
 import { generateCommand, installCommand, runCommand } from './commands/deliver';
 import { diffCommand, mergeCommand } from './commands/git-drivers';
@@ -29,7 +30,7 @@ export const SECTIONS: Section[] = [
   },
   { title: 'Secrets as files', commands: [installCommand, sealCommand, unsealCommand] },
   { title: 'Keys and people', commands: [keygenCommand, whoamiCommand, accessCommand, proposeCommand, acceptCommand] },
-  { title: 'Finding faults and leaks', commands: [explainCommand, checkCommand, scanCommand] },
+  { title: 'Finding faults and leaks', commands: [explainCommand, checkCommand, scanCommand, auditCommand] },
   { title: 'For git and your shell', commands: [diffCommand, mergeCommand, completionCommand(() => COMMANDS)] },
   {
     title: 'As in sops',

@@ -27,9 +27,12 @@ export function git(folder: string, args: string[], { input = '', worstStatus = 
       remedy: 'Install it, or put it on PATH.',
     });
   if (result.status <= worstStatus) return result.stdout;
-  const reason = shown(result.stderr.split('\n')[0] ?? '');
-  throw new DotsopsError('COMMAND_FAILED', {
-    problem: `git ${args[0]} failed: ${reason}`,
+  throw gitFailed(args, result.stderr);
+}
+
+export function gitFailed(args: string[], stderr: string): DotsopsError {
+  return new DotsopsError('COMMAND_FAILED', {
+    problem: `git ${args[0]} failed: ${shown(stderr.split('\n')[0] ?? '')}`,
     remedy: 'Put that right, and try again.',
   });
 }

@@ -23,6 +23,7 @@ export const linesFor = (file: string) => ({
   generate: ['generate', '-f', file],
   check: ['check', file],
   scan: ['scan', '-f', file, file],
+  audit: ['audit'],
   types: ['types', '-f', file],
   explain: ['explain', '-f', file],
   diff: ['diff', '--values', file],

@@ -1,0 +1,197 @@
+/** Who knows a value: everyone who had the data key of any version that holds it. */
+import { secretsIn } from '../load/secrets';
+import { addReaders, type Reader, type Readers } from './readers';
+import type { Commit, Timeline, Version } from './timeline';
+import type { Value } from './values';
+
+export interface Knowledge {
+  /** Where the value first stood. */
+  origin: Version;
+  knownTo: Reader[];
+  mayBeKnownTo: Reader[];
+  /** The files that hold it now. */
+  holders: Version[];
+  /** The versions that have it in clear, unless an encrypted file still does, and so says that it is no secret. */
+  inClear: Version[];
+}
+
+/** The end of someone's access to a file. */
+interface Departure {
+  reader: Reader;
+  /** The last version that they could open. */
+  version: Version;
+  /** Undefined while its data key is still in use. */
+  commit: Commit | undefined;
+  /** A merge only passes on a removal, or drops a branch's version. */
+  isByMerge: boolean;
+  /** What they could read in the versions that we can't. Empty names stand for whole files. */
+  names: Set<string>;
+  hasAnyName: boolean;
+}
+
+export class Knowing {
+  private readonly byForm = new Map<string, Value[]>();
+  private readonly byPassword = new Map<string, Value[]>();
+  private readonly heldBy = new Map<Value, Version[]>();
+  /** The working tree's files that each version led to. */
+  private readonly heirs = new Map<Version, Version[]>();
+  private readonly departures: Departure[];
+
+  constructor(private readonly timeline: Timeline) {
+    for (const value of timeline.firstOf.keys()) {
+      for (const form of value.plain?.forms ?? []) append(this.byForm, form, value);
+      if (value.plain?.password) append(this.byPassword, value.plain.password, value);
+    }
+    for (const version of timeline.current) {
+      for (const value of version.contents.values) append(this.heldBy, value, version);
+      for (const earlier of lineOf(version)) append(this.heirs, earlier, version);
+    }
+    const all = timeline.versions.flatMap((version) => this.departuresFrom(version));
+    const isRepeat = ({ isByMerge, reader, version }: Departure): boolean =>
+      isByMerge && all.some((one) => !one.isByMerge && one.reader === reader && one.version.path === version.path);
+    this.departures = all.filter((departure) => !isRepeat(departure));
+  }
+
+  /** What may be known ignores those who were removed by the commit `since`. */
+  about(value: Value, since: Commit | undefined): Knowledge {
+    const same = this.sameAs(value);
+    const chain = this.chainOf(same);
+    const appearances = [...chain].flatMap((one) => this.timeline.firstOf.get(one)?.version ?? []);
+    const origin = appearances.reduce((first, one) => (one.commit.index < first.commit.index ? one : first));
+    const holders = [...new Set(same.flatMap((one) => this.heldBy.get(one) ?? []))];
+    const now = holders.reduce((all: Readers, { readers }) => addReaders(all, readers), new Map());
+
+    const certain = this.readersOf(value.plain ? same : []);
+    const knownTo = [...certain].flatMap(([reader, opensAlone]) => (opensAlone && !now.get(reader) ? reader : []));
+    const isRecent = ({ commit }: Departure): boolean => !(since && commit && this.timeline.leadsTo(commit, since));
+    const isExcused = (reader: Reader): boolean => {
+      const own = this.departures.filter((departure) => departure.reader === reader);
+      return own.length > 0 && !own.some(isRecent);
+    };
+    const suspects = new Set([
+      ...this.readersOf([...chain, ...this.withPasswordOf(value)]).keys(),
+      ...this.departures.flatMap((one) => (this.mayHaveSeen(one, chain, origin) && isRecent(one) ? one.reader : [])),
+    ]);
+    const sharers = this.withPasswordOf(value).flatMap((one) => this.heldBy.get(one) ?? []);
+    const isFormer = (reader: Reader): boolean => !now.has(reader) && !sharers.some((one) => one.readers.has(reader));
+    const mayBeKnownTo = [...suspects].filter((one) => isFormer(one) && !knownTo.includes(one) && !isExcused(one));
+
+    const clear = same.filter(({ isEncrypted }) => !isEncrypted);
+    const exposed = clear.some((one) => this.heldBy.has(one)) ? [] : clear;
+    const inClear = exposed.flatMap((one) => this.timeline.firstOf.get(one)?.version ?? []);
+    return { origin, knownTo, mayBeKnownTo, holders, inClear };
+  }
+
+  /** The versions in which a file's variable got a new value, the latest first. */
+  changesOf(value: Value, current: Version): Version[] {
+    const changes: Version[] = [];
+    const trail = new Map([[current, value]]);
+    for (const [version, held] of trail) {
+      const chain = this.chainOf(this.sameAs(held));
+      let isKept = false;
+      for (const earlier of version.before) {
+        const { values } = earlier.contents;
+        const namesake = values.find(({ name }) => name === held.name);
+        const wasThere = namesake ?? values.find((one) => chain.has(one));
+        isKept ||= wasThere !== undefined && chain.has(wasThere);
+        if (wasThere && !trail.has(earlier)) trail.set(earlier, wasThere);
+      }
+      if (!isKept) changes.push(version);
+    }
+    return changes.sort((left, right) => right.commit.index - left.commit.index);
+  }
+
+  /** Those for whose removal this file's data key was replaced, earlier in its history. */
+  removedFromKeyOf(current: Version): Reader[] {
+    const { root } = current.contents.key;
+    const removed = [...lineOf(current)].flatMap(({ before, contents, readers, commit }) =>
+      contents.key.root === root || commit.parents.length > 1 || !contents.readers?.size
+        ? []
+        : before
+            .filter((earlier) => earlier.contents.key.root === root)
+            .flatMap((earlier) => [...this.timeline.holdersOfKey(earlier).keys()].filter((one) => !readers.has(one))),
+    );
+    return [...new Set(removed)];
+  }
+
+  private sameAs(value: Value): Value[] {
+    return [...new Set([value, ...(value.plain?.forms ?? []).flatMap((form) => this.byForm.get(form) ?? [])])];
+  }
+
+  /** The values, and the closed ones that they may have been before. */
+  private chainOf(same: Value[]): Set<Value> {
+    const chain = new Set(same);
+    const isComparable = same[0]?.plain !== undefined;
+    for (const value of chain)
+      for (const earlier of this.timeline.firstOf.get(value)?.mayBe ?? []) {
+        if (!earlier.plain) chain.add(earlier);
+        else if (!isComparable) for (const one of this.sameAs(earlier)) chain.add(one);
+      }
+    return chain;
+  }
+
+  private withPasswordOf({ name, plain }: Value): Value[] {
+    const { password = '', forms = [] } = plain ?? {};
+    const own = secretsIn(name, password).length > 0 ? [password] : [];
+    return [...own, ...forms].flatMap((text) => [
+      ...(this.byPassword.get(text) ?? []),
+      ...(text === password ? (this.byForm.get(text) ?? []) : []),
+    ]);
+  }
+
+  private readersOf(values: Value[]): Readers {
+    const readers: Readers = new Map();
+    for (const value of values) {
+      const first = this.timeline.firstOf.get(value);
+      if (first && value.isEncrypted) addReaders(readers, this.timeline.holdersOfKey(first.version));
+    }
+    return readers;
+  }
+
+  /** A value may have been copied from a closed file that had its name, unless it is younger than the removal. */
+  private mayHaveSeen(
+    { names, hasAnyName, commit, reader, version }: Departure,
+    chain: Set<Value>,
+    origin: Version,
+  ): boolean {
+    if (!hasAnyName && ![...chain].some(({ name, isSeveral }) => names.has(name) || (isSeveral && names.size > 0)))
+      return false;
+    const isBack = this.heirs.get(version)?.some(({ readers }) => readers.has(reader));
+    return !isBack && !(commit && this.timeline.leadsTo(commit, origin.commit));
+  }
+
+  private departuresFrom(version: Version): Departure[] {
+    const { timeline } = this;
+    const isCurrent = timeline.current[0]?.commit === version.commit;
+    return [...timeline.holdersOfKey(version).keys()].flatMap((reader) => {
+      const reads = (one: Version): boolean => timeline.holdersOfKey(one).has(reader);
+      const ends: (Commit | undefined)[] = version.after.flatMap((next) => (reads(next) ? [] : next.commit));
+      if (isCurrent && !version.readers.has(reader)) ends.push(undefined);
+      const isDropped = !isCurrent && version.after.length === 0;
+      if (isDropped) ends.push(version.deletedIn ?? version.commit);
+      if (ends.length === 0) return [];
+      const closed = [...lineOf(version, reads)].flatMap(({ contents }) => (contents.isOpen ? [] : contents.values));
+      const seen = {
+        names: new Set(closed.flatMap(({ name, isEncrypted }) => (isEncrypted ? name : []))),
+        hasAnyName: closed.some(({ isSeveral }) => isSeveral),
+      };
+      return ends.map((commit) => {
+        const isByMerge = (commit?.parents.length ?? 0) > 1 || (isDropped && !version.deletedIn);
+        return { reader, version, commit, isByMerge, ...seen };
+      });
+    });
+  }
+}
+
+/** A version and those that led to it, as far back as `follows` holds. */
+function lineOf(version: Version, follows?: (earlier: Version) => boolean): Set<Version> {
+  const line = new Set([version]);
+  for (const { before } of line) for (const earlier of before) if (follows?.(earlier) ?? true) line.add(earlier);
+  return line;
+}
+
+function append<Key, Item>(lists: Map<Key, Item[]>, key: Key, item: Item): void {
+  const list = lists.get(key);
+  if (list) list.push(item);
+  else lists.set(key, [item]);
+}
