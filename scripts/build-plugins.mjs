@@ -51,12 +51,12 @@ export function jobScripts() {
     name: 'job-scripts',
     setup(build) {
       build.onResolve({ filter: /\.job\?script$/ }, ({ path: name, resolveDir }) => ({
-        path: path.relative('.', path.resolve(resolveDir, name.replace('?script', '.ts'))),
-        namespace: 'job',
+        path: path.resolve(resolveDir, name.replace('?script', '.ts')),
+        suffix: '?script',
       }));
-      build.onLoad({ filter: /./, namespace: 'job' }, async ({ path: job }) => ({
-        contents: await jobScriptModule(path.resolve(job)),
-      }));
+      build.onLoad({ filter: /\.job\.ts$/ }, async ({ path: job, suffix }) =>
+        suffix ? { contents: await jobScriptModule(job) } : undefined,
+      );
     },
   };
 }

@@ -60,7 +60,7 @@ function assignHomes(declared, graph) {
 async function writeChunk(chunk, graph, homes) {
   const fromOthers = Object.entries(graph).flatMap(([file, { imports }]) => (homes.get(file) === chunk ? [] : imports));
   const shared = [...new Set(fromOthers.map((link) => link.path))].filter((file) => homes.get(file) === chunk);
-  const contents = `${shared.map((file, index) => `import * as m${index} from './${file}';`).join('\n')}
+  const contents = `${shared.map((file, index) => `import * as m${index} from './${file.replace('.ts?', '?')}';`).join('\n')}
 modules({ ${shared.map((file, index) => `'${file}': m${index}`)} });`;
   const { code, metafile } = await bundle(chunk, graph, homes, { stdin: { contents, resolveDir: '.' } });
   // The parentheses have V8 compile it as it reads it, and not once more when it is called.
@@ -114,5 +114,6 @@ async function bundle(chunk, graph, homes, options) {
 
 /** These can go in a table, or be passed on, before their chunk is loaded. */
 function exportedFunctions(file) {
+  if (file.endsWith('?script')) return [];
   return readFileSync(file, 'utf8').match(/(?<=^export (?:async )?function\*? )[\w$]+/gm) ?? [];
 }

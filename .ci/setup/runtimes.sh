@@ -1,8 +1,8 @@
 # shellcheck shell=bash
-# node22, node24, bun, deno, moto_server and aws-lambda-ric, linked into one folder so that `node` stays as it is.
+# node22, node24, node26, bun, deno, moto_server and aws-lambda-ric, linked into one folder so that `node` stays as it is.
 runtimes=${XDG_CACHE_HOME:-$HOME/.cache}/dotsops-runtimes
 mkdir -p "$runtimes/bin"
-for link in node22:node22/node node24:node24/node bun:bun/bun deno:deno/deno moto_server:moto/moto_server; do
+for link in node22:node22/node node24:node24/node node26:node26/node bun:bun/bun deno:deno/deno moto_server:moto/moto_server; do
   target=${link#*:}
   folder=$(../shared/tools/peers "${target%/*}")
   ln -sfn "$folder/${target#*/}" "$runtimes/bin/${link%:*}"

@@ -24,7 +24,7 @@ function forLibrary({ type, args, body }: Stanza): LibraryStanza {
   return new LibraryStanza([type, ...args], body);
 }
 
-export async function generateKey(postQuantum: boolean): Promise<{ identity: string; recipient: string }> {
+export async function newAgeIdentity(postQuantum: boolean): Promise<{ identity: string; recipient: string }> {
   const identity = await (postQuantum ? generateHybridIdentity() : generateX25519Identity());
   return { identity, recipient: await identityToRecipient(identity) };
 }

@@ -5,6 +5,7 @@ import tty from 'node:tty';
 import util from 'node:util';
 import { toUtf8 } from '../bytes';
 import { amended, DotsopsError, printable, systemCode } from '../errors';
+import { statsOf } from '../platform/descriptors';
 import { writeFailed } from '../platform/replace';
 
 /** Colours a text if the descriptor is a terminal that wants colour. */
@@ -43,9 +44,10 @@ export function printStyled(content: string | Uint8Array): void {
 
 /** Whether stdout is neither a terminal nor a pipe. Node's stream then takes a write that was cut short for a whole one. */
 export function isStdoutFile(): boolean {
-  if (tty.isatty(1)) return false;
-  const stats = fs.fstatSync(1);
-  return process.platform === 'win32' ? stats.isFile() : !stats.isFIFO() && !stats.isSocket();
+  const stats = statsOf(1);
+  // Node's stream would drop what is written to a descriptor that it can't tell the kind of.
+  if (!stats || stats.isFile()) return !tty.isatty(1);
+  return process.platform !== 'win32' && !stats.isFIFO() && !stats.isSocket() && !tty.isatty(1);
 }
 
 function printToFile(content: string | Uint8Array): void {

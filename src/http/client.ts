@@ -25,7 +25,7 @@ export interface Exchange {
   pauseAfter(attempt: number, reply?: JsonReply): number | undefined;
 }
 
-const PASSING = /^(?:ECONNREFUSED|ECONNRESET|EPIPE|ETIMEDOUT|EAI_AGAIN)$/;
+const PASSING = /^(?:ECONNREFUSED|ECONNRESET|EPIPE|ETIMEDOUT|EHOSTUNREACH|ENETUNREACH|ENOTFOUND|EAI_AGAIN)$/;
 const CHECK_ADDRESS = 'Check the address, with its scheme and port, and that the server is up.';
 
 type HttpSession = Session<HttpRequest, HttpReply | NoReply>;

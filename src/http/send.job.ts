@@ -53,7 +53,7 @@ export interface NoReply {
 }
 
 /** The network's and OpenSSL's errors. Any other may quote a header, so it is thrown, and cleared of credentials. */
-const OF_CONNECTION = /^(?:ECONN|EPIPE|ETIMEDOUT|EAI_|ENOTFOUND|EPROTO|ERR_OSSL)/;
+const OF_CONNECTION = /^(?:ECONN|EPIPE|ETIMEDOUT|EAI_|ENOTFOUND|E(?:HOST|NET)UNREACH|EPROTO|ERR_OSSL)/;
 const UNKNOWN_AUTHORITY = /SELF_SIGNED_CERT|UNABLE_TO_GET_ISSUER_CERT|UNABLE_TO_VERIFY_LEAF_SIGNATURE/;
 
 export function serve(tools: JobTools): (request: HttpRequest) => Promise<HttpReply | NoReply> {
@@ -85,6 +85,7 @@ export async function send(request: HttpRequest, tools: JobTools): Promise<HttpR
       `${message || code}${proxy ? ` (through the proxy in ${proxy.variable})` : ''}`,
     );
     if (UNKNOWN_AUTHORITY.test(code)) failure.remedy = request.trustRemedy;
+    if (code === 'ERR_ACCESS_DENIED') failure.remedy = 'Run Node with --allow-net.';
     throw Object.assign(failure, { code });
   }
 }

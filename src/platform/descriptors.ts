@@ -7,7 +7,7 @@ let inherited: number[] = [];
 
 /** Call it before anything is opened: later, what is ours can't be told from what was given to us. */
 export function noteDescriptors(): void {
-  inherited = [...new Set([...listed(), ...named()])].filter((descriptor) => descriptor > 2 && isOpen(descriptor));
+  inherited = [...new Set([...listed(), ...named()])].filter((descriptor) => descriptor > 2 && statsOf(descriptor));
 }
 
 /** What follows the three standard streams in a child's `stdio`. */
@@ -33,12 +33,13 @@ function named(): number[] {
   const jobserver = /--jobserver-(?:auth|fds)=(\d+),(\d+)/.exec(process.env.MAKEFLAGS ?? '')?.slice(1) ?? [];
   const substituted = process.argv.flatMap((word) => /\/dev\/fd\/(\d+)$/.exec(word)?.[1] ?? []);
   // make closes its pipe for a recipe that it doesn't take for a make, and the numbers are then Node's.
-  const isPipe = (number: number): boolean => attempt(() => fs.fstatSync(number).isFIFO(), false);
+  const isPipe = (number: number): boolean => statsOf(number)?.isFIFO() ?? false;
   return [...(jobserver.map(Number).every(isPipe) ? jobserver : []), ...substituted].map(Number);
 }
 
-function isOpen(descriptor: number): boolean {
-  return attempt(() => fs.fstatSync(descriptor) !== undefined, false);
+/** Undefined if it is closed, or if the system won't say: Windows may not, even for a standard stream that works. */
+export function statsOf(descriptor: number): fs.Stats | undefined {
+  return attempt(() => fs.fstatSync(descriptor), undefined);
 }
 
 function attempt<T>(read: () => T, otherwise: T): T {

@@ -9,6 +9,7 @@ import threads from 'node:worker_threads';
 import { DotsopsError, systemCode } from '../errors';
 import { awaited, perform, type Task } from '../task';
 import { type Outcome, outcomeOf, type Serve, type WorkerData } from './job-side';
+import { commandWords } from './launch';
 import type { Runtime, Variables } from './machine';
 
 const DEFAULT_TIMEOUT = 10_000;
@@ -122,13 +123,23 @@ function workerSession<Request, Reply>(script: string, env: Variables): Session<
 function startWorker(script: string, env: Variables, workerData: WorkerData): Worker {
   try {
     // Its output is dropped, since an SDK may print to a stdout that the app speaks a protocol on.
-    const options = { eval: true, execArgv: yarnLoader(), env, stdout: true, stderr: true };
+    const options = { eval: true, execArgv: [...permissions(), ...yarnLoader()], env, stdout: true, stderr: true };
     const worker = new threads.Worker(script, { ...options, workerData, transferList: [workerData.port] });
     worker.on('error', () => {}).unref();
     return worker;
   } catch (error) {
     throw noWorker(systemCode(error));
   }
+}
+
+/** A worker that is given flags of its own is free of Node's permission model, unless they set that up again. */
+function permissions(): string[] {
+  if (!process.permission) return [];
+  const words = [...commandWords(process.env.NODE_OPTIONS ?? ''), ...process.execArgv];
+  const isGrant = (word: string, index: number): boolean =>
+    word.startsWith('--allow-') || /^--allow-fs-\w+$/.test(words[index - 1] ?? '');
+  const isStable = process.allowedNodeEnvironmentFlags.has('--permission');
+  return [isStable ? '--permission' : '--experimental-permission', ...words.filter(isGrant)];
 }
 
 /** Under Yarn's Plug'n'Play a worker finds no package, and so no SDK, without Yarn's loader. */

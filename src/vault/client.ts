@@ -29,13 +29,14 @@ const REDIRECTS = [301, 302, 307];
 /** Settings of Vault's own client that we don't follow. A failure names those that are set. */
 const LEFT_OUT = ['CLIENT_TIMEOUT', 'MFA', 'RATE_LIMIT', 'SRV_LOOKUP', 'WRAP_TTL'];
 
-/** From VAULT_TOKEN, or else from the file that `vault login` leaves. */
+/** From VAULT_TOKEN, or else from the file that `vault login` leaves, which BAO_TOKEN_PATH may name. */
 export function* vaultToken(server: Server, { machine }: Runtime): Task<string | undefined> {
   const token = setting('TOKEN', server);
-  // Both clients write that file. Beside a Vault, an OpenBao can't be known to own it.
-  if (token || !server.prefixes.includes('VAULT')) return token;
+  // Both clients write the usual file. Beside a Vault, an OpenBao can't be known to own it.
+  const file = setting('TOKEN_PATH', server) ?? (server.prefixes.includes('VAULT') ? '~/.vault-token' : undefined);
+  if (token || !file) return token;
   try {
-    return savedText(yield* readUserFile('~/.vault-token', machine)).trim() || undefined;
+    return savedText(yield* readUserFile(file, machine)).trim() || undefined;
   } catch {
     return undefined;
   }
@@ -185,8 +186,8 @@ function* tlsSettings(server: Server, runtime: Runtime): Task<Tls> {
   // The first of these that is set replaces the system's authorities.
   const ca = (yield* read('CACERT')) ?? (inline ? [inline] : yield* read('CAPATH'));
   if (ca) tls.ca = ca;
-  const [cert] = (yield* read('CLIENT_CERT')) ?? [];
-  const [key] = (yield* read('CLIENT_KEY')) ?? [];
+  const [cert] = (yield* read('CLIENT_CERT')) ?? [setting('CLIENT_CERT_BYTES', server)];
+  const [key] = (yield* read('CLIENT_KEY')) ?? [setting('CLIENT_KEY_BYTES', server)];
   if (cert !== undefined && key !== undefined) return { ...tls, cert, key };
   if (cert === undefined && key === undefined) return tls;
   throw new DotsopsError('SERVICE_ERROR', {

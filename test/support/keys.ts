@@ -1,4 +1,4 @@
-import { generateKey } from '../../src/age/encrypt';
+import { newAgeIdentity } from '../../src/age/encrypt';
 
 /** A new age key pair. */
-export const ageKey = (postQuantum = false) => generateKey(postQuantum);
+export const ageKey = (postQuantum = false) => newAgeIdentity(postQuantum);

@@ -4,6 +4,7 @@ import streams from 'node:stream/promises';
 import tty from 'node:tty';
 import type { ByteStream } from '../../age/stream';
 import { DotsopsError, type Origin, systemCode } from '../../errors';
+import { statsOf } from '../../platform/descriptors';
 import { thisMachine } from '../../platform/machine';
 import { noSuchFile, originOf, unreadable } from '../../platform/paths';
 import { replaceStreamed, type Writing } from '../../platform/replace';
@@ -27,14 +28,14 @@ export interface Streams {
 export function openStreams(name: string, from = '-', to = '-'): Streams {
   const origin = from === '-' ? { label: 'the input', path: undefined } : originOf(from, thisMachine());
   const descriptor = from === '-' ? 0 : openInput(origin, from);
-  const stats = fs.fstatSync(descriptor);
-  if (stats.isDirectory()) throw unreadable(origin, 'EISDIR');
-  if (to !== '-' && stats.isFile() && isSameFile(stats, to)) {
+  const stats = statsOf(descriptor);
+  if (stats?.isDirectory()) throw unreadable(origin, 'EISDIR');
+  if (to !== '-' && stats?.isFile() && isSameFile(stats, to)) {
     throw usageError('the input and the output are the same file; give -o another name', name);
   }
   const stream = from === '-' ? process.stdin : fs.createReadStream('', { fd: descriptor });
   const isShown = to === '-' && tty.isatty(1);
-  const progress = { read: 0, total: stats.isFile() ? stats.size : undefined };
+  const progress = { read: 0, total: stats?.isFile() ? stats.size : undefined };
   async function* input(): ByteStream {
     if (tty.isatty(descriptor)) say('Reading from the terminal. End with Ctrl-D on a line of its own.');
     try {
@@ -45,7 +46,7 @@ export function openStreams(name: string, from = '-', to = '-'): Streams {
     } catch (error) {
       throw unreadable(origin, systemCode(error));
     }
-    if (name === 'seal' && !stats.isFile() && progress.read === 0 && to !== '-') refuseNothingOver(to);
+    if (name === 'seal' && !stats?.isFile() && progress.read === 0 && to !== '-') refuseNothingOver(to);
   }
   return {
     origin,

@@ -3,16 +3,17 @@ import { armor } from '../../age/armor';
 import { toMontgomery } from '../../age/curves';
 import { encryptAge, type Recipient } from '../../age/encrypt';
 import { parseAgeFile } from '../../age/header';
-import { encodeKey, hybridIdentity } from '../../age/identities';
+import { encodeKey } from '../../age/identities';
 import { type NativeRecipient, parseAgeRecipient, wrapWithPassphrase } from '../../age/recipients';
 import { parsePublicKeyLine } from '../../age/ssh';
-import { nodePrimitives, randomBytes } from '../../crypto/node';
 import { TAG_BYTES } from '../../crypto/primitives';
 import { DotsopsError } from '../../errors';
 import type { Runtime } from '../../platform/machine';
 import { awaited, runAsync, type Task } from '../../task';
 import { badRecipient, type KeyKind, textOf } from '../kind';
 import { wrapWithPlugin } from './plugin';
+
+export { newAgeIdentity } from '../../age/encrypt';
 
 export const age: KeyKind = {
   name: 'age',
@@ -52,16 +53,6 @@ export function newAgeHeader(to: SealTo, runtime: Runtime): Task<{ fileKey: Uint
     const empty = await seal(new Uint8Array(), to, runtime, [keepKey]);
     return { fileKey, header: empty.subarray(0, -parseAgeFile(empty).nonce.length - TAG_BYTES) };
   });
-}
-
-export function newAgeIdentity(postQuantum: boolean): { identity: string; recipient: string } {
-  const secret = randomBytes(32);
-  return {
-    identity: encodeKey(postQuantum ? 'age-secret-key-pq-' : 'age-secret-key-', secret).toUpperCase(),
-    recipient: postQuantum
-      ? hybridIdentity(secret, nodePrimitives).recipient
-      : encodeKey('age', nodePrimitives.x25519(secret).publicKey),
-  };
 }
 
 /** The recipient that `ssh-to-age` gives for a line of a `.pub` file. */

@@ -40,7 +40,8 @@ export function directRoute(key: AwsKey, settings: AwsSettings, runtime: Runtime
   if (runtime.sdks?.['@aws-sdk/client-kms']) return { needsSdk: 'the app handed it in' };
   if (key.role || key.profile) return { needsSdk: `the key names a ${key.role ? 'role' : 'profile'}` };
   if (typeof login === 'string') return { needsSdk: 'AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY are not both set' };
-  if (settings.filesSet(/endpoint/)) return { needsSdk: "AWS's config file chooses an endpoint" };
+  if (settings.filesSet(/^(?:endpoint_url|ignore_configured_endpoint_urls|use_(?:fips|dualstack)_endpoint)$/))
+    return { needsSdk: "AWS's config file chooses an endpoint" };
   const endpoint = endpointOf(key, runtime.machine.variables);
   return endpoint ? { endpoint, credentials: login, connection } : { needsSdk: "the key's region is an unusual one" };
 }

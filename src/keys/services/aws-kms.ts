@@ -1,14 +1,17 @@
 /** AWS KMS keys. */
 import { fromBase64, toBase64 } from '../../bytes';
+import { timeLimit } from '../../platform/job';
 import type { Runtime } from '../../platform/machine';
+import { hasTerminal } from '../../platform/terminal-device';
 import type { Task } from '../../task';
 import { isRecord } from '../../tree/data';
 import { now } from '../../tree/scalars';
 import { badRecipient, type Fields, type KeyKind, textOf } from '../kind';
-import type { AwsKey } from './aws-kms.job';
+import { type AwsKey, serve } from './aws-kms.job';
+import script from './aws-kms.job?script';
 import { askDirectly, directRoute } from './aws-kms-direct';
-import { askSdk } from './aws-kms-sdk';
 import { awsSettings, type KmsCall } from './aws-kms-settings';
+import { askCloud } from './cloud';
 
 // The region becomes part of the host that gets the signed request, so it may hold nothing else.
 // With "s3" for a region, that host would be somebody's bucket.
@@ -54,7 +57,11 @@ function* askKms(call: KmsCall, runtime: Runtime): Task<Uint8Array> {
   const settings = yield* awsSettings(call.key, runtime);
   const route = directRoute(call.key, settings, runtime);
   if ('endpoint' in route) return yield* askDirectly(call, route, runtime);
-  return yield* askSdk(call, settings, route.needsSdk, runtime);
+  const { filesSet, ...access } = settings;
+  const mayAsk = access.login === 'profile' && filesSet(/^credential_process$/) && hasTerminal();
+  const key = { ...call.key, access, why: route.needsSdk, mayAsk };
+  const timeout = timeLimit(runtime, mayAsk);
+  return (yield* askCloud({ serve, script }, { ...call, key }, { ...runtime, timeout })).bytes;
 }
 
 function keyOf(fields: Fields): AwsKey {

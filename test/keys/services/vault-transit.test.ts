@@ -44,6 +44,14 @@ test.each(['VAULT', 'BAO'])('the address, token and namespace come from %s_ vari
   expect(requests[1]?.headers).toMatchObject({ 'x-vault-token': VAULT_TOKEN, 'x-vault-namespace': 'team/a' });
 });
 
+test('BAO_TOKEN_PATH names the file of the token, which a Vault beside it is not sent', async () => {
+  const [bao, vault] = [await loopback(transit), await loopback(transit)];
+  const box = sandbox({ token: 'named\n', '../home/.vault-token': 'usual' });
+  const context = contextIn(box, { BAO_ADDR: bao.url, VAULT_ADDR: vault.url, BAO_TOKEN_PATH: 'token' });
+  for (const { url } of [bao, vault]) await runAsync(opening([[lockAt(url)]], context));
+  expect([bao, vault].map(({ requests }) => requests[0]?.headers['x-vault-token'])).toEqual(['named', 'usual']);
+});
+
 test.each([
   ['https://v.example', { VAULT_ADDR: 'https://V.example:443/' }, true],
   ['https://v.example', { SOPS_HC_VAULT_ALLOWLIST: 'https://a.example, https://v.example/' }, true],

@@ -106,6 +106,9 @@ test('roles, profiles, endpoints in a file and unknown partitions are left to th
   expect(routeOf({}, config('kms =\n  endpoint_url = https://kms.test'))).toContain('config file');
   expect(routeOf({}, { partition: 'aws-iso', region: 'us-iso-east-1' })).toContain('region');
   expect(routeOf({}, { region: 'cn-north-1' })).toContain('region');
+  expect(routeOf({}, config('sts_regional_endpoints = regional\nec2_metadata_service_endpoint_mode = IPv4'))).toBe(
+    routeOf({}),
+  );
   expect(routeOf({ AWS_PROFILE: 'other' }, config('region = us-east-1'))).toBe(routeOf({}));
 });
 
