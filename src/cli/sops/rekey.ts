@@ -3,7 +3,7 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { applyKeys, type KeyPlan, planKeys, type Rotated, rotateContent } from '../../edit/keys/rotate';
-import { asShellWord, printable } from '../../errors';
+import { printable } from '../../errors';
 import { keysNotIn, listed } from '../../keys/recipients';
 import { credentialsStore } from '../../sources/stores/encrypted-credentials';
 import { findGoverned } from '../../team/access/governed';
@@ -75,11 +75,12 @@ export const sopsUpdatekeys = command({
   takesFile: true,
   summary: 'Give files the recipients that .sops.yaml names',
   details:
-    'It also takes whole age files and lockboxes. A SOPS file keeps its data key: after removing someone, rotate it.',
+    'It also takes whole age files and lockboxes. Unlike sops, it gives a file whose readers change a new data key.',
   examples: ['dotsops updatekeys -y secrets.yaml tls.key.age'],
   words: [0, Infinity],
   flags: {
-    all: { help: 'Take every encrypted file that .sops.yaml has a rule for' },
+    all: { help: 'Take every encrypted file that .sops.yaml has a rule for, and the proposals' },
+    'keep-data-key': { help: 'Only to add readers, who can then open older commits too' },
     yes: { short: 'y', help: 'Make the changes without asking' },
     ...COMMON_FLAGS,
   },
@@ -94,7 +95,7 @@ export const sopsUpdatekeys = command({
     let failures = 0;
     try {
       for (const file of files) {
-        await update(file, flags, asker).catch((error) => {
+        await update(file, flags, flags['keep-data-key'], asker).catch((error) => {
           if (files.length === 1) throw error;
           sayFailure(withPhrase(error));
           failures++;
@@ -109,22 +110,22 @@ export const sopsUpdatekeys = command({
 
 /** A damaged file is among them, so that it is reported. */
 async function filesWithRules(): Promise<string[]> {
-  return findGoverned(await keyContext())
-    .files.filter(({ rule, encrypted }) => rule && encrypted?.store !== credentialsStore)
-    .map(({ path: file }) => path.relative('.', file));
+  const { files, proposals } = findGoverned(await keyContext());
+  const governed = files.filter(({ rule, encrypted }) => rule && encrypted?.store !== credentialsStore);
+  return [...governed, ...proposals].map(({ path: file }) => path.relative('.', file));
 }
 
-async function update(file: string, flags: CommonFlags, asker: Asker | undefined): Promise<void> {
+async function update(file: string, flags: CommonFlags, keepDataKey: boolean, asker: Asker | undefined): Promise<void> {
   const context = await sopsContext(flags, file);
   const name = printable(file);
-  const plan = await planKeys(file, context, flags);
+  const plan = await planKeys(file, context, { config: flags.config, keepDataKey });
   if (!plan) return say(`${name} is already up to date.`);
   print(`${planLines(plan).join('\n')}\n`);
   if (asker && !(await isAgreed(asker))) return say(`${name} is left unchanged.`);
   await applyKeys(file, plan, context);
-  say(`${name} now has the recipients of its rule.`);
+  say(`${name} now has the recipients of its rule${keepDataKey ? '' : ', and a new data key'}.`);
   if (keysNotIn(plan.current?.groups.flat() ?? [], plan.wanted.groups.flat()).length === 0) return;
-  say(`Those removed may still hold its data key. Replace it with: dotsops rotate -i ${asShellWord(file)}`);
+  say('Those removed still know its present secrets. See which to replace with: dotsops audit');
 }
 
 function planLines({ current, wanted }: KeyPlan): string[] {

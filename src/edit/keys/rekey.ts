@@ -1,6 +1,6 @@
 /** Changes who can open a file. A file's own list of recipients is not authenticated, so it is never simply trusted. */
 import crypto from 'node:crypto';
-import { DotsopsError, THE_FILE } from '../../errors';
+import { amended, DotsopsError, expected, THE_FILE } from '../../errors';
 import { type Access, isSameAccess, keysNotIn, listed, withoutRepeats, wrapDataKey } from '../../keys/recipients';
 import type { Context } from '../../load/settings';
 import { withKeys } from '../../sops/encrypt';
@@ -24,17 +24,47 @@ export async function rekeyed(
   if (file.kind === 'age') return { ...file, recipients: ageRecipientsIn(access) };
   if (!options.newDataKey && isSameAccess(file.metadata, access)) return file;
   const key = options.newDataKey ? newDataKey(context) : file.key;
-  const [wanted, held] = [onlyGroup(access), onlyGroup(file.metadata)];
   const groups =
-    !options.newDataKey && wanted && held
-      ? [await wrapForNewcomers(key, wanted, held, context)]
+    !options.newDataKey && isWidening(file.metadata, access)
+      ? [await wrapForNewcomers(key, access.groups.flat(), file.metadata.groups.flat(), context)]
       : await runAsync(wrapDataKey(key.bytes, access.groups, access.threshold, context));
   const metadata = parseMetadata(withKeys(file.metadata.fields, groups, access.threshold));
   return { ...file, key, metadata, before: options.newDataKey ? [] : file.before };
 }
 
-function onlyGroup({ groups }: Access): MasterKey[] | undefined {
-  return groups.length === 1 ? groups[0] : undefined;
+/** Whoever could open the file before can go on using its data key, so that may be kept only if nobody loses access. */
+export function checkKeepsReaders(current: Access, wanted: Access): void {
+  const leaving = current.groups.flatMap((group, index) => keysNotIn(group, wanted.groups[index] ?? []));
+  if (leaving.length === 0 && wanted.threshold <= current.threshold) return;
+  throw new DotsopsError('INVALID_OPTION', {
+    problem: `its data key can't be kept, since ${leaving.length > 0 ? 'these would go on reading with it' : 'fewer key groups than it is to need would go on opening it'}`,
+    details: listed(leaving, ''),
+    remedy: 'Leave out --keep-data-key, or keepDataKey in code.',
+  });
+}
+
+/** As `rekeyed`, with a new data key unless the user asked to keep it. */
+export async function withReaders(
+  file: OpenFile,
+  access: Access,
+  context: Context,
+  keepDataKey: boolean,
+): Promise<OpenFile> {
+  if (keepDataKey && file.kind === 'sops') checkKeepsReaders(file.metadata, access);
+  try {
+    return await rekeyed(file, access, context, { newDataKey: !keepDataKey });
+  } catch (error) {
+    const failure = expected(error);
+    if (keepDataKey || file.kind !== 'sops' || !isWidening(file.metadata, access)) throw failure;
+    const otherwise =
+      "If you can't encrypt for all its present readers, --keep-data-key adds the new ones alone, and lets them open its older commits too.";
+    throw amended(failure, { details: [...(failure.details ?? []), otherwise] });
+  }
+}
+
+/** Whether recipients only join the one group. With several, each gets a new share even under the same data key. */
+function isWidening({ groups: held }: Access, { groups: wanted }: Access): boolean {
+  return held.length === 1 && wanted.length === 1 && keysNotIn(held.flat(), wanted.flat()).length === 0;
 }
 
 /** Those who stay keep their lines, and their services aren't called. */
@@ -46,8 +76,7 @@ async function wrapForNewcomers(
 ): Promise<MasterKey[]> {
   const added = keysNotIn(wanted, held);
   const wrapped = added.length > 0 ? await runAsync(wrapDataKey(key.bytes, [added], 1, context)) : [];
-  const leaving = new Set(keysNotIn(held, wanted));
-  return [...withoutRepeats(held.filter((kept) => !leaving.has(kept))), ...wrapped.flat()];
+  return [...withoutRepeats(held), ...wrapped.flat()];
 }
 
 export interface AccessChange {

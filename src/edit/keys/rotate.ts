@@ -16,7 +16,7 @@ import { checkIsWritable, type OpenFile, type OpenOptions, openContent, openFile
 import { changeRFile, isLockbox } from '../file/r-files';
 import { renderFile } from '../file/render';
 import { ageRecipientsIn, ageRecipientsOf } from './age-recipients';
-import { type AccessChange, changedAccess, checkRecipients, rekeyed } from './rekey';
+import { type AccessChange, changedAccess, checkKeepsReaders, checkRecipients, rekeyed, withReaders } from './rekey';
 
 export interface RotateOptions extends OpenOptions, AccessChange {
   /** Recipients whom the caller vouches for, besides those added. */
@@ -58,10 +58,16 @@ export interface KeyPlan {
   /** Undefined for a whole age file, which doesn't name its recipients, and for a lockbox, whose list may be untrue. */
   current: Access | undefined;
   wanted: Access;
+  keepDataKey: boolean;
+}
+
+export interface KeyChoice extends ConfigChoice {
+  keepDataKey?: boolean | undefined;
 }
 
 /** What would change, or undefined if nothing. It needs no key, but may ask a service for a key's version. */
-export async function planKeys(file: string, context: Context, choice: ConfigChoice): Promise<KeyPlan | undefined> {
+export async function planKeys(file: string, context: Context, choice: KeyChoice): Promise<KeyPlan | undefined> {
+  const { keepDataKey = false } = choice;
   const content = await readExisting(file);
   if (!isLockbox(content)) checkIsWritable(sourceOf(content, 'listed'));
   const config = findConfig(context, choice, file);
@@ -77,22 +83,23 @@ export async function planKeys(file: string, context: Context, choice: ConfigCho
     }
     if (isAgeFile(content) || isLockbox(content)) {
       ageRecipientsIn(rule);
-      return { current: undefined, wanted: rule };
+      return { current: undefined, wanted: rule, keepDataKey };
     }
     const current = accessIn(content);
     const wanted = await runAsync(withNewestVersions(wantedAccess(rule, current), current, context));
-    return isSameAccess(current, wanted) ? undefined : { current, wanted };
+    if (keepDataKey) checkKeepsReaders(current, wanted);
+    return isSameAccess(current, wanted) ? undefined : { current, wanted, keepDataKey };
   } catch (error) {
     throw blame(content.origin, error);
   }
 }
 
-export async function applyKeys(path: string, { wanted }: KeyPlan, context: Context): Promise<boolean> {
+export async function applyKeys(path: string, { wanted, keepDataKey }: KeyPlan, context: Context): Promise<boolean> {
   if (await changeRFile(path, context, (documents) => documents, { access: wanted })) return true;
   return retrying(async () => {
     const file = await openFile(path, context);
     try {
-      return await saveFile(await rekeyed(file, wanted, context, { newDataKey: false }), file.documents, context);
+      return await saveFile(await withReaders(file, wanted, context, keepDataKey), file.documents, context);
     } catch (error) {
       throw blame(file.origin, error);
     }

@@ -102,7 +102,7 @@ async function withMergedKeys(
   const keyed = sideWithKeys(sopsSides);
   if (!keyed) return withNewKeys(sopsSides, context, choice);
   const removed = removedReaders(merged, keyed, keyed === sopsSides.ours ? sopsSides.theirs : sopsSides.ours);
-  return removed.length > 0 ? withoutReaders(keyed, removed, context, choice) : keyed;
+  return withoutReaders(keyed, removed, context, choice);
 }
 
 function marked(ours: Uint8Array, theirs: Uint8Array): Uint8Array {

@@ -15,10 +15,11 @@ import { leavesOf } from '../../sops/outline';
 import { type Content, contentOf } from '../../sources/source';
 import { storeOf } from '../../sources/stores';
 import { type Ancestor, laidBare, loadFault, mergeContents, type OpenSides } from './contents';
-import { asSopsSides, sideWithKeys } from './keys';
-import { removedReaders } from './removed';
+import { asSopsSides, sideWithKeys, underOneKey } from './keys';
+import { bringsValues, removedReaders } from './removed';
 import { aroundFiles, mapThree, markerLine, sidesOf, type Three } from './sides';
 import { Fingerprints } from './trees';
+import { unlistedReaders } from './unlisted';
 
 export interface MergeOutcome {
   isClean: boolean;
@@ -121,13 +122,18 @@ async function mergeSides(sides: OpenSides, context: Context): Promise<{ bytes?:
   const { label } = sides.ours.origin;
   const { documents, conflicts } = mergeContents(sides, 'ours');
   const sopsSides = asSopsSides(sides);
-  const keyed = sopsSides && sideWithKeys(sopsSides);
+  const taken = sopsSides && sideWithKeys(sopsSides);
+  const keyed = sopsSides && (taken ?? (await underOneKey(sopsSides, context)));
   const fault = conflicts.length === 0 ? loadFault(documents, sides, context) : undefined;
-  const removed = keyed
-    ? removedReaders(documents, keyed, keyed === sopsSides.ours ? sopsSides.theirs : sopsSides.ours)
+  const removed = taken
+    ? removedReaders(documents, taken, taken === sopsSides.ours ? sopsSides.theirs : sopsSides.ours)
     : [];
+  const unlisted = keyed && bringsValues(documents, keyed) ? unlistedReaders(keyed, sopsSides, context) : [];
   const reasons = [
     ...listed(removed, '').map((reader) => `one side had removed ${reader}, who could read its new values`),
+    ...listed(keysNotIn(unlisted, removed), '').map(
+      (reader) => `its rule in .sops.yaml doesn't list ${reader}, who could read its new values`,
+    ),
     ...(fault ? [`the merged file would not load: ${fault.problem}`, ...(fault.details ?? [])] : []),
     ...conflicts.map((name) => `both sides changed ${shown(name)}`),
     ...(keyed ? [] : ['both sides changed the data key, the recipients or what is encrypted']),
@@ -140,8 +146,8 @@ async function mergeSides(sides: OpenSides, context: Context): Promise<{ bytes?:
   const [now, before] = [keyed.metadata.groups.flat(), sopsSides.ours.metadata.groups.flat()];
   const changes = [...listed(keysNotIn(now, before), '+ '), ...listed(keysNotIn(before, now), '- ')];
   const report = changes.length > 0 ? [`${label} takes the other side's change to who can read it:`, ...changes] : [];
-  // git may not have merged .sops.yaml yet, so a difference from its rules is no cause for a warning.
-  return { bytes: await renderFile(keyed, documents, { ...context, warn() {} }), report };
+  // The readers were checked above: the .sops.yaml on disk, which a write goes by, is not yet merged.
+  return { bytes: await renderFile({ ...keyed, stored: documents }, documents, { ...context, warn() {} }), report };
 }
 
 /** What can be told without a key. */

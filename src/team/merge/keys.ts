@@ -6,12 +6,13 @@ import { DotsopsError } from '../../errors';
 import { type Access, isSameAccess, keysNotIn, listed, withoutRepeats } from '../../keys/recipients';
 import type { Context } from '../../load/settings';
 import { type ConfigChoice, findConfig, ruleFor } from '../../rules/config';
+import { keysNotInRule } from '../../rules/creation-rule';
 import { COVERAGE_NAMES } from '../../sops/coverage';
 import { sorted } from '../../sops/encrypt';
 import { type MasterKey, parseMetadata } from '../../sops/metadata';
 import type { OpenSides } from './contents';
 
-type SopsSides = OpenSides<OpenSopsFile>;
+export type SopsSides = OpenSides<OpenSopsFile>;
 
 /** Undefined if a side is an age file, which names no recipients to merge. */
 export function asSopsSides({ base, ours, theirs }: OpenSides): SopsSides | undefined {
@@ -25,9 +26,25 @@ export function sideWithKeys({ base, ours, theirs }: SopsSides): OpenSopsFile | 
   return base && hasSameKeys(base, ours) ? theirs : undefined;
 }
 
+/**
+ * Where both sides gave the file a new data key and agree on all else, as after the same grant or a first value on each:
+ * a key that neither had, since someone who has left one of them may know that one's.
+ */
+export async function underOneKey(
+  { base, ours, theirs }: SopsSides,
+  context: Context,
+): Promise<OpenSopsFile | undefined> {
+  if (!base || !isSameButForKey(ours, theirs)) return undefined;
+  const file = await rekeyed(ours, ours.metadata, context, { newDataKey: true });
+  return file.kind === 'sops' ? file : undefined;
+}
+
 function hasSameKeys(left: OpenSopsFile, right: OpenSopsFile): boolean {
-  const hasSameDataKey = left.key.crypto.equal(left.key.bytes, right.key.bytes);
-  return hasSameDataKey && isSameAccess(left.metadata, right.metadata) && coverageOf(left) === coverageOf(right);
+  return left.key.crypto.equal(left.key.bytes, right.key.bytes) && isSameButForKey(left, right);
+}
+
+function isSameButForKey(left: OpenSopsFile, right: OpenSopsFile): boolean {
+  return isSameAccess(left.metadata, right.metadata) && coverageOf(left) === coverageOf(right);
 }
 
 function coverageOf({ metadata }: OpenSopsFile): string {
@@ -47,8 +64,8 @@ export async function withNewKeys(sides: SopsSides, context: Context, choice: Co
   return rekeyed(covered, access, context, { newDataKey: true });
 }
 
-/** A data key that these readers, whom one side had removed, never had. */
-export function withoutReaders(
+/** Gives the file a new data key if it is for someone whom one side had removed, or whom its rule doesn't list. */
+export async function withoutReaders(
   file: OpenSopsFile,
   removed: MasterKey[],
   context: Context,
@@ -56,12 +73,13 @@ export function withoutReaders(
 ): Promise<OpenFile> {
   const path = file.origin.path ?? file.origin.label;
   const rule = ruleFor(findConfig(context, choice, path), path);
-  const stillListed = keysNotIn(removed, keysNotIn(removed, file.metadata.groups.flat()));
+  const leaving = withoutRepeats([...removed, ...keysNotInRule(file.metadata, rule)]);
+  if (leaving.length === 0) return file;
+  const stillListed = keysNotIn(leaving, keysNotIn(leaving, file.metadata.groups.flat()));
   const access = changedAccess(file.metadata, { add: [], remove: stillListed });
-  if (rule?.groups.length) checkRecipients(access, rule.groups.flat());
-  const readers = listed(removed).join('\n');
+  const readers = listed(leaving).join('\n');
   context.warn(
-    `${file.origin.label} gets a new data key, and not for those whom one side had removed:\n${readers}\nIf .sops.yaml still lists them here, run dotsops access remove with each.`,
+    `${file.origin.label} gets a new data key, and not for those whom one side had removed or its rule doesn't list:\n${readers}\nIf .sops.yaml still lists them here, run dotsops access remove with each.`,
   );
   return rekeyed(file, access, context, { newDataKey: true });
 }

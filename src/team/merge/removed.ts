@@ -20,6 +20,7 @@ export function removedReaders(merged: Mapping[], keyed: OpenSopsFile, other: Op
   const gained = keysNotIn(readers, kept);
   const hasSameDataKey = keyed.key.crypto.equal(keyed.key.bytes, other.key.bytes);
   if ((hasSameDataKey && gained.length === 0) || !bringsValues(merged, keyed)) return [];
+  if (!hasSameDataKey && isRekeyedSince(other, keyed)) return [];
   const { versions, isWhole } = earlierReaders(other);
   if (hasSameDataKey) {
     // Someone who was granted access anew has a wrapped key that the other side never saw.
@@ -35,7 +36,17 @@ export function removedReaders(merged: Mapping[], keyed: OpenSopsFile, other: Op
   return withoutRepeats(isWhole ? keysNotIn(exposedTo, neverThere) : exposedTo);
 }
 
-function bringsValues(merged: Mapping[], { documents, metadata }: OpenSopsFile): boolean {
+/** Whether `keyed` once had just the wrapped keys of `other`, and got a data key that is new since, as by a grant. */
+function isRekeyedSince(other: OpenSopsFile, keyed: OpenSopsFile): boolean {
+  const wrappedIn = (keys: MasterKey[]): string[] => keys.map(({ fields }) => String(fields.enc)).sort();
+  const [then = [], now = []] = [other, keyed].map(({ metadata }) => wrappedIn(metadata.groups.flat()));
+  const versions = earlierReaders(keyed).versions.map(wrappedIn);
+  const at = versions.findLastIndex((version) => version.join() === then.join());
+  return at >= 0 && !versions.slice(at).some((version) => version.some((wrapped) => now.includes(wrapped)));
+}
+
+/** Whether the merge would store values under `keyed`'s data key that it doesn't hold yet. */
+export function bringsValues(merged: Mapping[], { documents, metadata }: OpenSopsFile): boolean {
   const known = valuesOf(documents, metadata.coverage);
   return [...valuesOf(merged, metadata.coverage)].some((value) => !known.has(value));
 }
@@ -52,26 +63,40 @@ function valuesOf(documents: Mapping[], coverage: Coverage): Set<string> {
   return values;
 }
 
-/** The readers of each version that led to this one. */
-function earlierReaders({ origin, original }: OpenSopsFile): { versions: MasterKey[][]; isWhole: boolean } {
+/** git's output in the file's folder; empty if it fails. */
+export function askGit(file: string, args: string[], input?: string): Buffer {
+  const result = tryGit(path.dirname(file), ['--literal-pathspecs', ...args], input);
+  return result?.status === 0 ? result.stdout : Buffer.alloc(0);
+}
+
+function logOf(file: string, ...args: string[]): string {
+  const plain = ['--no-show-signature', '--no-abbrev', '--no-color'];
+  return askGit(file, ['log', ...plain, ...args, '--', path.basename(file)]).toString();
+}
+
+/** The commit that brought this version in, if any did. */
+export function commitOf({ origin, original }: OpenSopsFile): string | undefined {
   const file = origin.path ?? origin.label;
-  const ask = (args: string[], input?: string): Buffer => {
-    const result = tryGit(path.dirname(file), ['--literal-pathspecs', ...args], input);
-    return result?.status === 0 ? result.stdout : Buffer.alloc(0);
-  };
-  const log = (...args: string[]): string =>
-    ask(['log', '--no-show-signature', '--no-abbrev', '--no-color', ...args, '--', path.basename(file)]).toString();
-  const blob = ask(['hash-object', '--stdin', `--path=${path.basename(file)}`], Buffer.from(original ?? []).toString())
+  const text = Buffer.from(original ?? []).toString();
+  const blob = askGit(file, ['hash-object', '--stdin', `--path=${path.basename(file)}`], text)
     .toString()
     .trim();
-  // The last that git lists is the commit that brought this version in.
-  const found =
-    blob && log('--all', '--reflog', '--full-history', '--topo-order', '-m', '--format=%H', `--find-object=${blob}`);
-  const commit = found.match(/^[0-9a-f]{40,64}$/gm)?.at(-1);
+  const everywhere = ['--all', '--reflog', '--full-history', '--topo-order', '-m'];
+  const found = blob && logOf(file, ...everywhere, '--format=%H', `--find-object=${blob}`);
+  return found.match(/^[0-9a-f]{40,64}$/gm)?.at(-1);
+}
+
+/** The readers of each version that led to this one, the newest first. */
+function earlierReaders(version: OpenSopsFile): { versions: MasterKey[][]; isWhole: boolean } {
+  const file = version.origin.path ?? version.origin.label;
+  const ask = (args: string[], input?: string): Buffer => askGit(file, args, input);
+  const commit = commitOf(version);
   if (!commit) return { versions: [], isWhole: false };
-  const changes = log('--follow', '--raw', '--format=', commit).matchAll(/^:\d+ \d+ (\w+) (\w+) /gm);
+  const changes = logOf(file, '--follow', '--topo-order', '--raw', '--format=', commit).matchAll(
+    /^:\d+ \d+ (\w+) (\w+) /gm,
+  );
   const blobs = new Set(
-    [...changes].flatMap(([, before = '', after = '']) => [before, after]).filter((id) => /[^0]/.test(id)),
+    [...changes].flatMap(([, before = '', after = '']) => [after, before]).filter((id) => /[^0]/.test(id)),
   );
   const versions = blobsIn(ask(['cat-file', '--batch'], [...blobs, ''].join('\n'))).map(readersIn);
   return { versions, isWhole: ask(['rev-parse', '--is-shallow-repository']).toString().trim() === 'false' };
