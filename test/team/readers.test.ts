@@ -1,5 +1,6 @@
 /** Nobody comes to read a secret unseen: by a copied file, an old version, or a command that was suggested. */
 import fs from 'node:fs';
+import { armor, Decrypter, Encrypter } from 'age-encryption';
 import { expect, test } from 'vitest';
 import { ageKey } from '../support/keys';
 import { keyedProject } from '../support/project';
@@ -30,6 +31,16 @@ async function withCopy() {
   return app;
 }
 
+/** Wraps the same data key anew, as sops's updatekeys does. */
+async function rewrap({ read, write, key }: Awaited<ReturnType<typeof team>>, file: string) {
+  const [, wrapped = ''] = /map_enc=(.*)/.exec(read(file)) ?? [];
+  const [opener, sealer] = [new Decrypter(), new Encrypter()];
+  opener.addIdentity(key.identity);
+  sealer.addRecipient(key.recipient);
+  const dataKey = await opener.decrypt(armor.decode(wrapped.replaceAll('\\n', '\n')));
+  write(file, read(file).replace(wrapped, armor.encode(await sealer.encrypt(dataKey)).replaceAll('\n', '\\n')));
+}
+
 test('check finds a copy with no key, and its remedy ends that', async () => {
   const app = await withCopy();
   const [finding, ...others] = app.findings('data-key', [], { SOPS_AGE_KEY: '' });
@@ -44,11 +55,7 @@ test('check finds a copy with no key, and its remedy ends that', async () => {
 
 test('with a key, check finds a copy that has no ciphertext in common any more', async () => {
   const app = await withCopy();
-  for (const age of [`${app.other.recipient}`, app.key.recipient]) {
-    app.rules({ age });
-    const env = { SOPS_AGE_KEY: `${app.key.identity}\n${app.other.identity}` };
-    app.ok(['updatekeys', '-y', 'secrets.production.env'], { env });
-  }
+  await rewrap(app, 'secrets.production.env');
   expect([app.findings('data-key', [], { SOPS_AGE_KEY: '' }).length, app.findings('data-key').length]).toEqual([0, 1]);
 });
 
@@ -60,7 +67,9 @@ test('a copy for the same environment and readers is no finding', async () => {
 
 test("access to one environment doesn't hand over the data key of its copy", async () => {
   const app = await withCopy();
-  expect(app.ok(['access', 'add', app.other.recipient, '--env', 'staging'])).toContain('gets a new data key');
+  expect(app.ok(['access', 'add', app.other.recipient, '--env', 'staging', '--keep-data-key'])).toContain(
+    'gets a new data key',
+  );
   expect(app.ok(['get', 'DB', '--env', 'staging'], app.asOther)).toBe('staging\n');
   const lines = (file: string, isKey: boolean) =>
     app
@@ -162,12 +171,10 @@ test('a value that two packages read with different quoting comes with a warning
 
 test('access add finds a copy that has no ciphertext in common any more', async () => {
   const app = await withCopy();
-  const env = { SOPS_AGE_KEY: `${app.key.identity}\n${app.other.identity}` };
-  for (const age of [app.other.recipient, app.key.recipient]) {
-    app.write('.sops.yaml', `creation_rules:\n  - age: ${age}\n`);
-    app.ok(['updatekeys', '-y', 'secrets.production.env'], { env });
-  }
-  expect(app.ok(['access', 'add', app.other.recipient, '--env', 'staging'])).toContain('gets a new data key');
+  await rewrap(app, 'secrets.production.env');
+  expect(app.ok(['access', 'add', app.other.recipient, '--env', 'staging', '--keep-data-key'])).toContain(
+    'gets a new data key',
+  );
   expect(app.findings('data-key')).toEqual([]);
 });
 
@@ -234,7 +241,8 @@ test('check warns of a lockbox that a removed key still opens, and its import is
   app.ok(['access', 'add', app.other.recipient]);
   app.ok(['edit', '--store', 'lockbox', 'lockbox.production.yaml'], { input: 'K: live\n' });
   expect(app.findings('recipients')).toEqual([]);
-  expect(app.ok(['access', 'remove', app.other.recipient])).toContain('Change its secrets');
+  app.rules({ age: app.key.recipient });
+  app.ok(['updatekeys', '-y', 'secrets.env']);
   const [finding] = app.findings('recipients');
   expect(finding).toMatchObject({ file: 'lockbox.production.yaml', severity: 'warning' });
   app.follow(finding, '-y');

@@ -1,86 +1,108 @@
 /** `dotsops access`. */
 import { savedText } from '../../bytes';
-import { printable, shellLine, shown } from '../../errors';
-import { describeKey } from '../../keys/kinds';
-import { describeReader, keyFor, namesFrom, naming } from '../../keys/names';
+import { DotsopsError, printable, shown } from '../../errors';
+import { describeKey, keyId } from '../../keys/kinds';
+import { describeReader, keyFor, type NamedKey, namesFrom, naming } from '../../keys/names';
 import { withoutRepeats } from '../../keys/recipients';
-import { replaceFiles, retrying, whileUnchanged } from '../../platform/replace';
-import { findConfig } from '../../rules/config';
+import { undoInterrupted } from '../../platform/replace';
+import type { MasterKey } from '../../sops/metadata';
 import { runAsync } from '../../task';
-import { type AccessPlan, planAccess } from '../../team/access/plan';
-import type { AccessRequest } from '../../team/access/plan-rules';
+import { changeAccess } from '../../team/access/change';
+import type { AccessPlan } from '../../team/access/plan';
+import type { AccessRequest } from '../../team/access/request';
 import { usageError } from '../arguments';
-import { type Command, command } from '../command';
+import { type Command, command, type Flags } from '../command';
 import { contextFor, FILE_FLAGS } from '../context';
 import { listedKeys } from '../key-lists';
 import { counted, print, say } from '../output';
+import { withProgress } from '../progress';
 import { readStdin } from '../sops/transfer';
 import { accessListing } from './access-list';
 
+const FLAGS = {
+  file: { ...FILE_FLAGS.file, help: 'Only this file; may be repeated' },
+  env: { ...FILE_FLAGS.env, help: "Only this environment's own files, those made later too" },
+  general: { help: 'The general files, which every environment loads; goes with --env' },
+  all: { help: 'Add to every rule' },
+  name: { value: 'NAME', help: 'With add: keep this name for the recipient in .sops.yaml' },
+  'keep-data-key': { help: "With add, if you can't encrypt for every reader; older commits open too" },
+  destroyed: { help: 'With replace: nobody has the old key, so audit need not count it' },
+  force: { help: 'Remove or replace a key even if that locks you out' },
+  json: { help: 'With list: print JSON' },
+  'dry-run': { help: 'Say what would change, and change nothing' },
+} as const satisfies Flags;
+
+const ACTIONS = ['list', 'add', 'remove', 'replace'];
+
+/** The flags that only some actions take. */
+const GOES_WITH: Partial<Record<keyof typeof FLAGS, string[]>> = {
+  file: ['list', 'add', 'remove'],
+  env: ['list', 'add', 'remove'],
+  general: ['list', 'add', 'remove'],
+  name: ['add'],
+  'keep-data-key': ['add'],
+  destroyed: ['replace'],
+  force: ['add', 'remove', 'replace'],
+  json: ['list'],
+};
+
 export const accessCommand: Command = command({
   name: 'access',
-  usage: 'list|add|remove [RECIPIENT|NAME]',
+  usage: 'list|add|remove|replace [NAME] [RECIPIENT]',
   summary: 'Shows or changes who can read the secrets, in .sops.yaml and every file at once',
   details:
     'If any file cannot be opened, nothing is changed. With several rules, add needs --env, --general, -f or --all.\n' +
     'add also takes a list with a key on each line, or - to read it from stdin, and adds all of them or none.\n' +
-    "remove also replaces the data keys, and lists the secrets to change, since git's history still opens for that key.",
-  examples: ['dotsops access list', 'dotsops access add age1… --name ci --env staging', 'dotsops access remove ci'],
+    "Each change replaces the data keys. remove and replace list the secrets that the old key knows from git's history.",
+  examples: [
+    'dotsops access list',
+    'dotsops access add age1… --name ci --env staging',
+    'dotsops access remove ci',
+    'dotsops access replace laptop age1…',
+  ],
   // An SSH key that was pasted without quotes is several words.
   words: [1, Infinity],
-  flags: {
-    file: { ...FILE_FLAGS.file, help: 'Only this file; may be repeated' },
-    env: { ...FILE_FLAGS.env, help: "Only this environment's own files, those made later too" },
-    general: { help: 'The general files, which every environment loads; goes with --env' },
-    name: { value: 'NAME', help: 'With add: keep this name for the recipient in .sops.yaml' },
-    json: { help: 'With list: print JSON' },
-    all: { help: 'Add to every rule' },
-    'dry-run': { help: 'Say what would change, and change nothing' },
-  },
-  async run({ flags, words: [action, ...recipient] }) {
-    if (action !== 'list' && action !== 'add' && action !== 'remove')
-      throw usageError('the first argument must be list, add or remove', 'access');
+  flags: FLAGS,
+  async run({ flags, words: [action = '', ...words] }) {
+    checkFlags(action, flags);
     if ([flags.all, flags.file.length > 0, flags.env !== undefined || flags.general].filter(Boolean).length > 1)
       throw usageError('give only one of -f, --env and --all', 'access');
-    if (flags.name !== undefined && action !== 'add') throw usageError('--name goes with add', 'access');
-    if (flags.json && action !== 'list') throw usageError('--json goes with list', 'access');
+    if (action !== 'list' && !flags['dry-run']) await undoInterrupted(`access-${action}`);
     const context = await contextFor({ file: [], env: flags.env });
     const names = await runAsync(namesFrom(context.machine.cwd(), context.machine));
-    const given = await givenRecipients(recipient, action === 'add');
-    const [key, ...others] = withoutRepeats(given.map((one) => keyFor(one, names)));
+    const keysIn = async (given: string[]): Promise<MasterKey[]> =>
+      withoutRepeats((await givenRecipients(given, action === 'add')).map((one) => keyFor(one, names)));
+    const [key, ...others] = await keysIn(action === 'replace' ? words.slice(0, 1) : words);
+    const [successor] = action === 'replace' ? await keysIn(words.slice(1)) : [];
     if (others.length > 0 && flags.name !== undefined) throw usageError('--name goes with one key', 'access');
     const selection = { files: flags.file, environment: flags.env, general: flags.general };
     if (action === 'list') {
       const lines = await accessListing({ ...selection, only: key, json: flags.json }, names, context);
       return lines.length > 0 ? printLines(lines) : say('There are no such rules or encrypted files here.');
     }
+    if (action === 'replace' && !successor) throw usageError('replace needs a name and its new recipient', 'access');
     if (!key) throw usageError(`${action} needs a recipient, such as age1…`, 'access');
-    const { name, all } = flags;
-    const request: AccessRequest = {
-      ...selection,
-      action,
-      keys: [key, ...others],
-      name,
-      all,
-      dryRun: flags['dry-run'],
-    };
-    const who = request.keys.map((each) => describeReader(each, (one) => name ?? naming(names)(one))).join(', ');
-    const plan = await retrying(async () => {
-      const planned = await whileUnchanged(findConfig(context)?.path, () => planAccess(request, context));
-      printLines(intentions(planned, request, who));
-      if (!flags['dry-run']) await replaceFiles(planned.replacements);
-      return planned;
-    });
-    const isChanged = !flags['dry-run'] && plan.replacements.length > 0;
-    printLines([
-      ...(action === 'remove' ? secretsToChange(plan) : []),
-      ...plan.notes,
-      ...plan.unreached,
-      ...plan.otherForms,
-      ...(isChanged ? closing(plan, request) : ['Nothing was changed.']),
-    ]);
+    if (successor && keyId(successor) === keyId(key))
+      return printLines([`${describeReader(key, naming(names))} is that key already.`, 'Nothing was changed.']);
+    const { name, all, destroyed, force, 'keep-data-key': keepDataKey, 'dry-run': dryRun } = flags;
+    const choices = { ...selection, successor, name, all, destroyed, force, keepDataKey, dryRun };
+    const request: AccessRequest = { ...choices, action: action === 'add' ? 'add' : 'remove', keys: [key, ...others] };
+    const plan = await withProgress((show) =>
+      changeAccess(request, `access-${action}`, context, (done, total) =>
+        show(`Encrypting: ${done} of ${total} files`),
+      ),
+    );
+    return report(plan, request, names);
   },
 });
+
+function checkFlags(action: string, flags: Record<string, unknown>): void {
+  if (!ACTIONS.includes(action)) throw usageError('the first argument must be list, add, remove or replace', 'access');
+  for (const [flag, actions] of Object.entries(GOES_WITH)) {
+    const isGiven = [flags[flag]].flat().some((value) => value !== undefined && value !== false);
+    if (isGiven && !actions.includes(action)) throw usageError(`--${flag} goes with ${actions.join(', ')}`, 'access');
+  }
+}
 
 /** A list is one word with a key on each line, or `-` for stdin. */
 async function givenRecipients(words: string[], takesList: boolean): Promise<string[]> {
@@ -95,30 +117,39 @@ async function givenRecipients(words: string[], takesList: boolean): Promise<str
   return takesList ? listedKeys(text === '-' ? savedText(await readStdin()) : text) : [text];
 }
 
-function intentions(
-  { rules, files, replacements }: AccessPlan,
-  { action, keys, name }: AccessRequest,
-  who: string,
-): string[] {
-  if (action === 'add' && rules.length + files.length === 0)
-    return [
-      `${who} ${keys.length > 1 ? 'have' : 'has'} this access already.`,
-      ...(name && replacements.length > 0 ? ['Keeping that name in .sops.yaml.'] : []),
-    ];
-  const outcome = (count: number): string => (action === 'add' ? counted(count, 'secret') : 'new data key');
-  return [
-    action === 'add' ? `Granting ${who} access to:` : `Removing ${who} from:`,
-    ...rules.map((rule) => `  ${rule}`),
-    ...files.map(({ label, secrets }) => `  ${label} (${outcome(secrets.length)})`),
-  ];
+/** Gives the exit status. */
+function report(plan: AccessPlan, request: AccessRequest, names: NamedKey[]): number {
+  const { rules, files, notes, undone, replacements } = plan;
+  const { action, keys, name, dryRun } = request;
+  const who = keys.map((each) => describeReader(each, (one) => name ?? naming(names)(one))).join(', ');
+  const isChange = rules.length + files.length > 0;
+  if (action === 'remove' && replacements.length + undone.length === 0) {
+    throw new DotsopsError('INVALID_OPTION', {
+      problem: `${shown(describeKey(keys[0]))} is in none of these rules and files`,
+      details: notes,
+      remedy: 'Check the spelling against: dotsops access list',
+    });
+  }
+  if (isChange) printLines(changeLines(plan, request, who));
+  else if (action === 'add' && undone.length === 0)
+    printLines([`${who} ${keys.length > 1 ? 'have' : 'has'} this access already.`]);
+  if (!isChange && name && replacements.length > 0) printLines(['Keeping that name in .sops.yaml.']);
+  if (action === 'remove') printLines(secretsToChange(plan));
+  const isWritten = !dryRun && replacements.length > 0;
+  const complete = isWritten ? 'Done. Commit these changes together.' : 'Nothing was changed.';
+  const incomplete = `${isWritten ? 'Commit these changes together, but' : 'Nothing was changed, and'} the ${action === 'add' ? 'grant' : 'removal'} is not complete.`;
+  printLines([...notes, ...undone, undone.length > 0 ? incomplete : complete]);
+  return undone.length > 0 ? 1 : 0;
 }
 
-function closing({ unreached, otherForms }: AccessPlan, { keys: [key] }: AccessRequest): string[] {
-  if (unreached.length + otherForms.length === 0) return ['Done. Commit these changes together.'];
-  const again = shellLine(['dotsops', 'access', 'remove', describeKey(key)]);
+function changeLines({ rules, files }: AccessPlan, { action, successor }: AccessRequest, who: string): string[] {
+  const removal = successor ? `Replacing ${who} with ${shown(describeKey(successor))} in:` : `Removing ${who} from:`;
   return [
-    'Commit these changes together, but the removal is not complete.',
-    ...(unreached.length > 0 ? [`Check out or go to each of those files, and there run: ${again}`] : []),
+    action === 'add' ? `Granting ${who} access to:` : removal,
+    ...rules.map((rule) => `  ${rule}`),
+    ...files.map(
+      ({ label, secrets }) => `  ${label} (${action === 'add' ? counted(secrets.length, 'secret') : 'new data key'})`,
+    ),
   ];
 }
 

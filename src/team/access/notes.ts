@@ -1,6 +1,5 @@
 /** What a change of access leaves as it is, though the user may not expect that. */
-import { fileArgument, shellLine } from '../../errors';
-import { describeKey } from '../../keys/kinds';
+import { shellLine } from '../../errors';
 import { type Access, withoutRepeats } from '../../keys/recipients';
 import type { Context } from '../../load/settings';
 import { filesLoadedBy, soundPackages } from '../../repository/packages';
@@ -9,23 +8,37 @@ import type { MasterKey } from '../../sops/metadata';
 import { environmentOf } from '../../sources/discovery';
 import { runAsync } from '../../task';
 import type { GovernedFile } from './governed';
-import { type AccessRequest, changed, has } from './plan-rules';
+import type { FilePlan } from './plan-file';
+import { type AccessRequest, changed, has, removalCommand } from './request';
 
 /** `selected` is undefined for all files. */
-export function notesOn(files: GovernedFile[], selected: GovernedFile[] | undefined, request: AccessRequest): string[] {
+export function leftOut(
+  files: GovernedFile[],
+  selected: GovernedFile[] | undefined,
+  request: AccessRequest,
+): FilePlan[] {
   const { action, keys } = request;
   if (action === 'add') {
     return (selected ?? files).flatMap((file) => {
-      if (file.rule) return shortOfThreshold(file, file.rule, request);
-      const next = file.isForeign ? ' If it has a .sops.yaml of its own, run this again in that folder.' : '';
-      return lists(file, keys) ? [] : `They can't read ${file.label}: no rule of this .sops.yaml governs it.${next}`;
+      if (file.rule) return shortOfThreshold(file, file.rule, request).map((note) => ({ note }));
+      const note = `They can't read ${file.label}: ${whyUngoverned(file)}`;
+      return lists(file, keys) ? [] : { note };
     });
   }
-  const isLeftOut = (file: GovernedFile): boolean => !file.rule || (selected !== undefined && !selected.includes(file));
-  const why = (file: GovernedFile): string => (file.rule ? '' : ': no rule of this .sops.yaml governs it');
+  const meant = new Set(selected ?? files);
   return files
-    .filter((file) => isLeftOut(file) && lists(file, keys))
-    .map((file) => `They can still read ${file.label}${why(file)}.`);
+    .filter((file) => lists(file, keys))
+    .flatMap((file): FilePlan[] => {
+      if (!meant.has(file)) return [{ note: `They can still read ${file.label}.` }];
+      return file.rule ? [] : [{ undone: `They can still read ${file.label}: ${whyUngoverned(file)}` }];
+    });
+}
+
+function whyUngoverned({ isForeign }: GovernedFile): string {
+  const next = isForeign
+    ? 'If it has a .sops.yaml of its own, run this again in that folder'
+    : 'Add one, and run this again';
+  return `no rule of this .sops.yaml governs it. ${next}.`;
 }
 
 function shortOfThreshold({ label, encrypted }: GovernedFile, rule: Access, request: AccessRequest): string[] {
@@ -66,21 +79,16 @@ export async function alsoNeeded(
 
 /** A line for each file that a removed SSH key still opens by its other form, and then the command that ends that. */
 export function openToOtherForm(reached: GovernedFile[], request: AccessRequest): string[] {
-  const { keys, files, environment, general } = request;
+  const { keys } = request;
   const formsIn = ({ encrypted }: GovernedFile): MasterKey[] =>
     otherFormsOf(keys[0], encrypted?.sops?.metadata.groups.flat() ?? []);
   const open = reached.filter((file) => formsIn(file).length > 0);
-  const flags = [
-    ...files.flatMap((file) => ['-f', fileArgument(file)]),
-    ...(environment === undefined ? [] : ['--env', environment]),
-    ...(general ? ['--general'] : []),
-  ];
   return [
     ...open.map(
       ({ label }) => `They can still read ${label}: it is also encrypted for another form of the same SSH key.`,
     ),
     ...withoutRepeats(open.flatMap(formsIn)).map(
-      (form) => `Remove that form with: ${shellLine(['dotsops', 'access', 'remove', describeKey(form), ...flags])}`,
+      (form) => `Remove that form with: ${shellLine(removalCommand({ ...request, keys: [form] }))}`,
     ),
   ];
 }

@@ -7,7 +7,7 @@ import { filesInIndex, type Repository, type RepositoryFile, readRegularFile } f
 import { scan } from '../../repository/scan';
 import type { MasterKey } from '../../sops/metadata';
 import { relativeLabel } from '../../sources/extended';
-import { has } from './plan-rules';
+import { has } from './request';
 
 /** A link may lead to a whole disk. */
 const MOST_ENTRIES = 200_000;
@@ -15,21 +15,32 @@ const MOST_ENTRIES = 200_000;
 const SMALL_BYTES = 64 * 1024;
 const LIKELY_NAME = /^\.env|\.(?:env|ya?ml|json|ini|enc|sops|age)$/i;
 
-/** One sentence for each. `handled` are the paths that the removal has seen. */
-export function outOfReach(key: MasterKey, handled: string[], repository: Repository, machine: Machine): string[] {
+export interface Unreached {
+  /** Undefined where it isn't known which files there are. */
+  path?: string;
+  sentence: string;
+}
+
+/** `handled` are the paths that the removal has seen. */
+export function outOfReach(key: MasterKey, handled: string[], repository: Repository, machine: Machine): Unreached[] {
   const { root, isCheckout } = repository;
-  const lines: string[] = [];
+  const found: Unreached[] = [];
   const look = (file: RepositoryFile, why: string): void => {
     const { encrypted } = scan({ ...file, standing: 'outside git' }, machine);
     if (!encrypted || (encrypted.sops && !has(encrypted.sops.metadata, [key]))) return;
-    lines.push(`They ${encrypted.sops ? 'can' : 'may'} still read ${encrypted.label}: ${why}.`);
+    found.push({
+      path: file.path,
+      sentence: `They ${encrypted.sops ? 'can' : 'may'} still read ${encrypted.label}: ${why}.`,
+    });
   };
   const entries = isCheckout ? fieldsOf(git(root, ['ls-files', '-z', '--stage'])) : [];
   const submodules = entries
     .flatMap((entry) => /^160000 .*?\t(.*)$/s.exec(entry)?.[1] ?? [])
     .map((name) => path.resolve(root, name));
   for (const folder of submodules.filter((name) => !fs.existsSync(path.join(name, '.git'))))
-    lines.push(`They may still read files in ${relativeLabel(folder, machine)}: that submodule is not checked out.`);
+    found.push({
+      sentence: `They may still read files in ${relativeLabel(folder, machine)}: that submodule is not checked out.`,
+    });
   for (const file of isCheckout ? filesInIndex(repository, (name) => !fs.existsSync(name)) : [])
     look(file, 'git has it, but it is not checked out');
 
@@ -70,8 +81,8 @@ export function outOfReach(key: MasterKey, handled: string[], repository: Reposi
     }
   }
   if (count >= MOST_ENTRIES)
-    lines.push('They may still read other files: there are too many ignored or linked ones to search.');
-  return lines;
+    found.push({ sentence: 'They may still read other files: there are too many ignored or linked ones to search.' });
+  return found;
 }
 
 /** How a SOPS file, also in UTF-16, and an age file, armored or not, can be told. */

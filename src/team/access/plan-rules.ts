@@ -2,25 +2,15 @@
 import { fromUtf8 } from '../../bytes';
 import { readExisting } from '../../edit/file/open';
 import { blame, DotsopsError } from '../../errors';
-import { type Access, keysNotIn } from '../../keys/recipients';
 import type { Replacement } from '../../platform/replace';
 import { changeRules, splitRule } from '../../rules/change-rules';
 import { describeRule, parseConfig, type SopsConfig } from '../../rules/config';
 import { parseCreationRule } from '../../rules/creation-rule';
 import { reachesLaterFiles, rulesReaching, withEnvironmentRule } from '../../rules/environment-rule';
 import { withAliases, withName } from '../../rules/name-edit';
-import type { MasterKey } from '../../sops/metadata';
-import type { GovernedFile, Selection } from './governed';
-
-export interface AccessRequest extends Selection {
-  action: 'add' | 'remove';
-  /** Several only to add, and then without a name. */
-  keys: [MasterKey, ...MasterKey[]];
-  /** To keep in `.sops.yaml` for a recipient who is added. */
-  name: string | undefined;
-  all: boolean;
-  dryRun: boolean;
-}
+import { replaceKey } from '../../rules/replace-key';
+import type { GovernedFile } from './governed';
+import { type AccessRequest, changed, isDone } from './request';
 
 export interface Reach {
   files: GovernedFile[];
@@ -34,22 +24,6 @@ export interface Reach {
 interface Separated {
   text: string;
   positions: number[];
-}
-
-export function has({ groups }: Access, keys: MasterKey[]): boolean {
-  return keysNotIn(keys, groups.flat()).length === 0;
-}
-
-/** A new recipient joins the first key group, as in sops. */
-export function changed({ groups, threshold }: Access, { action, keys }: AccessRequest): Access {
-  const [first = [], ...others] = groups;
-  if (action === 'add') return { groups: [[...first, ...keysNotIn(keys, groups.flat())], ...others], threshold };
-  const kept = groups.map((group) => keysNotIn(group, keys));
-  if (kept.every((group) => group.length > 0)) return { groups: kept, threshold };
-  throw new DotsopsError('INVALID_OPTION', {
-    problem: `that is the last key${groups.length > 1 ? ' of a key group' : ''}, and without it nobody could open the secrets`,
-    remedy: 'First add another with: dotsops access add RECIPIENT',
-  });
 }
 
 /** The new `.sops.yaml`, if it changes, and the rules that change, in words. */
@@ -77,9 +51,10 @@ export async function planRules(
   const rules = separated.positions
     .filter((index) => positions.includes(index) || isNew(index))
     .map((index) => `${isNew(index) ? 'the new ' : ''}${describeRule(next, index)} in ${origin.label}`);
-  const { action, keys, name } = request;
+  const { action, keys, name, successor } = request;
   let { text } = separated;
-  for (const key of keys) {
+  if (successor) text = replaceKey(text, config.path, positions, keys[0], successor);
+  for (const key of successor ? [] : keys) {
     text = changeRules(text, config.path, { action, key, rules: positions });
     if (name !== undefined) text = withName(text, config.path, name, key);
     for (const index of action === 'add' ? positions : []) text = withAliases(text, index, key);
@@ -87,10 +62,6 @@ export async function planRules(
   if (text === original) return { replacements: [], rules: [] };
   const written = fromUtf8(saved.includes('\r\n') ? text.replaceAll('\n', '\r\n') : text);
   return { replacements: [{ path: config.path, bytes: written, expected: bytes }], rules };
-}
-
-function isDone(rule: Access | undefined, { action, keys }: AccessRequest): boolean {
-  return (rule !== undefined && has(rule, keys)) === (action === 'add');
 }
 
 function byEnvironment(original: string, config: SopsConfig, reach: Reach, request: AccessRequest): Separated {

@@ -1,61 +1,96 @@
 /** Works out a change of access in full, in memory: the new `.sops.yaml`, and each file's new bytes. */
 
-import { type OpenFile, openContent, readExisting } from '../../edit/file/open';
-import { isLockbox } from '../../edit/file/r-files';
-import { renderFile } from '../../edit/file/render';
-import { checkRecipients, rekeyed } from '../../edit/keys/rekey';
-import { blame, DotsopsError, fileArgument, shellLine, shown } from '../../errors';
-import { describeKey } from '../../keys/kinds';
+import { isAboveCheckout } from '../../edit/init/above-checkout';
+import { DotsopsError, printable, shellLine, shown } from '../../errors';
 import type { Context } from '../../load/settings';
-import { finishInterrupted } from '../../platform/lock';
 import type { Replacement } from '../../platform/replace';
-import { isOpenedBy } from '../../repository/copies';
-import type { EncryptedFile } from '../../repository/scan';
 import { describeRule, type SopsConfig } from '../../rules/config';
-import type { CreationRule } from '../../rules/creation-rule';
+import { isFileOf } from '../../rules/environment-rule';
 import { relativeLabel } from '../../sources/extended';
-import type { Content } from '../../sources/source';
-import { credentialsStore } from '../../sources/stores/encrypted-credentials';
-import { ageFileOf, isAgeFile } from '../../sources/stores/sops-and-age';
-import { findGoverned, type GovernedFile, selectedEnvironments, selectedFiles } from './governed';
-import { alsoNeeded, notesOn, openToOtherForm } from './notes';
+import { planDestroyed } from './destroyed';
+import { findGoverned, type Governed, type GovernedFile, selectedEnvironments, selectedFiles } from './governed';
+import { alsoNeeded, leftOut, openToOtherForm } from './notes';
 import { outOfReach } from './out-of-reach';
+import { type FileChange, type FilePlan, planFile, refuseLockingOut } from './plan-file';
 import { planProposals } from './plan-proposals';
-import { type AccessRequest, changed, has, planRules } from './plan-rules';
-import { isPublicIn, loadersAmong, secretNames } from './secret-names';
+import { planRules, type Reach } from './plan-rules';
+import { type AccessRequest, removalCommand } from './request';
 
 export interface AccessPlan {
+  /** `.sops.yaml` comes last, so that a name which is to go still works until all else is done. */
   replacements: Replacement[];
   /** The rules that change, in words. */
   rules: string[];
-  /** The files that change, and the names of the secrets in each. */
-  files: { label: string; secrets: string[] }[];
+  files: FileChange[];
   /** What is left as it is, though the user may not expect that. */
   notes: string[];
-  /** What a removal could not change, though the key may open it. */
-  unreached: string[];
-  /** The files that a removed SSH key still opens by its other form, and how to remove that. */
-  otherForms: string[];
+  /** The part of the job that can't be done from here, and how to do it. */
+  undone: string[];
 }
 
-export async function planAccess(request: AccessRequest, context: Context): Promise<AccessPlan> {
-  const { machine } = context;
+export type Progress = (done: number, total: number) => void;
+
+export async function planAccess(request: AccessRequest, context: Context, progress: Progress): Promise<AccessPlan> {
   const governed = findGoverned(context);
-  const { config, files, proposals, repository } = governed;
-  const paths = [...files, ...proposals].map((file) => file.path);
+  const { files, proposals, repository } = governed;
+  const config = changeableConfig(governed, context);
+  const reach = reachOf(governed, config, request, context);
+  const { selected } = reach;
+  const rules = await planRules(config, reach, request);
+  const plans = leftOut(files, selected, request);
+  for (const note of await alsoNeeded(files, selected, request, context)) plans.push({ note });
+
+  const reached = new Set((selected ?? files).filter(({ rule }) => rule));
+  const others = files.flatMap((file) => (reached.has(file) ? [] : (file.encrypted ?? [])));
+  for (const [at, file] of [...reached].entries()) {
+    if (file.rule) plans.push(await planFile(file, file.rule, request, others, context));
+    progress(at + 1, reached.size);
+  }
+  const isRemoval = request.action === 'remove';
+  if (isRemoval && !request.force) await refuseLockingOut(changesIn(plans), request, context);
+  plans.push(...(await planProposals(proposals, config, reach, request, context)));
+  if (isRemoval) plans.push(...beyondReach(governed, reach, request, context));
+
+  const changes = changesIn(plans);
+  const settings = request.destroyed
+    ? await planDestroyed(request.keys[0], context.machine.cwd(), repository.root)
+    : [];
+  return {
+    replacements: [...changes.map(({ replacement }) => replacement), ...settings, ...rules.replacements],
+    rules: rules.rules,
+    files: changes,
+    notes: plans.flatMap(({ note }) => note ?? []),
+    undone: plans.flatMap(({ undone }) => undone ?? []),
+  };
+}
+
+function changesIn(plans: FilePlan[]): FileChange[] {
+  return plans.flatMap(({ change }) => change ?? []);
+}
+
+function changeableConfig({ config }: Governed, { machine }: Context): SopsConfig {
   if (!config)
     throw new DotsopsError('FILE_NOT_FOUND', {
       problem: 'there is no .sops.yaml here or above',
       remedy: 'Make one with: dotsops init',
     });
-  if (!request.dryRun && finishInterrupted([config.path, ...paths], context)) return planAccess(request, context);
-  if (config.rules.length === 0) {
+  if (isAboveCheckout(config.path, machine.cwd()))
     throw new DotsopsError('INVALID_OPTION', {
-      problem: `${relativeLabel(config.path, machine)} has no creation_rules`,
-      remedy: 'Restore it from version control, or add a rule.',
+      problem: `${printable(config.path)} is above this checkout and may serve other projects, so it is not changed`,
+      remedy: 'Give this project a .sops.yaml of its own, which keeps the readers of its files, with:',
+      command: ['dotsops', 'init'],
       path: config.path,
     });
-  }
+  if (config.rules.length > 0) return config;
+  throw new DotsopsError('INVALID_OPTION', {
+    problem: `${relativeLabel(config.path, machine)} has no creation_rules`,
+    remedy: 'Restore it from version control, or add a rule.',
+    path: config.path,
+  });
+}
+
+function reachOf(governed: Governed, config: SopsConfig, request: AccessRequest, { machine }: Context): Reach {
+  const { files } = governed;
   const selected = selectedFiles(governed, request);
   const environments = selectedEnvironments(governed, request);
   const ruleless = selected?.find((file) => !file.rule && !(file.isForeign && environments.length > 0));
@@ -67,94 +102,26 @@ export async function planAccess(request: AccessRequest, context: Context): Prom
     });
   }
   if (request.action === 'add' && !selected && !request.all && config.rules.length > 1) throw whichRule(config, files);
-  const notes = [...notesOn(files, selected, request), ...(await alsoNeeded(files, selected, request, context))];
-  const reach = { files, selected, environments };
-  const unreached = request.action === 'remove' ? outOfReach(request.keys[0], paths, repository, machine) : [];
-  const otherForms = request.action === 'remove' ? openToOtherForm(selected ?? files, request) : [];
-  const plan: AccessPlan = { ...(await planRules(config, reach, request)), files: [], notes, unreached, otherForms };
-  const loaders = await loadersAmong(
-    files.map((file) => file.path),
-    context,
-  );
-  const reached = new Set((selected ?? files).filter(({ rule }) => rule));
-  const others = files.flatMap((file) => (reached.has(file) ? [] : (file.encrypted ?? [])));
-  for (const file of reached)
-    if (file.rule) await planFile(plan, file, file.rule, request, { loaders: loaders(file.path), others }, context);
-  const waiting = await planProposals(proposals, config, reach, request, context);
-  for (const { replacement, label, claim } of waiting.changes) {
-    plan.replacements.push(replacement);
-    plan.files.push({ label, secrets: isPublicIn(claim.name, loaders(claim.target)) ? [] : [claim.name] });
-  }
-  notes.push(...waiting.notes);
-  if (plan.replacements.length > 0 || request.action === 'add') return plan;
-  throw new DotsopsError('INVALID_OPTION', {
-    problem: `${shown(describeKey(request.keys[0]))} is in none of these rules and files`,
-    details: [...notes, ...unreached, ...otherForms],
-    remedy: 'Check the spelling against: dotsops access list',
-  });
+  return { files, selected, environments };
 }
 
-interface Surroundings {
-  loaders: Context[];
-  /** The files that are not part of this change. */
-  others: EncryptedFile[];
-}
-
-async function planFile(
-  plan: AccessPlan,
-  governed: GovernedFile,
-  rule: CreationRule,
+/** What the removed key may still open. A removal from some files only isn't incomplete for the others. */
+function beyondReach(
+  { files, proposals, repository }: Governed,
+  { selected, environments }: Reach,
   request: AccessRequest,
-  { loaders, others }: Surroundings,
-  context: Context,
-): Promise<void> {
-  const { action, keys } = request;
-  const held = governed.encrypted?.sops?.metadata ?? rule;
-  // Someone who was taken off the file without a new data key can still open it.
-  const isDone = action === 'add' ? has(held, keys) : !has(held, keys) && !has(rule, keys);
-  if (isDone && !governed.damage) return;
-  const content = await readExisting(governed.path);
-  if (governed.encrypted?.store === credentialsStore) {
-    plan.notes.push(`${governed.label} is left as it is: whoever has its master key can read it.`);
-    return;
-  }
-  if (isLockbox(content)) {
-    const update = shellLine(['dotsops', 'updatekeys', fileArgument(governed.label)]);
-    plan.notes.push(
-      `The lockbox ${governed.label} is left as it is. ${action === 'remove' ? 'Change its secrets, after you give' : 'Give'} it the recipients of its rule with: ${update}`,
-    );
-    return;
-  }
-  if (governed.encrypted && !governed.encrypted.sops && !(isAgeFile(content) && isSealedFor(rule, content))) {
-    plan.notes.push(
-      `${governed.label} is left as it is: it does not name its recipients, and they don't seem to be those of its rule.`,
-    );
-    return;
-  }
-  const file = await openContent(content, context);
-  try {
-    const access = changed(file.kind === 'sops' ? file.metadata : rule, request);
-    checkRecipients(access, [...rule.groups.flat(), ...keys]);
-    const copy = file.kind === 'sops' && action === 'add' && others.find((other) => isOpenedBy(file.key, other));
-    const newDataKey = action === 'remove' || Boolean(copy);
-    const next: OpenFile = await rekeyed(file, access, context, { newDataKey });
-    if (copy) plan.notes.push(`${governed.label} gets a new data key, since its old one also opens ${copy.label}.`);
-    plan.replacements.push({
-      path: governed.path,
-      bytes: await renderFile(next, file.documents, context),
-      expected: file.original,
-    });
-    plan.files.push({ label: governed.label, secrets: secretNames(file, loaders) });
-  } catch (error) {
-    throw blame(file.origin, error);
-  }
-}
-
-/** All that an age file tells of its recipients is how many there are. */
-function isSealedFor(rule: CreationRule, content: Content): boolean {
-  const { stanzas } = ageFileOf(content);
-  const real = stanzas.filter(({ type }) => !type.endsWith('-grease'));
-  return real.length === rule.groups.flat().length && real.every(({ type }) => type !== 'scrypt');
+  { machine }: Context,
+): FilePlan[] {
+  const handled = [...files, ...proposals].map((file) => file.path);
+  const isMeant = (file: string | undefined): boolean =>
+    !selected || environments.some((environment) => file === undefined || isFileOf(environment, file));
+  const plans = outOfReach(request.keys[0], handled, repository, machine).map(
+    ({ path, sentence }): FilePlan => (isMeant(path) ? { undone: sentence } : { note: sentence }),
+  );
+  const again = shellLine(removalCommand(request));
+  if (plans.some(({ undone }) => undone))
+    plans.push({ undone: `Delete those files, or check out or go to each, and there run: ${again}` });
+  return [...plans, ...openToOtherForm(selected ?? files, request).map((undone) => ({ undone }))];
 }
 
 function whichRule(config: SopsConfig, files: GovernedFile[]): DotsopsError {

@@ -12,13 +12,14 @@ const twoRules = ({ alice }: Record<string, string>) =>
 const access = (repo: Repository, ...args: string[]) => succeeded(repo.cli(['access', ...args])).stdout;
 const readable = (repo: Repository, person = repo.bob) => NAMES.filter((name) => repo.opens(name, person));
 
-test('add keeps the data keys, and remove replaces them and lists what to change', async () => {
+test('add and remove each replace the data keys, and remove lists what to change', async () => {
   const repo = await repository(FILES);
   const config = repo.read('.sops.yaml');
   const keys = NAMES.map(repo.dataKey);
   expect(access(repo, 'add', repo.bob.recipient)).toContain('secrets.env (1 secret)');
   expect(readable(repo)).toEqual(NAMES);
-  expect(NAMES.map(repo.dataKey)).toEqual(keys);
+  for (const name of NAMES) expect(keys).not.toContain(repo.dataKey(name));
+  keys.push(...NAMES.map(repo.dataKey));
   expect(access(repo, 'add', repo.bob.recipient)).toContain('has this access already');
 
   const said = access(repo, 'remove', repo.bob.recipient);

@@ -94,7 +94,8 @@ test('remove names each file that it could not change', async () => {
   repo.write('.gitignore', 'ignored/\n');
   repo.commit();
   repo.git('sparse-checkout', 'set', '--no-cone', '/*', '!/sparse');
-  const said = ok(repo, 'access', 'remove', repo.bob.recipient);
+  const { status, stdout: said } = repo.cli(['access', 'remove', repo.bob.recipient]);
+  expect(status).toBe(1);
   expect(said.match(/^They .*/gm)?.sort()).toEqual([
     'They can still read folder/a.env: it is behind a link.',
     'They can still read ignored/deep/a.env: it is in an ignored folder, or exempt in .gitattributes.',
@@ -115,7 +116,7 @@ test.each([
     repo.commit();
   };
   if (!isOnBranch) repo.git('branch', 'release');
-  step('access', 'add', repo.bob.recipient);
+  step('access', 'add', repo.bob.recipient, '--keep-data-key');
   if (isOnBranch) repo.git('branch', 'release');
   step('access', 'remove', repo.bob.recipient);
   step('set', 'A', 'replaced');
