@@ -18,7 +18,8 @@ export interface Claim {
   target: string;
 }
 
-const FIELDS = ['name_unencrypted', 'target_unencrypted', 'value', 'binding'];
+/** Proposals from 0.2.0 lack the last, which tells what the target held under the name. */
+const FIELDS = ['name_unencrypted', 'target_unencrypted', 'value', 'binding', 'replaces'];
 
 export function isProposal(file: string): boolean {
   return path.dirname(path.resolve(file)).endsWith(path.sep + PROPOSALS);
@@ -29,9 +30,10 @@ export function homeOf(proposal: string): string {
   return path.resolve(proposal, '../../..');
 }
 
-export function proposalDocument(file: string, claim: Claim, value: string): Mapping {
+export function proposalDocument(file: string, claim: Claim, value: string, replaces?: string): Mapping {
   const values = [claim.name, fromFolder(homeOf(file), claim.target), value, bindingOf(file, claim)];
-  return mapping(FIELDS.map((key, index) => ({ kind: 'entry', key, value: str(values[index] ?? '') })));
+  if (replaces !== undefined) values.push(replaces);
+  return mapping(values.map((text, index) => ({ kind: 'entry', key: FIELDS[index] ?? '', value: str(text) })));
 }
 
 /**
@@ -63,17 +65,21 @@ function valuesIn(documents: Mapping[], file: string): string[] {
   const values = entries.flatMap(({ key, value }, index) =>
     key === FIELDS[index] && value.kind === 'str' ? [value.value] : [],
   );
-  if (entries.length === FIELDS.length && values.length === FIELDS.length) return values;
+  if (entries.length === values.length && values.length >= FIELDS.length - 1) return values;
   throw refusedProposal('PARSE_ERROR', 'it is not a proposal as dotsops propose makes them', file);
 }
 
 /** Takes what was decrypted, and gives the value. */
-export function verifyProposal(documents: Mapping[], metadata: Metadata, file: string): Claim & { value: string } {
+export function verifyProposal(
+  documents: Mapping[],
+  metadata: Metadata,
+  file: string,
+): Claim & { value: string; replaces: string | undefined } {
   const claim = claimIn(documents, file);
-  const [, , value = '', binding] = valuesIn(documents, file);
-  const stored = documents.flatMap(entriesOf).at(-1)?.value;
+  const [, , value = '', binding, replaces] = valuesIn(documents, file);
+  const stored = documents.flatMap(entriesOf)[FIELDS.indexOf('binding')]?.value;
   const isSealed = stored !== undefined && 'ciphertext' in stored && !metadata.macOnlyEncrypted;
-  if (isSealed && binding === bindingOf(file, claim)) return { ...claim, value };
+  if (isSealed && binding === bindingOf(file, claim)) return { ...claim, value, replaces };
   throw refusedProposal('MAC_MISMATCH', 'its name, target or folder is not the one that it was made with', file);
 }
 

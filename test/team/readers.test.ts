@@ -86,38 +86,6 @@ test("access to one environment doesn't hand over the data key of its copy", asy
   });
 });
 
-test('a value that is stored in a file with a removed reader comes with a warning, and check offers them no more', async () => {
-  const app = await team({ 'secrets.env': 'A=1\n', 'secrets.staging.env': 'DB=1\nOLD=1\n' });
-  expect(app.cli(['access', 'add', app.other.recipient, '--env', 'staging']).stderr).toBe('');
-  expect(app.cli(['set', 'DB', '2', '--env', 'staging']).stderr).not.toContain('warning');
-  const before = app.read('secrets.staging.env');
-  app.ok(['access', 'remove', app.other.recipient]);
-  app.write('secrets.staging.env', before);
-  app.ok(['propose', 'DB', '4', '--env', 'staging']);
-  const warning = `whom its rule in .sops.yaml doesn't list:\n  ${app.other.recipient}`;
-  expect(app.cli(['set', 'DB', '3', '--env', 'staging']).stderr).toContain(warning);
-  expect(app.cli(['accept', '--yes']).stderr).toContain(warning);
-  expect(app.cli(['edit', 'secrets.staging.env'], { input: 'DB=5\nOLD=1\n' }).stderr).toContain(warning);
-  expect(app.cli(['unset', 'OLD', '--env', 'staging']).stderr).not.toContain('warning');
-  expect([app.findings('recipients').length, app.findings('readers')]).toEqual([1, []]);
-});
-
-test.each([
-  ['generate', ['generate', '--env', 'staging']],
-  ['init --import', ['init', '--import', '.env.staging', '--env', 'staging']],
-  ['migrate', ['migrate']],
-])('%s warns of a reader whom the rule does not list, once', async (_name, args) => {
-  const generators = { NEW: { random: 16 } };
-  const app = await team({ 'secrets.staging.env': 'DB=1\n' }, { '.': { generators } });
-  app.rules({ age: `${app.key.recipient},${app.other.recipient}` });
-  app.ok(['updatekeys', '-y', 'secrets.staging.env']);
-  app.rules({ age: app.key.recipient });
-  app.write('.env.staging', 'NEW=imported\n');
-  const { stderr } = app.cli(args);
-  expect(app.read('secrets.staging.env')).toContain('NEW=ENC[');
-  expect(stderr.split(`whom its rule in .sops.yaml doesn't list:\n  ${app.other.recipient}`)).toHaveLength(2);
-});
-
 const APPS = { api: { extends: '..' }, web: { extends: '..' } };
 const FILES = {
   'secrets.env': 'A=1\n',

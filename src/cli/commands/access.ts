@@ -1,9 +1,11 @@
 /** `dotsops access`. */
+import { formerKey } from '../../audit/audit';
 import { savedText } from '../../bytes';
 import { DotsopsError, printable, shown } from '../../errors';
 import { describeKey, keyId } from '../../keys/kinds';
-import { describeReader, keyFor, type NamedKey, namesFrom, naming } from '../../keys/names';
+import { describeReader, isName, keyFor, type NamedKey, namesFrom, naming } from '../../keys/names';
 import { withoutRepeats } from '../../keys/recipients';
+import type { Context } from '../../load/settings';
 import { undoInterrupted } from '../../platform/replace';
 import type { MasterKey } from '../../sops/metadata';
 import { runAsync } from '../../task';
@@ -18,6 +20,7 @@ import { counted, print, say } from '../output';
 import { withProgress } from '../progress';
 import { readStdin } from '../sops/transfer';
 import { accessListing } from './access-list';
+import { linesOnFormerReader } from './audit';
 
 const FLAGS = {
   file: { ...FILE_FLAGS.file, help: 'Only this file; may be repeated' },
@@ -70,6 +73,11 @@ export const accessCommand: Command = command({
     if (action !== 'list' && !flags['dry-run']) await undoInterrupted(`access-${action}`);
     const context = await contextFor({ file: [], env: flags.env });
     const names = await runAsync(namesFrom(context.machine.cwd(), context.machine));
+    // A removal takes the name out of .sops.yaml, and may be run again to see what that key knows.
+    const [word = ''] = words;
+    const isGone = action === 'remove' && isName(word) && !names.some(({ name }) => name === word);
+    const former = isGone ? await formerKey(word, context) : undefined;
+    if (former) names.push({ name: word, key: former });
     const keysIn = async (given: string[]): Promise<MasterKey[]> =>
       withoutRepeats((await givenRecipients(given, action === 'add')).map((one) => keyFor(one, names)));
     const [key, ...others] = await keysIn(action === 'replace' ? words.slice(0, 1) : words);
@@ -92,7 +100,7 @@ export const accessCommand: Command = command({
         show(`Encrypting: ${done} of ${total} files`),
       ),
     );
-    return report(plan, request, names);
+    return report(plan, request, names, context);
   },
 });
 
@@ -118,12 +126,16 @@ async function givenRecipients(words: string[], takesList: boolean): Promise<str
 }
 
 /** Gives the exit status. */
-function report(plan: AccessPlan, request: AccessRequest, names: NamedKey[]): number {
+async function report(plan: AccessPlan, request: AccessRequest, names: NamedKey[], context: Context): Promise<number> {
   const { rules, files, notes, undone, replacements } = plan;
   const { action, keys, name, dryRun } = request;
   const who = keys.map((each) => describeReader(each, (one) => name ?? naming(names)(one))).join(', ');
   const isChange = rules.length + files.length > 0;
-  if (action === 'remove' && replacements.length + undone.length === 0) {
+  if (
+    action === 'remove' &&
+    replacements.length + undone.length === 0 &&
+    !(await formerKey(describeKey(keys[0]), context))
+  ) {
     throw new DotsopsError('INVALID_OPTION', {
       problem: `${shown(describeKey(keys[0]))} is in none of these rules and files`,
       details: notes,
@@ -133,8 +145,11 @@ function report(plan: AccessPlan, request: AccessRequest, names: NamedKey[]): nu
   if (isChange) printLines(changeLines(plan, request, who));
   else if (action === 'add' && undone.length === 0)
     printLines([`${who} ${keys.length > 1 ? 'have' : 'has'} this access already.`]);
+  else if (undone.length === 0) printLines([`${who} is in none of these rules and files any more.`]);
   if (!isChange && name && replacements.length > 0) printLines(['Keeping that name in .sops.yaml.']);
-  if (action === 'remove') printLines(secretsToChange(plan));
+  if (request.destroyed)
+    printLines(['The old key is listed under audit.destroyed in package.json, as known to nobody.']);
+  else if (action === 'remove') printLines(await linesOnFormerReader(keys[0], replacements, context));
   const isWritten = !dryRun && replacements.length > 0;
   const complete = isWritten ? 'Done. Commit these changes together.' : 'Nothing was changed.';
   const incomplete = `${isWritten ? 'Commit these changes together, but' : 'Nothing was changed, and'} the ${action === 'add' ? 'grant' : 'removal'} is not complete.`;
@@ -148,18 +163,9 @@ function changeLines({ rules, files }: AccessPlan, { action, successor }: Access
     action === 'add' ? `Granting ${who} access to:` : removal,
     ...rules.map((rule) => `  ${rule}`),
     ...files.map(
-      ({ label, secrets }) => `  ${label} (${action === 'add' ? counted(secrets.length, 'secret') : 'new data key'})`,
+      ({ label, secrets }) => `  ${label} (${action === 'add' ? counted(secrets, 'secret') : 'new data key'})`,
     ),
   ];
-}
-
-function secretsToChange({ files }: AccessPlan): string[] {
-  const lines = files.flatMap(({ label, secrets }) =>
-    secrets.length > 0 ? [`  ${label}`, ...secrets.map((name) => `    ${shown(name)}`)] : [],
-  );
-  return lines.length > 0
-    ? ["That key still opens the versions in git's history. Change these secrets:", ...lines]
-    : [];
 }
 
 function printLines(lines: string[]): void {

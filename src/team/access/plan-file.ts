@@ -22,8 +22,8 @@ import { type AccessRequest, changed, isDone, removalCommand } from './request';
 export interface FileChange {
   label: string;
   replacement: Replacement;
-  /** The names of the values that it holds encrypted. */
-  secrets: string[];
+  /** How many values it holds encrypted. */
+  secrets: number;
   readers: Access;
 }
 
@@ -84,7 +84,7 @@ function listedInLockbox(content: Content): Access | undefined {
 async function planLockbox(content: Content, readers: Access, context: Context): Promise<FilePlan> {
   const file = await openRFile(content, context, { access: readers });
   if (!file) return {};
-  const secrets = file.documents.flatMap(entriesOf).map(({ key }) => key);
+  const secrets = file.documents.flatMap(entriesOf).length;
   return { change: changeOf(content, await file.render(file.documents), secrets, readers) };
 }
 
@@ -100,14 +100,14 @@ async function planOpened(
   checkRecipients(readers, [...rule.groups.flat(), ...request.keys, ...(request.successor ? [request.successor] : [])]);
   const copy = request.keepDataKey && file.kind === 'sops' && others.find((other) => isOpenedBy(file.key, other));
   const next = await withReaders(file, readers, context, request.keepDataKey && !copy);
-  const secrets = file.format === 'binary' ? ['its whole content'] : secretPaths(file.documents);
+  const secrets = file.format === 'binary' ? 1 : secretPaths(file.documents).length;
   return {
     change: changeOf(content, await renderFile(next, file.documents, context), secrets, readers),
     ...(copy && { note: `${file.origin.label} gets a new data key, since its old one also opens ${copy.label}.` }),
   };
 }
 
-export function changeOf(content: Content, bytes: Uint8Array, secrets: string[], readers: Access): FileChange {
+export function changeOf(content: Content, bytes: Uint8Array, secrets: number, readers: Access): FileChange {
   const { label, path = label } = content.origin;
   return { label, replacement: { path, bytes, expected: content.bytes }, secrets, readers };
 }

@@ -26,7 +26,7 @@ export async function planProposals(
   for (const { path: file, label, encrypted } of proposals) {
     if (encrypted?.sops && has(encrypted.sops.metadata, request.keys) !== isRemoval) continue;
     try {
-      const { name, target } = claimOnDisk(file);
+      const { target } = claimOnDisk(file);
       const isMeant =
         path.dirname(config.path) === homeOf(file) &&
         (!selected || selected.some((one) => one.path === target) || environments.some((one) => isFileOf(one, target)));
@@ -40,7 +40,7 @@ export async function planProposals(
       const opened = await openContent(content, context);
       const readers = changed(rule, request);
       const next = await withReaders(opened, readers, context, request.keepDataKey);
-      plans.push({ change: changeOf(content, await renderFile(next, opened.documents, context), [name], readers) });
+      plans.push({ change: changeOf(content, await renderFile(next, opened.documents, context), 1, readers) });
     } catch (error) {
       const { code, path: concerned, problem } = expected(error);
       if (isRemoval) throw refusedProposal(code, concerned === file ? problem : headlineOf(expected(error)), file);
