@@ -2,7 +2,7 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { peakMemory, timeTrials } from './measure.mjs';
-import { ms, table, targetTable } from './report.mjs';
+import { ms, table } from './report.mjs';
 import { FORMATS, PROOF, secrets } from './samples.mjs';
 
 const GIGABYTE = 2 ** 30;
@@ -15,7 +15,7 @@ function withSecrets(workshop, count, files = {}) {
 }
 
 /** A check that holds if `read` gives something new after each run. */
-function changes(read) {
+export function changes(read) {
   let last;
   return () => {
     const before = last;
@@ -45,7 +45,7 @@ function installTrial(workshop) {
   return { args: () => ['install', '--dir', `out${++runs}`], cwd, check };
 }
 
-function checkTrial(workshop) {
+export function checkTrial(workshop) {
   const code = Array.from({ length: 9900 }, (_, index) => [
     `src/${index % 100}/${index}.js`,
     `export const value = ${index};\n`.repeat(50),
@@ -66,8 +66,8 @@ function streamingMemory(workshop, trialOf) {
     return peakMemory(trialOf({ args: () => [...args, '-o', output], cwd, check }), 1);
   };
   return [
-    ['`seal` of 1 GB, peak memory', peak(['seal', '-r', workshop.key.recipient, 'big'], 'big.age'), 150, ' MB'],
-    ['`unseal` of 1 GB, peak memory', peak(['unseal', 'big.age'], 'again'), 150, ' MB'],
+    ['`seal` of 1 GB', peak(['seal', '-r', workshop.key.recipient, 'big'], 'big.age')],
+    ['`unseal` of 1 GB', peak(['unseal', 'big.age'], 'again')],
   ];
 }
 
@@ -86,21 +86,17 @@ export function commands(workshop, { nodes: [node], rounds }) {
     check: (stdout) => stdout === '',
   };
   const rows = [
-    ['`set` in a file of 500 values', trialOf(setTrial(workshop)), 4],
-    ['`install` of 200 files', trialOf(installTrial(workshop)), 6],
-    ['`check` of 10,000 files, 100 of them secrets', trialOf(checkTrial(workshop)), 60],
+    ['`set` in a file of 500 values', trialOf(setTrial(workshop))],
+    ['`install` of 200 files', trialOf(installTrial(workshop))],
+    ['`check` of 10,000 files, 100 of them secrets', trialOf(checkTrial(workshop))],
   ];
   timeTrials([bare, ...rows.map(([, trial]) => trial)], rounds);
   const times = [['Node alone', bare], ...rows].map(([name, trial]) => [
     name,
     `${ms(trial.quartile)} (+${ms(trial.spread)})`,
   ]);
-  const ratios = rows.map(([name, trial, limit]) => [
-    `${name}, against Node alone`,
-    trial.quartile / bare.quartile,
-    limit,
-  ]);
+  const memory = streamingMemory(workshop, trialOf).map(([name, peak]) => [name, peak.toFixed(0)]);
   return {
-    text: `${table(['Milliseconds', 'whole (spread)'], times)}\n\n${targetTable([...ratios, ...streamingMemory(workshop, trialOf)])}`,
+    text: `${table(['Milliseconds', 'whole (spread)'], times)}\n\n${table(['Command', 'Peak memory, in MB'], memory)}`,
   };
 }

@@ -3,7 +3,7 @@ import { execFileSync } from 'node:child_process';
 import fs from 'node:fs';
 import path from 'node:path';
 
-export const BASELINE = { version: '0.1.0', commit: '60a01f40a18077dca82f9e1a5b3dfbc408dd43a5' };
+export const BASELINE = { version: '0.2.0', commit: '79bb421e26fc64f2e2160a3d477d92df2470972c' };
 
 const BENCH = import.meta.dirname;
 const ROOT = path.dirname(BENCH);
@@ -31,13 +31,13 @@ function packBaseline(folder) {
 
 /** Both versions are installed alike, in `current` and `baseline`, so that Node takes as long to find one as the other. */
 export function installPackages(folder, { withBaseline }) {
+  for (const file of ['package.json', 'package-lock.json']) fs.cpSync(path.join(BENCH, file), path.join(folder, file));
+  npm(['ci', ...INSTALL], folder);
   const install = (name, tarball) => {
     const project = path.join(folder, name);
-    for (const file of ['package.json', 'package-lock.json'])
-      fs.cpSync(path.join(BENCH, file), path.join(project, file));
+    fs.mkdirSync(project);
+    fs.writeFileSync(path.join(project, 'package.json'), '{}');
     npm(['install', ...INSTALL, tarball], project);
-    // The baseline reaches KMS only through the SDK.
-    fs.symlinkSync(path.join(ROOT, 'node_modules/@aws-sdk'), path.join(project, 'node_modules/@aws-sdk'));
   };
   install('current', pack(ROOT, folder));
   if (withBaseline) install('baseline', packBaseline(folder));

@@ -1,5 +1,6 @@
 import { spawnSync } from 'node:child_process';
 import { randomInt } from 'node:crypto';
+import fs from 'node:fs';
 import path from 'node:path';
 
 /**
@@ -28,8 +29,27 @@ export function timeTrials(trials, rounds) {
 
 /** The median of each round's ratio, for trials that ran together. A ratio of quartiles swings with the machine's speed. */
 export function pairedRatio(trial, other) {
-  const ratios = trial.times.map((time, round) => time / other.times[round]);
-  return ratios.sort((left, right) => left - right)[Math.floor(ratios.length / 2)];
+  return median(trial.times.map((time, round) => time / other.times[round]));
+}
+
+/** The median of what a trial took beyond another in each round, in milliseconds. */
+export function pairedExcess(trial, other) {
+  return median(trial.times.map((time, round) => time - other.times[round]));
+}
+
+export function median(values) {
+  return values.toSorted((left, right) => left - right)[Math.floor(values.length / 2)];
+}
+
+/** The processor time of one run, with its children's, in seconds. Linux counts it in hundredths. */
+export function cpuSeconds(trial) {
+  const ofChildren = () => {
+    const [user, system] = fs.readFileSync('/proc/self/stat', 'utf8').split(') ')[1].split(' ').slice(13, 15);
+    return (Number(user) + Number(system)) / 100;
+  };
+  const before = ofChildren();
+  runOnce(trial);
+  return ofChildren() - before;
 }
 
 /** The median peak resident memory of a Node trial, in MB. */
@@ -37,16 +57,16 @@ export function peakMemory(trial, runs = 9) {
   const [node, ...args] = trial.command;
   const probed = { ...trial, command: [node, '-r', path.join(import.meta.dirname, 'memory-probe.cjs'), ...args] };
   const peaks = Array.from({ length: runs }, () => Number(/peak (\d+)/.exec(runOnce(probed).stderr)[1]) / 1024);
-  return peaks.sort((left, right) => left - right)[Math.floor(runs / 2)];
+  return median(peaks);
 }
 
-function runOnce({ command: [program, ...args], cwd, env, check, status: expected = 0 }) {
+export function runOnce({ command: [program, ...args], cwd, env, check, status: expected = 0 }) {
   const start = performance.now();
-  const { status, stdout, stderr } = spawnSync(program, args, { cwd, env, encoding: 'utf8' });
+  const { status, stdout, stderr } = spawnSync(program, args, { cwd, env, encoding: 'utf8', maxBuffer: 1 << 28 });
   const milliseconds = performance.now() - start;
-  if (status !== expected || !check(stdout))
+  if (status !== expected || !check(stdout, stderr))
     throw new Error(`${program} ${args.join(' ')} did not do its work:\n${stdout}${stderr}`);
-  return { milliseconds, stderr };
+  return { milliseconds, stdout, stderr };
 }
 
 function shuffled(items) {

@@ -23,7 +23,7 @@ function stacksIn({ nodes, samples }) {
   for (const node of nodes) for (const child of node.children ?? []) byId.get(child).parent = node;
   const framesOf = (node) => (node ? [node.callFrame, ...framesOf(node.parent)] : []);
   const stacks = samples.map((id) => framesOf(byId.get(id)));
-  const isOurs = (frames) => frames.some(({ url }) => url.endsWith('/register/index.js'));
+  const isOurs = (frames) => frames.some(({ url }) => url.endsWith('/dist/register.js'));
   return stacks.slice(stacks.findIndex(isOurs), stacks.findLastIndex(isOurs) + 1);
 }
 

@@ -1,7 +1,7 @@
 // A workspace's app, with `extends`, four files and `expand`, against one file with as many secrets.
 import path from 'node:path';
 import { timeTrials } from './measure.mjs';
-import { ms, table, targetTable } from './report.mjs';
+import { ms, table } from './report.mjs';
 import { APP, FORMATS, PROOF, secrets } from './samples.mjs';
 
 const FILES = ['secrets.env', 'secrets.production.env', 'apps/api/secrets.env', 'apps/api/secrets.production.env'];
@@ -42,5 +42,5 @@ export function project(workshop, { nodes: [node], rounds }) {
       ['`extends`, four files and `expand`', ms(layered)],
     ],
   );
-  return { text: `${times}\n\n${targetTable([['A workspace against one file', layered / single, 1.5]])}` };
+  return { text: times };
 }

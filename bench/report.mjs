@@ -18,6 +18,13 @@ export function targetTable(rows) {
   );
 }
 
+/** The manual gives the figures alone. */
+export function withoutTargets(text) {
+  return text.replace(/^\| Case \| Measured \| At most \| Holds \|(?:\n\|.*)*/gm, (rows) =>
+    rows.replace(/( [^|]+ \|){2}$/gm, ''),
+  );
+}
+
 /** A bar chart of `[name, milliseconds]`, on a linear scale. A bar far longer than the rest is cut, and drawn so. */
 export function chart(title, bars) {
   const [left, width, step] = [170, 440, 30];

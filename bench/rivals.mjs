@@ -41,7 +41,7 @@ function trialsFor(workshop, node) {
   };
   const plain = () => workshop.project({ 'app.js': APP, 'empty.js': '', '.env': FORMATS.dotenv.write(secrets(50)) });
   const [cwd, dotenvx, sealed] = [plain(), plain(), encrypted(FORMATS.dotenv)];
-  workshop.run(path.join(workshop.folder, 'node_modules/.bin/dotenvx'), ['encrypt'], dotenvx, DOTENVX_OFFLINE);
+  workshop.run(path.join(workshop.folder, '../node_modules/.bin/dotenvx'), ['encrypt'], dotenvx, DOTENVX_OFFLINE);
 
   add('Node alone', [node, 'app.js'], cwd);
   add('An empty `--import`', [node, '--import', './empty.js', 'app.js'], cwd);

@@ -1,16 +1,18 @@
-// npm run bench -- [SUITE]... [--node OTHER_NODE]... [--rounds N] [--write]
+// npm run bench -- [SUITE]... [--node OTHER_NODE]... [--rounds N] [--only WORD] [--write]
 // docs/performance.md says what it needs. --write puts the figures and the chart there.
 import { spawnSync } from 'node:child_process';
 import fs from 'node:fs';
 import os from 'node:os';
 import path from 'node:path';
 import { parseArgs } from 'node:util';
+import { bars } from './bars.mjs';
 import { commands } from './commands.mjs';
 import { growth } from './growth.mjs';
 import { installPackages } from './install.mjs';
 import { leaks } from './leaks.mjs';
 import { profile } from './profile.mjs';
 import { project } from './project.mjs';
+import { withoutTargets } from './report.mjs';
 import { rivals } from './rivals.mjs';
 import { setups } from './setups.mjs';
 import { openWorkshop } from './workshop.mjs';
@@ -24,6 +26,8 @@ const SUITES = {
   growth: [growth, 24],
   commands: [commands, 12],
   leaks: [leaks, 4],
+  // It holds a change to the last release, so the manual doesn't show it, and it runs only by name.
+  bars: [bars, 30],
 };
 const ROOT = path.dirname(import.meta.dirname);
 
@@ -32,12 +36,13 @@ const { values, positionals } = parseArgs({
   options: {
     node: { type: 'string', multiple: true, default: [] },
     rounds: { type: 'string' },
+    only: { type: 'string', default: '' },
     write: { type: 'boolean' },
     // How this script hands its folder to itself.
     installed: { type: 'string' },
   },
 });
-const names = positionals.length > 0 ? positionals : Object.keys(SUITES);
+const names = positionals.length > 0 ? positionals : Object.keys(SUITES).filter((name) => name !== 'bars');
 const unknown = names.find((name) => !Object.hasOwn(SUITES, name));
 if (unknown) throw new Error(`There is no suite "${unknown}". Choose from ${Object.keys(SUITES).join(', ')}.`);
 if (!/^[1-9]\d*$/.test(values.rounds ?? '1')) throw new Error('--rounds takes a whole number, from 1.');
@@ -49,7 +54,7 @@ else installAndIsolate();
 function installAndIsolate() {
   const folder = fs.mkdtempSync(path.join(os.tmpdir(), 'dotsops-bench-'));
   process.on('exit', () => fs.rmSync(folder, { recursive: true, force: true }));
-  installPackages(folder, { withBaseline: names.includes('setups') });
+  installPackages(folder, { withBaseline: names.includes('bars') });
   const again = [process.execPath, ...process.argv.slice(1), '--installed', folder];
   process.exitCode = spawnSync(path.join(ROOT, 'test/interop/isolate'), again, { stdio: 'inherit' }).status ?? 1;
 }
@@ -65,10 +70,10 @@ async function runSuites(folder) {
     const [suite, usualRounds] = SUITES[name];
     const rounds = Number(values.rounds ?? usualRounds);
     const start = performance.now();
-    const { text, chart } = await suite(workshop, { nodes, rounds });
+    const { text, chart } = await suite(workshop, { nodes, rounds, only: values.only });
     const conditions = `Measured in ${rounds} rounds on ${machine}, with Node ${process.versions.node} and sops ${sops}.`;
     console.log(`\n## ${name}, in ${Math.round((performance.now() - start) / 1000)} s\n\n${text}\n\n${conditions}`);
-    if (values.write) publish(name, `${text}\n\n${conditions}\n`, chart);
+    if (values.write && name !== 'bars') publish(name, `${withoutTargets(text)}\n\n${conditions}\n`, chart);
   }
 }
 

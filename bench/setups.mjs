@@ -1,9 +1,8 @@
-// Whole starts on the set-ups that projects have, against `sops exec-env` and against the baseline release.
+// Whole starts on the set-ups that projects have, against `sops exec-env`.
 import { spawn } from 'node:child_process';
 import fs from 'node:fs';
 import path from 'node:path';
 import { setTimeout } from 'node:timers/promises';
-import { BASELINE } from './install.mjs';
 import { pairedRatio, timeTrials } from './measure.mjs';
 import { ms, table } from './report.mjs';
 import { APP, FORMATS, PROOF, secrets } from './samples.mjs';
@@ -29,8 +28,8 @@ function commentedYaml() {
   return `HOST: db.example.com # the primary\nPORT: 5432\nBANNER: |\n  Two lines\n  of text\n${lines.join('')}`;
 }
 
-/** Each has the flags that sops encrypts with, the variables that lead to its key, and its bar against the baseline. */
-function setupsIn(workshop) {
+/** Each has the flags that sops encrypts with, and the variables that lead to its key. */
+export function setupsIn(workshop) {
   const { identity, recipient } = workshop.key;
   const homeWith = (key) => workshop.project({ '.config/sops/age/keys.txt': `${key}\n` });
   const withAge = { flags: ['--age', recipient], env: { HOME: homeWith(identity) } };
@@ -42,7 +41,6 @@ function setupsIn(workshop) {
     {
       ...withAge,
       name: 'age, `keys.txt`, settings in `package.json`',
-      bar: 1.1,
       // Discovery doesn't look here, so a start that gets its secret has read the settings.
       file: 'private/secrets.env',
       settings: { path: 'private/secrets.env', required: ['PROOF'] },
@@ -50,42 +48,37 @@ function setupsIn(workshop) {
     {
       ...withAge,
       name: 'YAML with comments, a block and `encrypted_regex`',
-      bar: 0.85,
       file: 'secrets.yaml',
       content: commentedYaml(),
       flags: [...withAge.flags, '--encrypted-regex', '(?i)^(secret_.*|.*_token|proof)$'],
     },
     {
       name: 'An SSH key',
-      bar: 1.1,
       flags: ['--age', fs.readFileSync(`${sshKey}.pub`, 'utf8').trim()],
       env: { HOME: sshHome },
     },
     {
       ...withAge,
       name: 'A key command',
-      bar: 1.1,
       env: { SOPS_AGE_KEY_CMD: `cat ${withAge.env.HOME}/.config/sops/age/keys.txt` },
     },
     {
       name: 'A post-quantum key',
-      bar: 0.7,
       flags: ['--age', postQuantum.recipient],
       env: { HOME: homeWith(postQuantum.identity) },
     },
-    { name: 'AWS KMS, credentials in variables', bar: 0.7, flags: ['--kms', KMS_KEY], env: AWS },
+    { name: 'AWS KMS, credentials in variables', flags: ['--kms', KMS_KEY], env: AWS },
     {
       name: 'Vault transit',
-      bar: 1.1,
       flags: ['--hc-vault-transit', `${VAULT.VAULT_ADDR}/v1/transit/keys/app`],
       env: VAULT,
     },
-    { ...withAge, name: '5,000 dotenv values', bar: 1.1, content: FORMATS.dotenv.write(secrets(5000)) },
+    { ...withAge, name: '5,000 dotenv values', content: FORMATS.dotenv.write(secrets(5000)) },
   ];
 }
 
 /** Runs `work` while a stand-in for KMS and a real Vault are listening. */
-async function withServices(workshop, work) {
+export async function withServices(workshop, work) {
   const options = { env: workshop.env, stdio: 'ignore' };
   workshop.run('vault', ['version']);
   const servers = [
@@ -97,7 +90,7 @@ async function withServices(workshop, work) {
     await untilServed(`${VAULT.VAULT_ADDR}/v1/secret/config`, { 'x-vault-token': VAULT.VAULT_TOKEN });
     workshop.run('vault', ['secrets', 'enable', 'transit'], workshop.folder, VAULT);
     workshop.run('vault', ['write', '-f', 'transit/keys/app'], workshop.folder, VAULT);
-    return work();
+    return await work();
   } finally {
     for (const server of servers) server.kill();
   }
@@ -113,7 +106,7 @@ async function untilServed(url, headers) {
 }
 
 /** For each Node, the ways to start one set-up. */
-function startsOf(workshop, setup, nodes) {
+export function startsOf(workshop, setup, nodes) {
   const { file = 'secrets.env', content = FORMATS.dotenv.write(secrets(50)), settings, flags } = setup;
   const manifest = JSON.stringify({ dotsops: settings });
   const cwd = workshop.project({
@@ -124,8 +117,6 @@ function startsOf(workshop, setup, nodes) {
   });
   const env = { ...workshop.env, SOPS_AGE_KEY: undefined, ...setup.env };
   workshop.run('sops', ['encrypt', '-i', ...flags, file], cwd, env);
-  const inBaseline = path.join(workshop.folder, '../baseline', path.basename(cwd));
-  fs.cpSync(cwd, inBaseline, { recursive: true });
   const trial = (command, more) => ({ command, cwd, env, check: (stdout) => stdout === PROOF, ...more });
   return nodes.map((node) => ({
     required: trial([node, '-r', 'dotsops/register', 'app.js']),
@@ -133,18 +124,15 @@ function startsOf(workshop, setup, nodes) {
     imported: trial([node, '--import', 'dotsops/register', 'app.js'], { every: 3 }),
     promised: trial([node, 'promises.js'], { every: 3 }),
     sops: trial(['sops', 'exec-env', file, `${node} app.js`]),
-    baseline: trial([node, '-r', 'dotsops/register', 'app.js'], { cwd: inBaseline }),
   }));
 }
 
-function rowOf({ name, bar }, { required, imported, promised, sops, baseline }) {
-  const ratioTo = (other) => pairedRatio(required, other).toFixed(2);
+function rowOf({ name }, { required, imported, promised, sops }) {
   return [
     name,
     `${ms(required.quartile)} (+${ms(required.spread)})`,
-    ...[imported, promised, sops, baseline].map(({ quartile }) => ms(quartile)),
-    `**${ratioTo(sops)}**`,
-    `${ratioTo(baseline)} (${Number(ratioTo(baseline)) <= bar ? 'at most' : '**over**'} ${bar})`,
+    ...[imported, promised, sops].map(({ quartile }) => ms(quartile)),
+    `**${pairedRatio(required, sops).toFixed(2)}**`,
   ];
 }
 
@@ -156,9 +144,8 @@ export function setups(workshop, { nodes, rounds }) {
     const bare = nodes.map((node) => ({ command: [node, 'app.js'], cwd, env: workshop.env, check }));
     timeTrials([...bare, ...rows.flatMap(({ starts }) => starts.map(Object.values))], rounds);
 
-    const { version } = BASELINE;
-    const ways = ['`-r` (spread)', '`--import`', '`promises`', '`sops exec-env`', `${version}, \`-r\``];
-    const titles = ['Milliseconds', ...ways, 'Ratio to sops', `Ratio to ${version}`];
+    const ways = ['`-r` (spread)', '`--import`', '`promises`', '`sops exec-env`'];
+    const titles = ['Milliseconds', ...ways, 'Ratio to sops'];
     const sections = nodes.map((node, index) => {
       const cells = rows.map(({ setup, starts }) => rowOf(setup, starts[index]));
       const slower = rows.filter(({ starts }) => pairedRatio(starts[index].required, starts[index].sops) > 1);

@@ -3,9 +3,9 @@ import { execFileSync } from 'node:child_process';
 import fs from 'node:fs';
 import path from 'node:path';
 
-/** `installed` is the folder that `installPackages` filled. */
-export function openWorkshop(installed) {
-  const folder = path.join(installed, 'current');
+/** `installed` is the folder that `installPackages` filled, and `version` is 'current' or 'baseline'. */
+export function openWorkshop(installed, version = 'current') {
+  const folder = path.join(installed, version);
   // Nothing else gets in: NODE_EXTRA_CA_CERTS alone adds tens of milliseconds to Node.
   const env = { PATH: process.env.PATH, HOME: folder, SOPS_DISABLE_VERSION_CHECK: '1' };
   const run = (program, args, cwd = folder, more = {}) =>
@@ -32,6 +32,7 @@ export function openWorkshop(installed) {
     run('sops', ['encrypt', '-i', '--age', [...others, key.recipient].join(','), name], cwd);
   };
   return {
+    installed,
     folder,
     env,
     key,

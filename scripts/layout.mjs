@@ -102,4 +102,6 @@ export const CHUNKS = {
 };
 
 /** The chunks that an entry can never call, and so keeps out of a user's bundle. */
-export const LEFT_OUT = {};
+export const LEFT_OUT = {
+  web: ['key-kinds', 'key-names', 'age-keys', 'ssh', 'programs', 'prompts', 'vault', 'http'],
+};

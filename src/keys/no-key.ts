@@ -20,7 +20,8 @@ export function* noKeyError(
   { origin, groups, threshold, opened, search }: FailedSearch,
   { runtime }: Keyring,
 ): Task<DotsopsError> {
-  const nameOf = origin.path === undefined ? undefined : yield* namingFor(origin.path, runtime.machine);
+  const { machine } = runtime;
+  const nameOf = origin.path === undefined || !machine.hasSystem ? undefined : yield* namingFor(origin.path, machine);
   const recipients = groups.flat().map((key) => {
     const name = nameOf?.(key);
     return describeWrapped(key) + (name === undefined ? '' : ` (${shown(name)})`);

@@ -62,4 +62,6 @@ test('a client certificate is shown to a Vault that asks for one', async () => {
   expect(
     (await runBeside(box, process.execPath, args, { VAULT_CLIENT_CERT: 'cert', VAULT_CLIENT_KEY: 'key' })).status,
   ).toBe(0);
+  const inline = { BAO_CLIENT_CERT_BYTES: tls.cert, BAO_CLIENT_KEY_BYTES: tls.key };
+  expect((await runBeside(box, process.execPath, args, inline)).status).toBe(0);
 });

@@ -1,0 +1,49 @@
+// The commands that change every package of a workspace.
+import fs from 'node:fs';
+import path from 'node:path';
+import { cpuSeconds } from './measure.mjs';
+import { appSecrets, FORMATS } from './samples.mjs';
+
+const PACKAGES = Array.from({ length: 300 }, (_, index) => `packages/app${index}`);
+const ENVIRONMENTS = ['development', 'staging', 'production'];
+const LAST = `${PACKAGES.at(-1)}/secrets.production.env`;
+
+/** Seconds of processor time to move a workspace from dotenv, and then to let one more person in and out. */
+export function workspaceTimes(workshop) {
+  const readers = [workshop.newKey(), workshop.newKey(), workshop.key].map(({ recipient }) => recipient);
+  const files = PACKAGES.flatMap((folder) => [
+    [`${folder}/package.json`, JSON.stringify({ name: path.basename(folder), dependencies: { 'dotenv-flow': '4' } })],
+    ...ENVIRONMENTS.map((name) => [`${folder}/.env.${name}`, FORMATS.dotenv.write(appSecrets(10))]),
+  ]);
+  const cwd = workshop.project({
+    'package.json': JSON.stringify({ workspaces: ['packages/*'] }),
+    '.gitignore': '.env.*\n',
+    '.sops.yaml': `creation_rules:\n  - age: ${readers.join(',')}\n`,
+    ...Object.fromEntries(files),
+  });
+  const git = (...args) =>
+    workshop.run('git', ['-c', 'user.name=Bench', '-c', 'user.email=bench@example.com', ...args], cwd);
+  const { recipient } = workshop.newKey();
+  const lists = (key) => fs.readFileSync(path.join(cwd, LAST), 'utf8').includes(key);
+  const timed = (args, check) => {
+    git('add', '.');
+    git('commit', '-qm', `Before ${args[0]}`);
+    return cpuSeconds({ command: [process.execPath, workshop.cli, ...args], cwd, env: workshop.env, check });
+  };
+  git('init', '-q');
+  return [
+    ['`migrate`', timed(['migrate'], () => lists(readers[0]))],
+    ['`access add`', timed(['access', 'add', recipient, '--all'], () => lists(recipient))],
+    ['`access remove`', timed(['access', 'remove', recipient], () => !lists(recipient))],
+  ].map(([name, seconds]) => [`${name} on ${PACKAGES.length} packages`, seconds]);
+}
+
+export function manyPackages(workshops) {
+  const [current, baseline] = workshops.map(workspaceTimes);
+  return current.map(([name, seconds], index) => [
+    name,
+    [seconds, baseline[index][1]],
+    baseline[index][1] / 2,
+    ' s of CPU',
+  ]);
+}

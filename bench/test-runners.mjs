@@ -1,0 +1,46 @@
+// What `dotsops/register` costs each test file as a setup file of Jest and of Vitest.
+import path from 'node:path';
+import { median, runOnce } from './measure.mjs';
+import { appSecrets, FORMATS, PROOF } from './samples.mjs';
+
+const TEST_FILES = 6;
+const SETUP = ['./before.cjs', 'dotsops/register', './after.cjs'];
+
+/** A runner's own start varies by more than a load takes, so the setup files around ours hold the clock. */
+const FILES = {
+  'before.cjs': 'globalThis.began = performance.now();',
+  'after.cjs': "require('node:fs').writeSync(1, '\\ntook ' + (performance.now() - globalThis.began) + '\\n');",
+  'jest.config.json': JSON.stringify({ setupFiles: SETUP }),
+  'vitest.config.mjs': `export default ${JSON.stringify({ test: { globals: true, setupFiles: SETUP, sequence: { setupFiles: 'list' } } })};`,
+  ...Object.fromEntries(
+    Array.from({ length: TEST_FILES }, (_, index) => [
+      `app${index}.test.js`,
+      `test('has its secret', () => expect(process.env.PROOF).toBe('${PROOF}'));`,
+    ]),
+  ),
+};
+
+const RUNNERS = {
+  Jest: ['jest/bin/jest.js', '--runInBand'],
+  Vitest: ['vitest/vitest.mjs', 'run', '--maxWorkers=1'],
+};
+
+/** Milliseconds for each runner, as the median over the test files of two runs. */
+export function setupFileTimes(workshop) {
+  const cwd = workshop.project({ ...FILES, 'secrets.env': FORMATS.dotenv.write(appSecrets(50)) });
+  workshop.encrypt(cwd, 'secrets.env');
+  return Object.entries(RUNNERS).map(([name, [script, ...args]]) => {
+    const command = [process.execPath, path.join(workshop.installed, 'node_modules', script), ...args];
+    const timesIn = (stdout) => stdout.match(/(?<=^took )[\d.]+/gm)?.map(Number) ?? [];
+    const trial = { command, cwd, env: workshop.env, check: (stdout) => timesIn(stdout).length === TEST_FILES };
+    return [
+      `A setup file of ${name}, for each test file`,
+      median([1, 2].flatMap(() => timesIn(runOnce(trial).stdout))),
+    ];
+  });
+}
+
+export function testRunners(workshops) {
+  const [current, baseline] = workshops.map(setupFileTimes);
+  return current.map(([name, time], index) => [name, [time, baseline[index][1]], undefined, ' ms']);
+}
