@@ -44,7 +44,7 @@ function everyday(workshops, rounds) {
       version: cli(['--version'], 'dotsops 0.'),
       help: cli(['--help'], 'Everyday'),
       get: cli(['get', 'PROOF']),
-      export: cli(['export']),
+      export: cli(['export', '--format', 'shell']),
       run: cli(['run', '--', NODE, 'app.js']),
       set: {
         ...written,
