@@ -1,60 +1,81 @@
 /** What a checkout's owner must still change by hand. */
 import fs from 'node:fs';
 import path from 'node:path';
-import { readPackageFile } from '../edit/init/settings';
-import { expected } from '../errors';
+import { dependenciesOf, manifestIn, textsUnder } from '../edit/init/tools';
 import { fieldsOf, git } from '../platform/git';
-import { pathsIn, type Repository } from '../repository/files';
-import { isRecord } from '../tree/data';
-import { type DotenvPackage, dependenciesOf } from './packages';
+import type { Repository } from '../repository/files';
+import type { Migration } from './migrate';
+import { assignmentsOf, isSealed } from './moves';
+import { isMoved } from './packages';
+
+export interface Script {
+  name: string;
+  /** Whether it runs a loader, as `dotenv -- node app.js` does. */
+  hasLoader: boolean;
+  /** The one that it chooses, in a way that `dotsops run` in front of it would come too early to see. */
+  environment: string | undefined;
+}
 
 export interface DotenvUse {
   /** The path of a package.json. */
   file: string;
-  scripts: string[];
+  scripts: Script[];
   dependencies: string[];
-  /** Those that read plaintext files by themselves. */
-  frameworks: string[];
 }
 
 export interface Leftovers {
   uses: DotenvUse[];
+  /** Vite's and Astro's config files that call `loadEnv`, which reads only plaintext. */
+  callers: string[];
   turboFiles: string[];
-  /** Plaintext files that git tracks. */
+  /** Files with plaintext values that git tracks. */
   tracked: string[];
-  /** Whether a file that was moved is yet to be deleted. */
-  hasMovedFiles: boolean;
+  /** New encrypted files that git ignores, as a pattern such as `*.env` makes it do. */
+  ignored: string[];
 }
 
 const LOADER = /^(?:dotenv(?:-[\w-]+)?|@dotenvx\/dotenvx|env-cmd)$/;
 const IN_SCRIPT = /dotenv|env-cmd|--env-file/i;
-const FRAMEWORKS = ['next', 'vite', '@nestjs/config'];
+const VITES_LOAD_ENV = /^(?![\s\S]*\bloadEnv\b[^'"]*['"]dotsops\/vite)[\s\S]*\bloadEnv\s*\(/;
+const ENVIRONMENT = /(?:\bNODE_ENV=["']?|--mode[ =]|\.env\.(?!local\b))([\w-]+)/;
 
-export async function findLeftovers(repository: Repository, packages: DotenvPackage[]): Promise<Leftovers> {
-  const paths = pathsIn(repository)
-    .filter((file) => /^(?:package\.json|turbo\.jsonc?)$/.test(path.basename(file)) && fs.existsSync(file))
-    .sort();
+export async function findLeftovers(
+  { root, isCheckout }: Repository,
+  { paths, found, packages }: Migration,
+): Promise<Leftovers> {
+  const named = (pattern: RegExp): string[] =>
+    paths.filter((file) => pattern.test(path.basename(file)) && fs.existsSync(file)).sort();
+  const moving = new Set(packages.map(({ folder }) => folder));
+  const environments = new Set(packages.flatMap((one) => one.environments.filter((name) => name !== 'development')));
   const uses: DotenvUse[] = [];
-  for (const file of paths.filter((name) => path.basename(name) === 'package.json')) {
-    // A broken one, such as a test's fixture, names nothing.
-    const manifest = await readPackageFile(path.dirname(file)).catch((error) => void expected(error));
-    const scripts = Object.entries(isRecord(manifest?.data.scripts) ? manifest.data.scripts : {});
-    const isMoved = packages.some(({ folder }) => folder === path.dirname(file));
-    const use = {
-      file,
-      scripts: scripts.flatMap(([name, line]) => (IN_SCRIPT.test(String(line)) ? [name] : [])),
-      dependencies: dependenciesOf(manifest).filter((name) => LOADER.test(name)),
-      frameworks: dependenciesOf(manifest).filter((name) => isMoved && FRAMEWORKS.includes(name)),
-    };
-    if (use.scripts.length + use.dependencies.length + use.frameworks.length > 0) uses.push(use);
+  for (const file of named(/^package\.json$/)) {
+    const manifest = await manifestIn(path.dirname(file));
+    const scripts = textsUnder(manifest, 'scripts').flatMap(([name, line]): Script[] => {
+      const hasLoader = IN_SCRIPT.test(line);
+      const [, chosen = ''] = ENVIRONMENT.exec(line) ?? [];
+      const environment = environments.has(chosen) ? chosen : undefined;
+      const setsItself = environment && moving.has(path.dirname(file)) && /\bNODE_ENV=/.test(line);
+      return !line.includes('dotsops') && (hasLoader || setsItself) ? [{ name, hasLoader, environment }] : [];
+    });
+    const dependencies = [...dependenciesOf(manifest).keys()].filter((name) => LOADER.test(name));
+    if (scripts.length + dependencies.length > 0) uses.push({ file, scripts, dependencies });
   }
-  const { root, isCheckout } = repository;
-  const inGit = new Set(isCheckout ? fieldsOf(git(root, ['ls-files', '-z'])).map((name) => path.join(root, name)) : []);
-  const plaintexts = packages.flatMap(({ files }) => files.filter(({ kind }) => kind === 'usual' || kind === 'local'));
+  const ask = (args: string[], input = ''): string[] =>
+    isCheckout ? fieldsOf(git(root, args, { input, worstStatus: 1 })).map((name) => path.resolve(root, name)) : [];
+  const inGit = new Set(ask(['ls-files', '-z']));
+  const plaintexts = found
+    .flatMap(({ files }) => files)
+    .filter(
+      (file) => (isMoved(file) || file.kind === 'local') && !file.target && !assignmentsOf([file]).some(isSealed),
+    );
+  const made = packages.flatMap(({ moves }) => moves.flatMap(({ file, isNew }) => (isNew ? `${file}\0` : [])));
   return {
     uses,
-    turboFiles: paths.filter((name) => path.basename(name) !== 'package.json'),
+    callers: named(/^(?:vite|vitest|astro)\.config\.[cm]?[jt]s$/).filter(
+      (file) => moving.has(path.dirname(file)) && VITES_LOAD_ENV.test(fs.readFileSync(file, 'utf8')),
+    ),
+    turboFiles: named(/^turbo\.jsonc?$/),
     tracked: plaintexts.map((file) => file.path).filter((file) => inGit.has(file)),
-    hasMovedFiles: plaintexts.some(({ kind }) => kind === 'usual'),
+    ignored: ask(['check-ignore', '-z', '--stdin'], made.join('')),
   };
 }

@@ -1,21 +1,33 @@
 /** Moves a checkout from dotenv. The whole move is drafted and proved in memory, and only then written. */
 import path from 'node:path';
-import { encryptedFilesIn, planReferences, type References, withLiteralDollars } from '../edit/init/references';
-import { planSettings, type SettingsChange } from '../edit/init/settings';
+import { someNames } from '../edit/file/doubts';
+import { pipeFromDotenvx } from '../edit/init/import';
+import { encryptedFilesIn, planReferences, type References, type Syntax, spelt } from '../edit/init/references';
+import { firstList, planSettings, type SettingsChange, storedSettings } from '../edit/init/settings';
 import { ensureOwnKey } from '../edit/keys/own-key';
 import { hiddenFolderNote } from '../edit/variables/extended';
-import { DotsopsError, printable, shown } from '../errors';
-import type { Context } from '../load/settings';
+import { asShellWord, DotsopsError, printable, shown } from '../errors';
+import type { Context, Settings } from '../load/settings';
 import { nearestClause } from '../nearest';
+import { ancestry } from '../platform/paths';
 import { replaceFiles } from '../platform/replace';
-import type { Repository } from '../repository/files';
-import { environmentOf } from '../sources/discovery';
+import { pathsIn, type Repository } from '../repository/files';
+import { environmentOf, isNamedAsSecrets } from '../sources/discovery';
 import { isLocalName } from '../sources/local';
+import type { Source } from '../sources/source';
 import { runAsync } from '../task';
 import { Draft } from './draft';
-import { draftMove, type Move, type Moved, movesOf, type Sharing } from './moves';
-import { extendedBy, namesIn, type Unreached, unreachedBy, valuesIn } from './other-folders';
-import { contentOf, type DotenvPackage, findPackages } from './packages';
+import {
+  assignmentsOf,
+  draftMove,
+  isSealed,
+  type Move,
+  type Moved,
+  movesOf,
+  plaintextsFor,
+  type Sharing,
+} from './moves';
+import { type DotenvPackage, findPackages, isSharedLink, namesIn, readsLocal } from './packages';
 import { type Proof, prove } from './proof';
 import { draftRules, type RulesChange } from './rules';
 
@@ -23,20 +35,34 @@ export interface MigrateOptions {
   sharing: Sharing;
   /** Whether values that refer to other names are listed in `expand`. */
   expands: boolean;
+  progress(step: string, done: number, total: number): void;
 }
 
-export interface PackageReport extends DotenvPackage {
-  moved: Moved[];
+interface Planned extends DotenvPackage {
+  moves: Move[];
+  /** The packages that it extends, the winner first. */
+  extended: DotenvPackage[];
+  /** The packages in the folders above it that it doesn't extend, the nearest first. */
+  above: DotenvPackage[];
+  syntax: Syntax;
   references: References;
   settings: SettingsChange | undefined;
-  proofs: Proof[];
-  extended: DotenvPackage[];
-  unreached: Unreached[];
+  /** Those that it will start in. */
+  environments: string[];
+  /** Those that are added to a list which the user wrote. */
+  unlisted: string[];
   /** What to say if the package's first files hide those of a folder above it. */
   aboutFolderAbove: string[];
 }
 
+export interface PackageReport extends Planned {
+  moved: Moved[];
+  proofs: Proof[];
+}
+
 export interface Migration {
+  /** Of the whole checkout. */
+  paths: string[];
   /** Every folder with a dotenv file, also one that has nothing to move. */
   found: DotenvPackage[];
   packages: PackageReport[];
@@ -44,7 +70,12 @@ export interface Migration {
   draft: Draft;
 }
 
-const USUAL_ENVIRONMENTS = ['development', 'test', 'production'];
+/** What is known before anything is drafted. */
+interface Stock {
+  found: Map<string, DotenvPackage>;
+  /** The encrypted files, by folder. */
+  stored: Map<string, Source[]>;
+}
 
 /** Writes nothing. */
 export async function planMigration(
@@ -52,27 +83,38 @@ export async function planMigration(
   options: MigrateOptions,
   context: Context,
 ): Promise<Migration> {
-  const found = await findPackages(repository, context);
+  const paths = pathsIn(repository);
+  const found = await findPackages(paths);
   checkShared(options.sharing, found);
+  const stock: Stock = { found: new Map(found.map((one) => [one.folder, one])), stored: new Map() };
+  for (const folder of new Set(found.length > 0 ? paths.filter(isNamedAsSecrets).map(path.dirname) : [])) {
+    const sources = (await encryptedFilesIn(folder)).filter(({ address }) => !isLocalName(address));
+    if (sources.length > 0) stock.stored.set(folder, sources);
+  }
   const draft = new Draft(context);
-  const planned: [DotenvPackage, Move[]][] = [];
+  // All settings come first, since they say how a value is spelt, and a package may extend one that comes after it.
+  const planned: Planned[] = [];
   for (const one of found) {
-    const moves = await movesOf(one, options.sharing);
-    if (moves.length === 0) continue;
-    checkDiscovery(await draft.writingIn(one.folder));
-    planned.push([one, moves]);
+    const moves = movesOf(one, stock.stored.get(one.folder) ?? [], options.sharing);
+    if (moves.length + one.shares.length > 0) planned.push(await draftSettings(one, moves, stock, options, draft));
   }
-  const made = planned.flatMap(([, moves]) => moves.flatMap(({ file, isNew }) => (isNew ? file : [])));
-  const rules = await draftRules(made, repository, draft);
+  const made = planned.flatMap(({ moves }) => moves.flatMap(({ file, isNew }) => (isNew ? file : [])));
+  const rules = await draftRules(made, repository, paths, draft);
   const packages: PackageReport[] = [];
-  for (const [one, moves] of planned) packages.push(await draftPackage(one, moves, found, options, draft));
-  // Only now, since a package may extend one that comes after it.
-  for (const one of packages) {
-    const printed = one.settings?.replacement ? {} : (one.settings?.added ?? {});
-    for (const environment of environmentsOf(one))
-      one.proofs.push(await prove(one, one.extended, environment, printed, draft));
+  for (const one of planned) {
+    options.progress('Encrypting', packages.length, planned.length);
+    packages.push({ ...one, moved: await draftFiles(one, draft), proofs: [] });
   }
-  return { found, packages, rules, draft };
+  const moved = packages.flatMap((one) => one.moved);
+  checkSealed(moved);
+  const added = new Map(moved.map(({ move, added }) => [move.file, added]));
+  for (const [index, one] of packages.entries()) {
+    options.progress('Comparing', index, packages.length);
+    const printed = one.settings?.replacement ? {} : (one.settings?.added ?? {});
+    for (const environment of one.environments)
+      one.proofs.push(await prove({ ...one, printed, added }, environment, draft));
+  }
+  return { paths, found, packages, rules, draft };
 }
 
 /** `tell` is given the file of a new key at once, so that a later failure doesn't hide it. */
@@ -91,60 +133,134 @@ export async function applyMigration(
       });
     }
   }
-  await replaceFiles(draft.replacements);
+  await replaceFiles(draft.replacements, 'migrate');
 }
 
-async function draftPackage(
-  found: DotenvPackage,
+async function draftSettings(
+  one: DotenvPackage,
   moves: Move[],
-  all: DotenvPackage[],
+  { found, stored }: Stock,
   { expands }: MigrateOptions,
   draft: Draft,
-): Promise<PackageReport> {
-  const { folder } = found;
-  const extended = await extendedBy(found, all, draft);
-  // Only the names, since an extended folder lists its own templates.
-  const inherited = new Map([...namesIn(extended)].map((name) => [name, '']));
+): Promise<Planned> {
+  const { folder, shares, tool } = one;
   const context = await draft.writingIn(folder);
-  const references = await planReferences([...valuesIn([found]), inherited], folder, expands, context);
-  const moved: Moved[] = [];
-  for (const move of moves) {
-    moved.push(await draftMove({ ...move, content: withLiteralDollars(move.content, references) }, draft));
-  }
-  const existing = await encryptedFilesIn(folder);
-  const aboutFolderAbove = existing.length > 0 ? [] : await runAsync(hiddenFolderNote(folder, draft.machine));
-  // An environment that has an encrypted file already must keep starting.
-  const shared = existing.filter(({ address }) => !(context.settings.local && isLocalName(address)));
-  const stored = shared.flatMap(({ address }) => environmentOf(address) ?? []);
-  const settings = await planSettings(folder, {
-    environments: [...environmentsOf(found), ...stored],
-    // It is not inherited, so the root's overrides would not reach the package.
-    ...([found, ...extended].some(({ files }) => files.some(({ kind }) => kind === 'local')) && { local: true }),
-    expand: references.expand,
-    public: references.public,
-  });
+  checkDiscovery(context.settings);
+  const current = await storedSettings(folder, draft.machine);
+  const folders = [...new Set([...(current.folders ?? []).slice(1).map((other) => other.path), ...shares])];
+  const extended = folders.flatMap((other) => found.get(other) ?? []);
+  const above = ancestry(folder)
+    .slice(1)
+    .flatMap((other) => (folders.includes(other) ? [] : (found.get(other) ?? [])));
+  const syntax = { tool: expands ? tool : undefined, defined: namesIn([one, ...extended, ...above]) };
+  // Packages inside this one inherit its settings, so those must suit their files too.
+  const affected = [...stored].flatMap(([other, sources]) =>
+    folders.includes(other) || ancestry(other).includes(folder) ? sources : [],
+  );
+  const own = one.files
+    .filter((file) => !isSharedLink(file, one))
+    .flatMap(({ content }) => content?.dotenv.assignments ?? []);
+  const references = await planReferences(own, syntax, current, async () => affected, context);
+
+  const existing = stored.get(folder) ?? [];
+  const needed = [
+    ...moves.flatMap(({ environment }) => environment ?? []),
+    // An environment that has an encrypted file already must keep starting.
+    ...(current.environments ? [] : existing.flatMap(({ address }) => environmentOf(address) ?? [])),
+  ];
+  const settings = await planSettings(
+    folder,
+    {
+      environments: current.environments ? needed : firstList(needed),
+      ...(affected.length === 0 && { quoting: 'standard' }),
+      ...(shares.length > 0 && {
+        extends: shares.map((other) => path.relative(folder, other).replaceAll(path.sep, '/')),
+      }),
+      // It is not inherited, so the root's overrides would not reach the package.
+      ...([one, ...extended.filter((other) => !shares.includes(other.folder))].some(readsLocal) && { local: true }),
+      expand: references.expand,
+      public: references.public,
+    },
+    draft.machine,
+  );
   if (settings?.replacement) draft.put(settings.replacement);
-  const unreached = expands ? unreachedBy(found, extended, all) : [];
-  return { ...found, moved, references, settings, proofs: [], extended, unreached, aboutFolderAbove };
+  const isWritten = settings?.added.environments && (await storedSettings(folder)).environments;
+  const usual = firstList([]).filter((name) => current.environments?.includes(name) ?? true);
+  const linked = one.files.flatMap((file) => (isSharedLink(file, one) && file.environment) || []);
+  const isFirst = existing.length === 0 && shares.length === 0;
+  return {
+    ...one,
+    moves,
+    extended,
+    above,
+    syntax,
+    references,
+    settings,
+    environments: [...new Set([...usual, ...moves.flatMap(({ environment }) => environment ?? []), ...linked])],
+    unlisted: isWritten ? (settings.added.environments ?? []) : [],
+    aboutFolderAbove: isFirst ? await runAsync(hiddenFolderNote(folder, draft.machine)) : [],
+  };
 }
 
-function environmentsOf({ files }: DotenvPackage): string[] {
-  const named = files.flatMap(({ kind, environment }) => (kind === 'usual' && environment) || []);
-  return [...new Set([...USUAL_ENVIRONMENTS, ...named])];
+async function draftFiles(one: Planned, draft: Draft): Promise<Moved[]> {
+  const { expand = [] } = await storedSettings(one.folder, draft.machine);
+  const listed = [...expand, ...one.references.expand];
+  const moved: Moved[] = [];
+  for (const move of one.moves) {
+    // A name that some file gave must not silently become empty, so a start without it is refused.
+    const given = namesIn([
+      {
+        ...one,
+        files: one.files.filter(
+          ({ kind, environment }) => kind !== 'local' && (environment ?? move.environment) === move.environment,
+        ),
+      },
+      ...one.extended,
+      ...one.above,
+    ]);
+    const result = await draftMove(
+      move,
+      (typed) => spelt(typed, one.syntax, listed, (name) => !given.has(name)),
+      draft,
+    );
+    if (result) moved.push(result);
+  }
+  return moved;
+}
+
+function checkSealed(moved: Moved[]): void {
+  const waiting = moved.filter(({ sealed }) => sealed.length > 0);
+  if (waiting.length === 0) return;
+  const commands = waiting.map(({ move: { file, from, environment = 'development' } }) => {
+    const folder = path.relative('', path.dirname(file));
+    const line = pipeFromDotenvx(
+      from.map((one) => path.basename(one.path)),
+      ['--env', environment],
+    );
+    return folder ? `(cd ${asShellWord(folder)} && ${line})` : line;
+  });
+  throw new DotsopsError('INVALID_VALUE', {
+    problem: `only dotenvx can decrypt ${someNames([...new Set(waiting.flatMap(({ sealed }) => sealed))])}`,
+    details: commands,
+    remedy: 'Each of these takes in one environment, with no plaintext on disk. Then finish with:',
+    command: ['dotsops', 'migrate'],
+  });
 }
 
 /** A misspelt name would silently stay out of production. */
 function checkShared({ names }: Sharing, packages: DotenvPackage[]): void {
-  const known = packages.flatMap((one) => [...(contentOf(one, 'usual')?.variables.keys() ?? [])]);
+  const known = packages.flatMap((one) =>
+    assignmentsOf(plaintextsFor(one, undefined)).flatMap((typed) => (isSealed(typed) ? [] : typed.name)),
+  );
   const unknown = names.find((name) => !known.includes(name));
   if (unknown === undefined) return;
   throw new DotsopsError('MISSING_VARIABLE', {
-    problem: `--shared names ${shown(unknown)}, which no .env has${nearestClause(unknown, known, shown)}`,
-    remedy: 'Nothing was changed. Check the name, and try again.',
+    problem: `--shared names ${shown(unknown)}, which no .env has in plaintext${nearestClause(unknown, known, shown)}`,
+    remedy: 'Check the name, and try again.',
   });
 }
 
-function checkDiscovery({ settings: { locations, pathFrom, project } }: Context): void {
+function checkDiscovery({ locations, pathFrom, project }: Settings): void {
   if (!locations) return;
   const setting =
     pathFrom === 'package.json' ? `"path" in ${printable(path.relative('', project?.path ?? ''))}` : pathFrom;

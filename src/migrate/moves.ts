@@ -1,12 +1,13 @@
 /** Which plaintext goes into which encrypted file, and the drafting of those files. */
 import path from 'node:path';
 import { newFile } from '../edit/file/create';
-import { openContent, readExisting } from '../edit/file/open';
+import { DOTENVX_CIPHERTEXT } from '../edit/file/doubts';
+import { type OpenFile, openContent, readExisting } from '../edit/file/open';
 import { renderFile } from '../edit/file/render';
-import { type Imported, type ImportReport, withImported } from '../edit/init/import';
-import { encryptedFilesIn } from '../edit/init/references';
+import type { Assignment } from '../edit/init/expansions';
+import { type Imported, withImported } from '../edit/init/import';
 import { hasRule } from '../edit/variables/variables';
-import { blame, DotsopsError } from '../errors';
+import { blame, DotsopsError, expected } from '../errors';
 import { parseRecipient } from '../keys/kinds';
 import { foldName, stackLayers, type Variable } from '../load/names';
 import { layersOf } from '../load/pipeline';
@@ -18,7 +19,7 @@ import { environmentOf } from '../sources/discovery';
 import type { Source } from '../sources/source';
 import { runAsync } from '../task';
 import type { Draft } from './draft';
-import { contentOf, type DotenvPackage } from './packages';
+import { type DotenvPackage, isMoved, isSharedLink, type Plaintext, readsLocal } from './packages';
 
 /** The names of `.env` that are for every environment. */
 export interface Sharing {
@@ -31,16 +32,20 @@ export interface Move {
   environment: string | undefined;
   file: string;
   isNew: boolean;
-  /** The plaintext, merged. */
-  content: Imported;
+  /** The plaintexts that give it a value, the winner last. */
+  from: Plaintext[];
+  assignments: Assignment[];
   /** The names that come from `.env`. */
   fromBase: Set<string>;
   /** The package's other encrypted files that the environment loads, as they are before the move. */
   beside: Source[];
 }
 
-export interface Moved extends ImportReport {
+export interface Moved {
   move: Move;
+  added: string[];
+  /** Names that are not stored yet, and that only dotenvx can decrypt. With any, nothing is drafted. */
+  sealed: string[];
   /** Of a new file. */
   recipients: MasterKey[];
   hasRule: boolean;
@@ -51,62 +56,64 @@ export interface Moved extends ImportReport {
 /** Development and test are the only environments that `.env` was written for. */
 const TAKE_BASE = ['development', 'test'];
 
-export async function movesOf(found: DotenvPackage, sharing: Sharing): Promise<Move[]> {
-  const base = contentOf(found, 'usual');
-  const isShared = (name: string): boolean => sharing.isAll || sharing.names.includes(name);
-  const [shared, unshared] = [base && only(base, isShared), base && only(base, (name) => !isShared(name))];
-  const named = found.files.flatMap(({ kind, environment }) => (kind === 'usual' && environment) || []);
-  const isDeveloped = base ?? contentOf(found, 'local') ?? contentOf(found, 'local', 'development');
+export function isSealed({ value }: Assignment): boolean {
+  return DOTENVX_CIPHERTEXT.test(value);
+}
+
+/** The package's own files for an environment, or with undefined those for all. The winner is last. */
+export function plaintextsFor(found: DotenvPackage, environment: string | undefined): Plaintext[] {
+  const files = found.files.filter((file) => isMoved(file) && !isSharedLink(file, found));
+  // They are sorted by name, and .env outranks .env.defaults.
+  return files.filter((file) => file.environment === environment).reverse();
+}
+
+export function assignmentsOf(files: Plaintext[]): Assignment[] {
+  const all = files.flatMap(({ content }) => content?.dotenv.assignments ?? []);
+  return [...new Map(all.map((one) => [one.name, one])).values()];
+}
+
+/** `stored` are the package's encrypted files. */
+export function movesOf(found: DotenvPackage, stored: Source[], sharing: Sharing): Move[] {
+  const bases = plaintextsFor(found, undefined);
+  const base = assignmentsOf(bases);
+  const isShared = (one: Assignment): boolean => !isSealed(one) && (sharing.isAll || sharing.names.includes(one.name));
+  const [shared, unshared] = [base.filter(isShared), base.filter((one) => !isShared(one))];
+  const named = found.files.flatMap((file) => (isMoved(file) && !isSharedLink(file, found) && file.environment) || []);
   const environments = new Set([
-    ...(shared?.variables.size ? [undefined] : []),
-    // Even with nothing in it: a developer's next "set" must not land in the general file.
-    ...(isDeveloped ? ['development'] : []),
+    ...(shared.length > 0 ? [undefined] : []),
+    // Even with nothing in it, since a start needs a file.
+    ...(bases.length > 0 || (readsLocal(found) && found.shares.length === 0) ? ['development'] : []),
     ...named,
     // All of it is meant for production too, which doesn't start without a file.
-    ...(sharing.isAll && shared?.variables.size ? ['production'] : []),
+    ...(sharing.isAll && shared.length > 0 ? ['production'] : []),
   ]);
-  const stored = await encryptedFilesIn(found.folder);
+  const storedFor = (name: string | undefined): Source[] =>
+    stored.filter(({ address }) => environmentOf(address) === name);
   return [...environments].map((environment) => {
-    const own = environment === undefined ? undefined : contentOf(found, 'usual', environment);
-    const beneath = environment === undefined ? shared : TAKE_BASE.includes(environment) ? unshared : undefined;
-    const ofEnvironment = (name: string | undefined): Source[] =>
-      stored.filter((source) => environmentOf(source.address) === name);
-    const [target, ...tied] = ofEnvironment(environment);
-    const file = target?.address ?? path.join(found.folder, `secrets${environment ? `.${environment}` : ''}.env`);
+    const files = environment === undefined ? [] : plaintextsFor(found, environment);
+    const own = assignmentsOf(files);
+    const beneath = environment === undefined ? shared : TAKE_BASE.includes(environment) ? unshared : [];
+    const fromBase = new Set(beneath.map(({ name }) => name));
+    for (const { name } of own) fromBase.delete(name);
+    const [target, ...tied] = storedFor(environment);
     return {
       environment,
-      file,
+      file: target?.address ?? path.join(found.folder, `secrets${environment ? `.${environment}` : ''}.env`),
       isNew: target === undefined,
-      content: merged([beneath, own].filter((layer) => layer !== undefined)),
-      fromBase: new Set([...(beneath?.variables.keys() ?? [])].filter((name) => !own?.variables.has(name))),
-      beside: environment === undefined ? tied : [...tied, ...ofEnvironment(undefined)],
+      from: [...(fromBase.size > 0 ? bases : []), ...files],
+      assignments: [...new Map([...beneath, ...own].map((one) => [one.name, one])).values()],
+      fromBase,
+      beside: environment === undefined ? tied : [...tied, ...storedFor(undefined)],
     };
   });
 }
 
-function only(content: Imported, isWanted: (name: string) => boolean): Imported {
-  return { ...content, variables: new Map([...content.variables].filter(([name]) => isWanted(name))) };
-}
-
-/** The last wins. */
-function merged(layers: Imported[]): Imported {
-  return {
-    label: layers.flatMap(({ label, variables }) => (variables.size > 0 ? path.basename(label) : [])).join(', '),
-    path: undefined,
-    isPlaintextFile: true,
-    variables: new Map(layers.flatMap(({ variables }) => [...variables])),
-    comments: new Map(layers.flatMap(({ comments }) => [...comments].filter(([, lines]) => lines.length > 0))),
-    changed: [],
-  };
-}
-
-export async function draftMove(move: Move, draft: Draft): Promise<Moved> {
-  const folder = path.dirname(move.file);
-  const isRuled = hasRule(move.file, await draft.writingIn(folder));
-  const groups = isRuled || !move.isNew ? undefined : [[parseRecipient('age', await draft.ownRecipient())]];
-  const writing: Context = { ...(await draft.writingIn(folder)), judgesClearValues: true };
-  // The report says what can't be opened or loaded.
-  const context = { ...writing, warn() {} };
+/** `spell` gives each value as it is to be stored. Undefined if the user can't open a file, which the proof then reports. */
+export async function draftMove(
+  move: Move,
+  spell: (one: Assignment) => string,
+  draft: Draft,
+): Promise<Moved | undefined> {
   const origin = originOf(move.file, thisMachine());
   if (move.isNew && (await runAsync(draft.machine.files.kind(move.file)))) {
     throw new DotsopsError('NOT_ENCRYPTED', {
@@ -115,22 +122,50 @@ export async function draftMove(move: Move, draft: Draft): Promise<Moved> {
       path: move.file,
     });
   }
-  const file = move.isNew
-    ? await newFile(move.file, context, { groups })
-    : await openContent(await readExisting(move.file), context);
+  const folder = path.dirname(move.file);
+  const isRuled = hasRule(move.file, await draft.writingIn(folder));
+  const groups = isRuled || !move.isNew ? undefined : [[parseRecipient('age', await draft.ownRecipient())]];
+  const writing = await draft.writingIn(folder);
+  // The report says what can't be opened or loaded.
+  const context = { ...writing, warn() {} };
+  let file: OpenFile;
+  let stored: Map<string, Variable>;
   try {
-    const stored = await storedBeside(move, context);
-    const { documents, report } = withImported(file, move.content, stored, context);
-    if (move.isNew || report.added.length > 0) {
+    stored = await storedBeside(move, context);
+    file = move.isNew
+      ? await newFile(move.file, context, { groups, mayBeClosed: true })
+      : await openContent(await readExisting(move.file), context);
+  } catch (error) {
+    if (expected(error).code === 'NO_KEY') return undefined;
+    throw error;
+  }
+  try {
+    const { documents, report } = withImported(file, importOf(move, spell), stored, context);
+    const { added } = report;
+    const sealed = move.assignments.flatMap((one) => (isSealed(one) && added.includes(one.name) ? one.name : []));
+    if (sealed.length === 0 && (move.isNew || added.length > 0)) {
       draft.put({ path: move.file, bytes: await renderFile(file, documents, writing), expected: file.original });
     }
     const recipients = move.isNew && file.kind === 'sops' ? file.metadata.groups.flat() : [];
     const general = [...stored.values()].filter(({ source }) => source.role === 'general');
     const inGeneral = move.environment === 'development' ? general.map(({ name }) => name) : [];
-    return { ...report, inGeneral, move, recipients, hasRule: isRuled };
+    return { move, added, sealed, inGeneral, recipients, hasRule: isRuled };
   } catch (error) {
     throw blame(origin, error);
   }
+}
+
+function importOf({ from, assignments }: Move, spell: (one: Assignment) => string): Imported {
+  return {
+    label: from.map((file) => path.basename(file.path)).join(', '),
+    path: undefined,
+    isPlaintextFile: true,
+    variables: new Map(assignments.map((one) => [one.name, spell(one)])),
+    comments: new Map(
+      from.flatMap(({ content }) => [...(content?.comments ?? [])].filter(([, lines]) => lines.length > 0)),
+    ),
+    changed: [],
+  };
 }
 
 /** The values that the move must not hide. An environment's own plaintext may override a general one, but `.env` may not. */

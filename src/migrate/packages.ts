@@ -1,60 +1,119 @@
-/** Finds the plaintext dotenv files of a checkout, and tells from each one's name what it is for. */
+/** The plaintext dotenv files of a checkout, by package, with the loader that read them. */
 import fs from 'node:fs';
 import path from 'node:path';
 import { readIfThere } from '../edit/file/open';
-import { type Imported, readImported } from '../edit/init/import';
+import { type ImportedDotenv, importedDotenv } from '../edit/init/import';
 import { type PlaintextName, parsePlaintextName } from '../edit/init/plaintext-names';
 import { type PackageFile, readPackageFile } from '../edit/init/settings';
-import type { Context } from '../load/settings';
-import { pathsIn, type Repository } from '../repository/files';
+import { type Tool, textsUnder, toolOf } from '../edit/init/tools';
+import { blame } from '../errors';
+import { plaintextIn } from '../load/documents';
+import { ancestry } from '../platform/paths';
+import type { Content } from '../sources/source';
 import { storeOf } from '../sources/stores';
 
 export interface Plaintext extends PlaintextName {
   path: string;
-  /** Undefined for a file that is not read, since no app loaded it by its name. */
-  content: Imported | undefined;
+  /** Undefined for a file that is not read, since no loader finds it by its name. */
+  content: ImportedDotenv | undefined;
+  /** For a link to another folder, the file that it leads to. */
+  target: string | undefined;
 }
 
 /** A folder with dotenv files. Nearly always it has a package.json. */
 export interface DotenvPackage {
   folder: string;
   manifest: PackageFile | undefined;
+  tool: Tool;
   files: Plaintext[];
+  /** Other packages' files that its scripts load, as `dotenv -e ../../.env` does. */
+  borrowed: Plaintext[];
+  /** The folders whose files it shares, by a link or a script. It extends them, so that no copy goes stale. */
+  shares: string[];
 }
 
-/** A folder comes before those inside it. */
-export async function findPackages(repository: Repository, context: Context): Promise<DotenvPackage[]> {
-  const byFolder = new Map<string, Plaintext[]>();
-  for (const file of pathsIn(repository).sort()) {
+/** `paths` are all of the checkout's. A folder comes before those inside it. */
+export async function findPackages(paths: string[]): Promise<DotenvPackage[]> {
+  const byFolder = new Map<string, [string, PlaintextName, Content][]>();
+  for (const file of paths.toSorted()) {
     const named = parsePlaintextName(path.basename(file));
     // A folder named .env is a Python environment, and a pipe would never end.
     if (!named || named.kind === 'template' || !fs.statSync(file, { throwIfNoEntry: false })?.isFile()) continue;
     const content = await readIfThere(file);
     if (!content || storeOf(content)) continue;
-    const found = {
-      ...named,
-      path: file,
-      content: named.kind === 'other' ? undefined : await readImported(file, context, { mayBeEmpty: true }),
-    };
-    byFolder.set(path.dirname(file), [...(byFolder.get(path.dirname(file)) ?? []), found]);
+    byFolder.set(path.dirname(file), [...(byFolder.get(path.dirname(file)) ?? []), [file, named, content]]);
   }
   const packages: DotenvPackage[] = [];
   for (const folder of [...byFolder.keys()].sort()) {
-    packages.push({ folder, manifest: await readPackageFile(folder), files: byFolder.get(folder) ?? [] });
+    const found = byFolder.get(folder) ?? [];
+    const tool = await toolOf(
+      folder,
+      found.map(([, , { text }]) => text),
+    );
+    const files = found.map(([file, named, content]): Plaintext => {
+      const real = fs.realpathSync(file);
+      const target = path.dirname(real) === fs.realpathSync(folder) ? undefined : real;
+      return { ...named, path: file, target, content: named.kind === 'other' ? undefined : read(content, tool) };
+    });
+    packages.push({ folder, manifest: await readPackageFile(folder), tool, files, borrowed: [], shares: [] });
   }
-  return packages;
+  const originals = new Map(
+    packages.flatMap(({ files }) =>
+      files.flatMap((file) => (isMoved(file) && !file.target ? [[file.path, file]] : [])),
+    ),
+  );
+  return packages.map((one) => withShared(one, originals));
 }
 
-export function contentOf(
-  { files }: DotenvPackage,
-  kind: Plaintext['kind'],
-  environment?: string,
-): Imported | undefined {
-  return files.find((file) => file.kind === kind && file.environment === environment)?.content;
+function read({ bytes, origin }: Content, tool: Tool): ImportedDotenv {
+  try {
+    return importedDotenv(plaintextIn(bytes), origin, tool);
+  } catch (error) {
+    throw blame(origin, error);
+  }
 }
 
-/** The names in a package.json's lists of dependencies. */
-export function dependenciesOf(manifest: PackageFile | undefined): string[] {
-  const lists = ['dependencies', 'devDependencies', 'optionalDependencies'].map((name) => manifest?.data[name]);
-  return [...new Set(lists.flatMap((list) => (typeof list === 'object' && list !== null ? Object.keys(list) : [])))];
+function withShared(one: DotenvPackage, originals: Map<string, Plaintext>): DotenvPackage {
+  const { folder, manifest, files } = one;
+  // A package inherits from the folders above it, so extending one inside it would lead in a circle.
+  const isOutside = (file: string): boolean => !ancestry(file).includes(folder);
+  const named = textsUnder(manifest, 'scripts').flatMap(([, line]) => line.match(/\.\.\/[\w./-]*\.env[\w.-]*/g) ?? []);
+  const borrowed = [...new Set(named)].flatMap((file) => originals.get(path.resolve(folder, file)) ?? []);
+  const linked = files.flatMap(({ path: file, target }) =>
+    target && originals.has(target) && path.basename(target) === path.basename(file) ? target : [],
+  );
+  const shared = [...linked, ...borrowed.map((file) => file.path)].filter(isOutside);
+  return { ...one, borrowed, shares: [...new Set(shared.map((file) => path.dirname(file)))] };
+}
+
+/** Whether its values go into an encrypted file. dotenv-flow's lowest file counts as part of `.env`. */
+export function isMoved({ kind, content }: Plaintext): boolean {
+  return kind === 'usual' || (kind === 'defaults' && content?.dotenv.tool.order('').includes('.env.defaults') === true);
+}
+
+/** A link to a file that is moved where it lies. */
+export function isSharedLink({ path: file, target }: Plaintext, { shares }: DotenvPackage): boolean {
+  return shares.some((folder) => path.join(folder, path.basename(file)) === target);
+}
+
+/** The files that the app read in this environment, the winner first. A script's are set before the app starts. */
+export function filesReadBy({ tool, files, borrowed }: DotenvPackage, environment: string): Plaintext[] {
+  return [
+    ...borrowed.filter((file) => (file.environment ?? environment) === environment),
+    ...tool.order(environment).flatMap((name) => files.filter((file) => path.basename(file.path) === name)),
+  ];
+}
+
+/** Whether the app read a local file in some environment. */
+export function readsLocal(one: DotenvPackage): boolean {
+  return one.files.some(
+    (file) => file.kind === 'local' && filesReadBy(one, file.environment ?? 'development').includes(file),
+  );
+}
+
+/** The names that the files of these packages set. */
+export function namesIn(packages: DotenvPackage[]): Set<string> {
+  return new Set(
+    packages.flatMap(({ files }) => files.flatMap(({ content }) => [...(content?.variables.keys() ?? [])])),
+  );
 }

@@ -1,108 +1,131 @@
-/** Loads a package as its app will, and compares that with what dotenv and dotenv-expand gave. */
-import type { Imported } from '../edit/init/import';
+/** Loads a package as its app will, and compares that with what its own loader gave. */
+import { type Assignment, hasCommand, withPlainDollars } from '../edit/init/expansions';
 import { type Additions, withAdded } from '../edit/init/settings';
+import { loadedBy, parsedBy } from '../edit/init/tools';
 import { type DotsopsError, expected } from '../errors';
-import { foldName, type Variable } from '../load/names';
-import { readVariables } from '../load/pipeline';
+import { foldName, type Layer, stackLayers, type Variable } from '../load/names';
+import { layersOf } from '../load/pipeline';
+import { expandReferences } from '../load/references';
 import { findSources } from '../sources/find';
 import { runAsync } from '../task';
-import { asDotenvExpand } from './dotenv-expand';
 import type { Draft } from './draft';
-import { contentOf, type DotenvPackage, dependenciesOf } from './packages';
+import { isSealed } from './moves';
+import { type DotenvPackage, filesReadBy, isMoved, namesIn, type Plaintext } from './packages';
 
 /** Why a name doesn't agree. */
 export type Difference =
   /** Only `.env` has it, and this environment doesn't get that file's names. */
   | 'not copied'
-  /** It comes from a file that stays as it is, and that this environment doesn't load. */
+  /** It comes from a local file, which this environment doesn't load. */
   | 'not loaded'
-  /** It is what dotenv gave, and dotenv-expand gave something else. */
+  /** The loader may have run a command in it. */
+  | 'command'
+  /** It is as it was typed, and the loader gave something else. */
   | 'as typed'
+  /** An encrypted file had it already. */
+  | 'kept'
   | 'other value'
-  /** Test had no such name, and now has development's. */
-  | 'borrowed';
+  /** The environment had no such name. */
+  | 'gained';
 
 export interface Proof {
   environment: string;
   /** The paths of the files that it loads, the winner first. */
   files: string[];
-  /** How many names dotenv gave. */
+  /** How many names the loader gave. */
   total: number;
   agreeing: number;
+  /** Those among the agreeing that no encrypted file has. */
+  onlyLocal: string[];
   differences: [name: string, why: Difference][];
-  /** Why nothing could be compared: it has no file, the user has no key to it, or a reference has no value. */
+  /** Why it doesn't start: it has no file, the user has no key to it, or a reference can't be filled in. */
   failure: DotsopsError | undefined;
-  /** After a failure, the names that dotenv gave. */
-  unproved: string[];
+}
+
+export interface Subject extends DotenvPackage {
+  /** The packages that it extends, the winner first. */
+  extended: DotenvPackage[];
+  /** Settings that had no package.json to go in. They are taken to be in force. */
+  printed: Additions;
+  /** The names that each encrypted file got from this move, by its path. */
+  added: Map<string, string[]>;
 }
 
 /** Any other failure stops the move. */
 const REPORTED = ['FILE_NOT_FOUND', 'NO_KEY', 'MISSING_VARIABLE'];
 
-/** `printed` are settings that had no package.json to go in. They are taken to be in force. */
-export async function prove(
-  found: DotenvPackage,
-  extended: DotenvPackage[],
-  environment: string,
-  printed: Additions,
-  draft: Draft,
-): Promise<Proof> {
-  const layers = layersByDotenv(found, environment);
-  const typed = new Map(layers.flatMap(({ variables }) => [...variables]));
+export async function prove(subject: Subject, environment: string, draft: Draft): Promise<Proof> {
   const proof: Proof = {
     environment,
     files: [],
-    unproved: [],
-    total: typed.size,
+    total: 0,
     agreeing: 0,
+    onlyLocal: [],
     differences: [],
     failure: undefined,
   };
-  const start = await draft.startingIn(found.folder, environment);
-  const context = { ...start, settings: withAdded(start.settings, printed) };
-  let loaded: Map<string, Variable>;
+  const start = await draft.startingIn(subject.folder, environment);
+  const context = { ...start, settings: withAdded(start.settings, subject.printed) };
+  let layers: Layer[] = [];
+  let loaded = new Map<string, Variable>();
   try {
-    proof.files = (await runAsync(findSources(context.settings, context))).map(({ address }) => address);
-    loaded = await runAsync(readVariables(context));
+    const sources = await runAsync(findSources(context.settings, context));
+    proof.files = sources.map(({ address }) => address);
+    layers = await runAsync(layersOf(sources, context));
+    loaded = stackLayers(layers);
+    loaded = expandReferences(loaded, {}, context.settings);
   } catch (error) {
     if (!REPORTED.includes(expected(error).code)) throw error;
-    return { ...proof, failure: expected(error), unproved: [...typed.keys()] };
+    proof.failure = expected(error);
+    // Whoever agrees to a reference that can't be filled in must still hear of the other differences.
+    if (layers.length === 0) return proof;
   }
+  const now = (name: string): Variable | undefined => loaded.get(foldName(name, context.machine.platform));
 
-  const now = (name: string): string | undefined => loaded.get(foldName(name, context.machine.platform))?.value;
-  const isLeftOut = (content: Imported | undefined, { files }: DotenvPackage): boolean =>
-    files.some((file) => file.content === content && file.kind !== 'usual' && !proof.files.includes(file.path));
-  // They fill in the package's references, and are compared in their own rows.
-  const inherited = extended
-    .toReversed()
-    .flatMap((other) => layersByDotenv(other, environment).filter((layer) => !isLeftOut(layer, other)))
-    .flatMap(({ variables }) => [...variables]);
-  for (const [name, before] of asDotenvExpand(new Map([...inherited, ...typed]))) {
-    if (!typed.has(name)) continue;
-    const value = now(name);
-    const winner = layers.findLast(({ variables }) => variables.has(name));
-    if (value !== undefined && value === before) proof.agreeing++;
-    else if (value === typed.get(name)) proof.differences.push([name, 'as typed']);
-    else if (isLeftOut(winner, found)) proof.differences.push([name, 'not loaded']);
-    else proof.differences.push([name, value === undefined ? 'not copied' : 'other value']);
+  const { tool, shares } = subject;
+  const own = filesReadBy(subject, environment);
+  // What the package extended already fills in its references, and is compared in its own rows.
+  const inherited = subject.extended
+    .flatMap((other) => (shares.includes(other.folder) ? [] : filesReadBy(other, environment)))
+    .filter((file) => isMoved(file) || proof.files.includes(file.path));
+  const parsed = (file: Plaintext): Assignment[] =>
+    parsedBy(tool, file.content?.dotenv.text ?? '').map((one) =>
+      isSealed(one) && isMoved(file) ? { ...one, value: now(one.name)?.value ?? '', isLiteral: true } : one,
+    );
+  const before = loadedBy(tool, [...own, ...inherited].map(parsed));
+  const winners = new Map(
+    own
+      .toReversed()
+      .flatMap((file) => (file.content?.dotenv.assignments ?? []).map((typed) => [typed.name, { file, typed }])),
+  );
+  const stored = stackLayers(layers.filter(({ source }) => source.role !== 'local'));
+
+  for (const [name, { file, typed }] of winners) {
+    const variable = now(name);
+    // Only dotenvx knows what it was, and it has handed that over.
+    if (variable && isSealed(typed) && isMoved(file)) continue;
+    if (variable ? proof.failure && context.settings.expand?.includes(name) : !before.has(name)) continue;
+    proof.total++;
+    const isCommand = tool.expand !== undefined && !typed.isLiteral && hasCommand(typed.value);
+    if (variable && variable.value === before.get(name) && !(isCommand && tool.runsCommands)) {
+      proof.agreeing++;
+      if (!stored.has(foldName(name, context.machine.platform))) proof.onlyLocal.push(name);
+    } else if (!isMoved(file) && !proof.files.includes(file.path)) proof.differences.push([name, 'not loaded']);
+    else if (!variable) proof.differences.push([name, 'not copied']);
+    else if (!before.has(name)) proof.differences.push([name, 'gained']);
+    else if (isCommand) proof.differences.push([name, 'command']);
+    else proof.differences.push([name, whyOther(variable, typed, subject)]);
   }
-  const lent = environment === 'test' ? contentOf(found, 'usual', 'development') : undefined;
-  for (const name of lent?.variables.keys() ?? []) {
-    if (!typed.has(name) && now(name) !== undefined) proof.differences.push([name, 'borrowed']);
+  // A name that only an encrypted file has was stored on purpose.
+  const moved = [subject, ...subject.extended].map((one) => ({ ...one, files: one.files.filter(isMoved) }));
+  for (const name of namesIn(moved)) {
+    if (!winners.has(name) && !before.has(name) && now(name)) proof.differences.push([name, 'gained']);
   }
   return proof;
 }
 
-/** The files that the app read, the winner last. The usual order is that of Next.js and Create React App. */
-function layersByDotenv(found: DotenvPackage, environment: string): Imported[] {
-  const uses = (name: string): boolean => dependenciesOf(found.manifest).includes(name);
-  const isVite = uses('vite') && !uses('next');
-  const own = contentOf(found, 'usual', environment);
-  const personal = environment !== 'test' || isVite ? contentOf(found, 'local') : undefined;
-  return [
-    contentOf(found, 'defaults'),
-    contentOf(found, 'usual'),
-    ...(isVite || uses('dotenv-flow') ? [personal, own] : [own, personal]),
-    contentOf(found, 'local', environment),
-  ].filter((layer) => layer !== undefined);
+function whyOther({ name, value, source, refersTo }: Variable, typed: Assignment, { added }: Subject): Difference {
+  if (value === typed.value || value === withPlainDollars(typed.value)) return 'as typed';
+  const isOld = source.role !== 'local' && !refersTo?.length && !added.get(source.address)?.includes(name);
+  return isOld ? 'kept' : 'other value';
 }

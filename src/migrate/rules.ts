@@ -2,7 +2,8 @@
 import path from 'node:path';
 import { savedText } from '../bytes';
 import { sopsFilesAmong } from '../edit/init/init';
-import { pathsIn, type Repository } from '../repository/files';
+import { ancestry } from '../platform/paths';
+import type { Repository } from '../repository/files';
 import { CONFIG_NAME, configOnDisk, findConfig, governance } from '../rules/config';
 import { withEnvironmentRule } from '../rules/environment-rule';
 import { type ExistingFile, firstConfigText } from '../rules/first-config';
@@ -16,27 +17,33 @@ export interface RulesChange {
   madeFor: ExistingFile[] | undefined;
 }
 
-/** `made` are the paths of the encrypted files that are to be made. */
-export async function draftRules(made: string[], repository: Repository, draft: Draft): Promise<RulesChange[]> {
+/** `made` are the paths of the encrypted files that are to be made, and `paths` all of the checkout's. */
+export async function draftRules(
+  made: string[],
+  { root, isCheckout }: Repository,
+  paths: string[],
+  draft: Draft,
+): Promise<RulesChange[]> {
   if (made.length === 0) return [];
-  const { root, isCheckout } = repository;
   const existing = await sopsFilesAmong([
     ...(isCheckout ? sopsFilesIn(root).map((file) => path.join(root, file)) : []),
-    ...pathsIn(repository).filter(isNamedAsSecrets),
+    ...paths.filter(isNamedAsSecrets),
   ]);
+  // One further up, as in a home folder, serves other projects too. It is never changed, and a checkout gets its own.
+  const isOthers = (config: string): boolean => ancestry(root).slice(1).includes(path.dirname(config));
+  const context = await draft.writingIn(root);
+  const isAbsent = (config: string | undefined): boolean =>
+    config === undefined || (isCheckout && isOthers(config) && !context.machine.variables.SOPS_CONFIG);
+  const first = path.join(root, CONFIG_NAME);
   const changes = new Map<string, RulesChange>();
-  const configs = new Set<string>();
-  for (const file of made) {
-    const config = findConfig(await draft.writingIn(path.dirname(file)), {}, file)?.path;
-    configs.add(config ?? path.join(root, CONFIG_NAME));
-    if (config !== undefined) continue;
-    const first = path.join(root, CONFIG_NAME);
+  if (!configOnDisk(first, draft.machine) && made.some((file) => isAbsent(findConfig(context, {}, file)?.path))) {
     draft.putText(first, firstConfigText(root, existing, await draft.ownRecipient()), null);
     changes.set(first, { file: first, madeFor: existing });
   }
 
-  const governing = governance(await draft.writingIn(root));
-  for (const file of configs) {
+  const governing = governance(context);
+  for (const file of new Set(made.flatMap((name) => governing(name)?.path ?? []))) {
+    if (isOthers(file)) continue;
     const isGoverned = (name: string): boolean => governing(name)?.path === file;
     // The new files count as existing ones, so that each keeps the readers that today's rules give it.
     const governed = [...existing.map((one) => one.path), ...made].filter(isGoverned);

@@ -1,39 +1,17 @@
 // biome-ignore-all lint/suspicious/noTemplateCurlyInString: these are dotenv's references
 import fs from 'node:fs';
-import path from 'node:path';
 import { parse } from 'dotenv';
 import { describe, expect, test } from 'vitest';
-import { config } from '../../src/entries/index';
-import { DEMO_RECIPIENT, project } from '../support/demo-project';
+import { DEMO_RECIPIENT } from '../support/demo-project';
+import { checkout } from '../support/dotenv-checkout';
 import { byDotenvExpand } from '../support/dotenv-expand';
-import { DEMO_KEY } from '../support/fixtures';
 import { ageKey } from '../support/keys';
-
-function checkout(files: Parameters<typeof project>[0]) {
-  const app = project({ 'package.json': '{}\n', '.gitignore': '.env*\nbuild\n', ...files });
-  app.run('git', ['init', '-q']);
-  return {
-    ...app,
-    migrate: (...flags: string[]) => app.ok(['migrate', ...flags]).stderr,
-    valuesIn: (environment: string, folder = '.') =>
-      config({ cwd: app.at(folder), environment, identity: DEMO_KEY, processEnv: {} }).parsed,
-    settings: (folder = '.') => JSON.parse(app.read(`${folder}/package.json`)).dotsops,
-    /** Every file of the project and the home folder, git's settings included. */
-    snapshot: () =>
-      fs
-        .readdirSync(app.at('..'), { recursive: true, withFileTypes: true })
-        .filter((entry) => entry.isFile())
-        .map((entry) => path.join(entry.parentPath, entry.name))
-        .filter((file) => !file.includes('node_modules'))
-        .map((file) => [file, fs.readFileSync(file, 'latin1')]),
-  };
-}
 
 const USUAL = ['development', 'test', 'production'];
 
 test('each package gets a file for each environment, and production only what is meant for it', () => {
   const app = checkout({
-    'api/package.json': '{"scripts":{"dev":"dotenv -- node ."},"dependencies":{"dotenv":"16"}}',
+    'api/package.json': '{"scripts":{"dev":"dotenv -- node ."},"dependencies":{"dotenv-cli":"8"}}',
     'api/.env': 'HOST=localhost\nURL=pg://${HOST}/app\nSKIP_LOGIN=1\nREGION=eu\n',
     'api/.env.development': 'HOST=dev\n',
     'api/.env.test': 'HOST=ci\n',
@@ -43,19 +21,18 @@ test('each package gets a file for each environment, and production only what is
     'build/.env': 'COPY=1\n',
     'turbo.json': '{}',
   });
-  const said = app.migrate('--shared', 'REGION');
+  const said = app.migrate('--shared', 'REGION', '--yes');
   const base = { SKIP_LOGIN: '1', REGION: 'eu' };
   expect(app.valuesIn('development', 'api')).toEqual({ ...base, HOST: 'dev', URL: 'pg://dev/app' });
   expect(app.valuesIn('test', 'api')).toEqual({ ...base, HOST: 'ci', URL: 'pg://ci/app' });
   expect(app.valuesIn('staging', 'api')).toEqual({ REGION: 'eu', URL: 'pg://u:pa$sword@db/app' });
   expect(() => app.valuesIn('production', 'api')).toThrow('has no file of its own');
-  expect(app.settings('api')).toEqual({ environments: [...USUAL, 'staging'], expand: ['URL'] });
+  expect(app.settings('api')).toEqual({ environments: [...USUAL, 'staging'], expand: ['URL'], quoting: 'standard' });
   expect([app.read('package.json'), fs.readdirSync(app.at('build'))]).toEqual(['{}\n', ['.env']]);
   expect(said).toMatch(/api +development +secrets.development.env, secrets.env +4 of 4\n/);
   expect(said).toMatch(/not set in staging.*\n +HOST, SKIP_LOGIN\n/);
-  expect(said).toMatch(/scripts of api.package.json.*\n +dev\n.*\n +dotenv\n.*turbo.json/);
-  expect(said).toContain('.env.keys is not moved');
-  expect(said).not.toMatch(/sword|hunter2|localhost/);
+  expect(said).toMatch(/In api.package.json:\n +"dev".*\n.* dotenv-cli\n.*turbo.json/);
+  expect(said).not.toMatch(/sword|hunter2|localhost|\.env\.keys/);
 });
 
 test('a reader of development is not a reader of production, and each package keeps the readers of its rule', async () => {
@@ -67,7 +44,7 @@ test('a reader of development is not a reader of production, and each package ke
     'api/package.json': '{}',
     'api/.env.production': 'A=3\n',
   });
-  app.migrate();
+  app.migrate('--yes');
   app.ok(['access', 'add', guest.recipient, '--env', 'development']);
   const readers = (file: string) => [team, guest].map(({ recipient }) => app.read(file).includes(recipient));
   expect(['secrets.development.env', 'secrets.production.env', 'api/secrets.production.env'].map(readers)).toEqual([
@@ -86,7 +63,7 @@ test('a dry run makes not even a key, and a second run changes nothing', () => {
   expect(app.migrate()).toContain('Made your key');
   expect(app.loaded()).toEqual({ A: '2', B: '2' });
   const after = app.snapshot();
-  expect(app.migrate()).toContain('moved already');
+  expect(app.migrate()).toContain('nothing more to write');
   expect(app.snapshot()).toEqual(after);
 });
 
@@ -111,20 +88,22 @@ test('a stored value is neither replaced, hidden nor turned into a template', ()
   app.encrypt('secrets.env', 'A=stored\n');
   app.encrypt('secrets.qa.env', 'A=qa\n');
   app.encrypt('secrets.production.yaml', 'C: stored\nURL: pa$sword\n');
-  const said = app.migrate();
+  const said = app.migrate('--yes');
   expect(app.valuesIn('development')).toEqual({ A: 'stored', B: 'b', URL: 'x$B' });
   expect(app.valuesIn('production')).toEqual({ A: 'stored', C: 'stored', D: 'd', URL: 'pa$sword' });
   expect(app.valuesIn('qa')).toEqual({ A: 'qa' });
-  expect(said).toMatch(/which was kept: A\n.*production loads them too:\n +A\n.*which was kept: C\n/);
+  expect(said).toMatch(/production loads them too:\n +A\n.*is kept:\n +A\n.*is kept:\n +A, URL, C\n/s);
   expect(said).toMatch(/already stored under the same name.*\n +URL\n/);
 });
 
 test('a reference that production lacks is named, and a second run with --shared mends it', () => {
-  const app = checkout({ '.env': 'HOST=db\nLOOP=$LOOP:x\n', '.env.production': 'URL=pg://${HOST}\n' });
-  expect(app.migrate()).toMatch(/production will not start.*\n +URL in secrets.production.env\n/);
-  app.migrate('--shared', 'HOST');
+  const app = checkout({ '.env': 'HOST=db\nX=$Y\nY=$X\n', '.env.production': 'URL=pg://${HOST}\n' });
+  expect(app.migrate('-y')).toMatch(
+    /production will not start.*\n +URL in secrets.production.env\n.*\n.*\n +HOST, X, Y\n/,
+  );
+  app.migrate('--shared', 'HOST', '-y');
   expect(app.valuesIn('production')).toEqual({ HOST: 'db', URL: 'pg://db' });
-  expect(app.valuesIn('development')).toEqual({ HOST: 'db', LOOP: '$LOOP:x' });
+  expect(app.valuesIn('development')).toEqual({ HOST: 'db', X: '$Y', Y: '$X' });
 });
 
 test("with --shared '*', production starts on all of .env", () => {
@@ -133,16 +112,18 @@ test("with --shared '*', production starts on all of .env", () => {
   expect(USUAL.map((environment) => app.valuesIn(environment))).toEqual([{ A: '1' }, { A: '1' }, { A: '1' }]);
 });
 
-test('a package keeps the settings that it had from above, and a folder with no package.json has them printed', () => {
+test('an environment that the list lacks is a question, and so are settings that have no package.json to go in', () => {
   const root = '{"dotsops":{"required":["A"],"environments":["development","qa"]}}';
   const app = checkout({
     'package.json': root,
     'api/package.json': '{}',
     'api/.env': 'A=1\n',
+    'api/.env.production': 'A=1\n',
     'job/.env': 'A=1\nB=$A',
   });
-  expect(app.migrate()).toMatch(/no job.package.json.*\n.*"expand": \["B"\]/);
-  expect(app.settings('api')).toEqual({ required: ['A'], environments: ['development', 'qa', 'test', 'production'] });
+  expect(app.asks()).toMatch(/not in the list.*\n +production\n.*\n.*no job.package.json.*\n.*"expand": \["B"\]/);
+  app.migrate('--yes');
+  expect(app.settings('api').environments).toEqual(['development', 'qa', 'production']);
   expect(app.read('package.json')).toBe(root);
 });
 
@@ -162,12 +143,10 @@ test("references to the root's .env are filled in by following the report, with 
     'api/.env': 'URL=pg://u:${PASS}@dev\nWORD=pa$sword\n',
     'api/.env.production': 'URL=pg://u:$PASS@db\nWORD=x\n',
   });
-  const first = app.migrate();
-  expect(first).toMatch(/refer to variables of a folder above.*"extends": "\.\." .*run migrate again:\n +URL\n/);
-  expect(first.match(/URL/g)).toHaveLength(1);
+  expect(app.asks()).toMatch(/URL in secrets.production.env\n +A folder above has it. Add "extends": "\.\." /);
 
-  app.write('api/package.json', JSON.stringify({ dotsops: { ...app.settings('api'), extends: '..' } }));
-  const second = app.migrate();
+  app.write('api/package.json', JSON.stringify({ dotsops: { extends: '..' } }));
+  const second = app.migrate('--yes');
   const urls = ['development', 'test', 'production'].map((environment) => app.valuesIn(environment, 'api')?.URL);
   expect(urls).toEqual(['pg://u:mine@dev', 'pg://u:dev@dev', 'pg://u:live@db']);
   expect(app.valuesIn('test', 'api')?.WORD).toBe('pa$sword');
@@ -175,19 +154,23 @@ test("references to the root's .env are filled in by following the report, with 
   expect(second).not.toMatch(/^ +URL$/m);
 });
 
-test('it says that the plaintext is still there only while it is', () => {
+test('it speaks of the old files only while they are there', () => {
   const app = checkout({ '.env': 'A=1\n', '.env.local': 'A=2\n' });
-  expect(app.migrate()).toMatch(/still there.*\n +Move those files away, test the app/);
+  expect(app.migrate()).toContain('Move them away, test the app');
   fs.rmSync(app.at('.env'));
-  expect(app.migrate()).not.toContain('still there');
+  expect(app.migrate()).not.toContain('Move them away');
 });
 
-test('someone with no key to production is told that it was not proved, and adds nothing to it', async () => {
+test('a file that no key of yours opens is a question, gets nothing added, and its plaintext is to be kept', async () => {
   const app = checkout({ '.env': 'A=1\n', 'secrets.production.env': 'A=2\n' });
   app.ok(['encrypt', '--age', (await ageKey()).recipient, '-i', 'secrets.production.env']);
-  expect(app.migrate()).toMatch(/production +secrets.production.env +not proved/);
   app.write('.env.production', 'B=3\n');
-  expect(app.refused(['migrate'])).toContain('NO_KEY');
+  const closed = app.read('secrets.production.env');
+  expect(app.asks()).toMatch(/production +secrets.production.env +not proved/);
+  const said = app.migrate('--yes');
+  expect([app.read('secrets.production.env'), app.valuesIn('development')]).toEqual([closed, { A: '1' }]);
+  expect(said).toContain('Keep the plaintext');
+  expect(said).not.toContain('delete them');
 });
 
 describe('the layouts that frameworks document', () => {
@@ -203,7 +186,7 @@ describe('the layouts that frameworks document', () => {
       '.env.test': 'HANDLE=ci\n',
       '.env.local': 'DB_USER=me\n',
     });
-    expect(app.migrate()).toContain('next.config.js');
+    expect(app.migrate()).toContain('dotsops/next');
     expect(app.valuesIn('development')).toEqual(gave(app, '.env', '.env.development', '.env.local'));
     expect(app.valuesIn('test')).toEqual(gave(app, '.env', '.env.test'));
     expect(app.settings()).toMatchObject({ local: true, expand: ['NEXT_PUBLIC_LINK', 'DB'], public: ['HANDLE'] });
@@ -216,21 +199,20 @@ describe('the layouts that frameworks document', () => {
       '.env.development': 'VITE_TITLE=dev\n',
       '.env.local': 'VITE_TITLE=mine\n',
     });
-    const said = app.migrate();
-    expect(app.valuesIn('development').VITE_ONE).toBe(gave(app, '.env').VITE_ONE);
-    expect(said).toMatch(/In development.*another value than before:\n +VITE_TITLE\n/);
-    expect(said).toMatch(/dotenv-expand would change them.*\n +PRICE\n/);
+    expect(app.migrate('--yes')).toMatch(/In development.*another value than Vite gave:\n +VITE_TITLE\n/);
+    expect(app.valuesIn('development')).toMatchObject(gave(app, '.env'));
   });
 
   test('NestJS: the command that is given for .development.env works', () => {
     const app = checkout({ ...using('@nestjs/config'), '.development.env': 'SITE=example.com\nMAIL=help@${SITE}\n' });
-    const [, command = ''] = /run there: dotsops (.*)/.exec(app.migrate()) ?? [];
+    app.write('src/app.module.ts', 'ConfigModule.forRoot({ expandVariables: true })');
+    const [, command = ''] = /run: dotsops (.*)/.exec(app.migrate()) ?? [];
     app.ok(command.split(' '));
     expect(app.valuesIn('development')).toEqual(gave(app, '.development.env'));
     expect(fs.existsSync(app.at('secrets.env'))).toBe(false);
   });
 
-  test('dotenv-flow: .env.defaults and .env.production.local are named, with what they gave', () => {
+  test('dotenv-flow: .env.defaults is part of .env, and .env.production.local is named with what it gave', () => {
     const app = checkout({
       ...using('dotenv-flow'),
       '.env.defaults': 'PORT=1\n',
@@ -238,10 +220,10 @@ describe('the layouts that frameworks document', () => {
       '.env.production': 'NAME=live\n',
       '.env.production.local': 'PASS=hunter2\n',
     });
-    const said = app.migrate();
-    expect(app.valuesIn('production')).toEqual({ NAME: 'live' });
-    expect(said).toMatch(/not loaded in production:\n +PORT, PASS\n/);
-    expect(said).toMatch(/.env.defaults is not moved.*\n.*.env.production.local is not moved.*--env production\n/);
+    const said = app.migrate('--shared', 'PORT', '--yes');
+    expect(app.valuesIn('production')).toEqual({ NAME: 'live', PORT: '1' });
+    expect(said).toMatch(/not loaded in production:\n +PASS\n/);
+    expect(said).toMatch(/.env.production.local is not moved.*--env production\n/);
   });
 });
 
@@ -249,5 +231,5 @@ test('a second run names what it adds to a file that is there', () => {
   const app = checkout({ '.env': 'A=dev\n', '.env.production': 'A=live\nBYPASS=1\n' });
   expect(app.migrate()).not.toContain('Added to');
   app.ok(['unset', 'BYPASS', '--env', 'production']);
-  expect(app.migrate()).toContain('Added to secrets.production.env, from .env.production:\n  BYPASS\n');
+  expect(app.migrate()).toContain('Added to secrets.production.env:\n  BYPASS\n');
 });

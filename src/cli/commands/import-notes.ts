@@ -19,68 +19,53 @@ export function label(file: string): string {
   return originOf(file, thisMachine()).label;
 }
 
-/** `explained` are names whose references need no word here. */
-export function readingNotes({ doubts, changed }: Imported, explained: string[]): Note[] {
-  const unexplained = (names: string[] = []): string[] => names.filter((name) => !explained.includes(name));
+export function readingNotes({ doubts, changed }: Imported): Note[] {
   return [
     [
       'As in dotenv, these end at their "#". If it was part of the value, store that with dotsops set',
       doubts?.cutShort ?? [],
     ],
-    [
-      'These seem to refer to a variable or command, but are loaded as plain text. To have a variable filled in, add the name to "expand"',
-      unexplained(doubts?.unexpanded),
-    ],
+    ...changed.map(({ note, names }): Note => [note, names]),
     ['The lines with these numbers define no variable, and were left out', doubts?.skippedLines.map(String) ?? []],
-    ...changed.map(({ note, names, isForText }): Note => [note, isForText ? unexplained(names) : names]),
   ];
 }
 
 /** All that `init --import` says of the values that it took in. */
-export function importLines(report: ImportReport): string[] {
-  const { from, into, added, replaced, differing } = report;
+export function importLines({ from, into, added, replaced, differing }: ImportReport): string[] {
   const { references } = from;
   return [
     `Took ${counted(added.length + replaced.length, 'variable')} from ${from.label} into ${into.label}.`,
-    ...storingNotes(report),
-    ...(differing.length > 0 ? ['To replace them, run this again with --force.'] : []),
+    ...(differing.length > 0
+      ? [
+          `These were already stored with another value, which was kept: ${differing.map(shown).join(', ')}`,
+          'To replace them, run this again with --force.',
+        ]
+      : []),
     ...linesOf([
       ['These had another value, which was replaced', replaced],
-      ...readingNotes(from, references ? explainedBy(references) : []),
+      ...readingNotes(from),
       [
         'These refer to other variables, so they go in "expand". With --no-expand they would stay text',
         references?.expand ?? [],
       ],
-      ...(references ? referenceNotes(references) : []),
+      ...(references ? [publicNote(references), ...unexpandedNotes(references)] : []),
     ]),
   ];
 }
 
-export function storingNotes({ differing, clear }: ImportReport): string[] {
+export function publicNote(references: References): Note {
   return [
-    ...(differing.length > 0
-      ? [`These were already stored with another value, which was kept: ${differing.map(shown).join(', ')}`]
-      : []),
-    ...linesOf([['These are stored unencrypted. Check that none is a secret before you commit', clear]]),
+    'A public name refers to these, so they are listed in "public". Check that anyone may see them',
+    references.public,
   ];
 }
 
-/** The names that `readingNotes` need not mention. */
-export function explainedBy({ templates, circular, wouldChange }: References): string[] {
-  return [...templates, ...circular, ...wouldChange];
-}
-
-export function referenceNotes(references: References): Note[] {
+export function unexpandedNotes({ circular, wouldChange }: References): Note[] {
   return [
-    [
-      'A public name refers to these, so they are listed in "public". Check that anyone may see them',
-      references.public,
-    ],
-    ['These also refer to a name that no file sets. The app will not start unless that is set', references.incomplete],
-    ['These refer to themselves, directly or through other variables, so they are not expanded', references.circular],
+    ['These refer to each other in a circle, so they are not expanded', circular],
     [
       'These are not expanded, because a value that is already stored under the same name has a $ that is meant as text. Write that $ as \\$, then add the names to "expand"',
-      references.wouldChange,
+      wouldChange,
     ],
   ];
 }

@@ -1,115 +1,209 @@
-/** The two parts of `migrate`'s report that say what was proved: its table, and what the user must decide. */
+/** The parts of `migrate`'s report that say what was proved: its table, its questions and its notes. */
 import path from 'node:path';
-import { fileArgument, headlineOf, printable, shellLine } from '../../errors';
+import { tooEarly } from '../../edit/init/import';
+import { asShellWord, type DotsopsError, fileArgument, headlineOf, printable, shellLine } from '../../errors';
+import { isPublic } from '../../load/public';
+import { referencesIn } from '../../load/template';
 import type { Migration, PackageReport } from '../../migrate/migrate';
-import type { Plaintext } from '../../migrate/packages';
+import { assignmentsOf, plaintextsFor } from '../../migrate/moves';
+import {
+  type DotenvPackage,
+  filesReadBy,
+  isMoved,
+  isSharedLink,
+  namesIn,
+  type Plaintext,
+} from '../../migrate/packages';
 import type { Difference, Proof } from '../../migrate/proof';
 import { localNames } from '../../sources/local';
-import { explainedBy, linesOf, type Note, readingNotes, referenceNotes, storingNotes } from './import-notes';
+import { label, linesOf, type Note, publicNote, readingNotes, settingsLines, unexpandedNotes } from './import-notes';
+import { programName } from './init';
+
+export function inWords(items: Iterable<string>): string {
+  return new Intl.ListFormat('en-GB').format(items);
+}
 
 export function tableOf({ packages }: Migration, root: string): string[] {
   if (packages.length === 0) return [];
-  const rows = packages.flatMap(({ folder, proofs }) =>
-    proofs.map((proof, index) => [
-      index === 0 ? printable(path.relative(root, folder)) || '.' : '',
+  const nameOf = ({ folder }: PackageReport): string => printable(path.relative(root, folder)) || '.';
+  const rows = packages.flatMap((one) =>
+    one.proofs.map((proof, index) => [
+      index === 0 ? nameOf(one) : '',
       proof.environment,
-      proof.files.map((file) => printable(path.relative(folder, file))).join(', ') || 'none',
+      proof.files.map((file) => printable(path.relative(one.folder, file))).join(', ') || 'none',
       outcomeOf(proof),
     ]),
   );
-  const table = [['Package', 'Environment', 'Loads', 'Same as with dotenv'], ...rows];
+  const table = [['Package', 'Environment', 'Loads', 'Same as before'], ...rows];
   const widthOf = (column: number): number => Math.max(...table.map((row) => row[column]?.length ?? 0));
   const widths = [0, 1, 2].map(widthOf);
-  const proofs = packages.flatMap((one) => one.proofs);
-  const agreeing = proofs.reduce((sum, proof) => sum + proof.agreeing, 0);
-  const reasons = proofs.flatMap(({ differences }) => differences.map(([, why]) => why));
-  const leftOut = reasons.filter((why) => why === 'not copied').length;
-  const unproved = proofs.filter(({ failure }) => failure).length;
+  const known = new Set(packages.flatMap(({ tool }) => (tool.isAssumed ? [] : tool.name)));
+  const assumed = packages.filter(({ tool }) => tool.isAssumed);
+  const where = known.size > 0 ? ` for ${inWords(assumed.map(nameOf))}` : '';
   return [
     ...table.map((row) => row.map((cell, column) => cell.padEnd(widths[column] ?? 0)).join('  ')),
-    `\nValues that agree with dotenv and dotenv-expand: ${agreeing}. Values that differ: ${reasons.length - leftOut}.`,
-    ...(leftOut > 0 ? [`Values left out on purpose, because .env is only for development and test: ${leftOut}.`] : []),
-    ...(unproved > 0 ? [`Environments that could not be loaded: ${unproved}.`] : []),
+    ...(known.size > 0 ? [`Compared with ${inWords(known)}.`] : []),
+    ...(assumed.length > 0 ? [`No loader is listed${where}, so dotenv-expand is assumed.`] : []),
   ];
 }
 
-function outcomeOf({ failure, agreeing, total }: Proof): string {
-  if (!failure) return `${agreeing} of ${total}`;
-  return failure.code === 'NO_KEY' ? 'not proved: you have no key to it' : 'will not start';
+function outcomeOf({ failure, agreeing, total, onlyLocal, differences }: Proof): string {
+  if (failure) return failure.code === 'NO_KEY' ? 'not proved: you have no key to it' : 'will not start';
+  const gained = differences.filter(([, why]) => why === 'gained').length;
+  return [
+    `${agreeing} of ${total}`,
+    ...(gained > 0 ? [`and ${gained} more`] : []),
+    ...(onlyLocal.length > 0 ? [`${onlyLocal.length} not encrypted`] : []),
+  ].join(', ');
 }
 
-export function decisionsOf({ found, packages }: Migration): string[] {
+/** Each way in which an app may start otherwise than it did. */
+export function questionsOf(migration: Migration): string[] {
+  return byPackage(migration, (_, report) => (report ? questionLines(report) : []));
+}
+
+/** What is worth knowing, though no app starts otherwise for it. */
+export function notesOf(migration: Migration): string[] {
+  return byPackage(migration, (one, report) => [
+    ...(report ? noteLines(report) : []),
+    ...one.files.flatMap((file) => leftLines(file, one)),
+  ]);
+}
+
+function byPackage(
+  { found, packages }: Migration,
+  linesFor: (one: DotenvPackage, report?: PackageReport) => string[],
+): string[] {
+  const reports = new Map(packages.map((report) => [report.folder, report]));
   return found.flatMap((one) => {
-    const report = packages.find(({ folder }) => folder === one.folder);
-    const lines = [...(report ? packageLines(report) : []), ...one.files.flatMap(leftLines)];
+    const lines = linesFor(one, reports.get(one.folder));
     const isOnly = found.length === 1 && one.folder === process.cwd();
     if (lines.length === 0 || isOnly) return lines;
     return [`In ${printable(path.relative('', one.folder)) || 'this folder'}`, ...lines.map((line) => `  ${line}`)];
   });
 }
 
-function packageLines(report: PackageReport): string[] {
-  const { folder, proofs, moved, references, files, unreached } = report;
-  const waiting = unreached.flatMap(({ names }) => names);
-  const explained = [...explainedBy(references), ...waiting];
-  const toExtend = unreached.map(({ folder: above, names }): Note => {
-    const relative = path.relative(folder, above).replaceAll(path.sep, '/');
-    return [
-      `These refer to variables of a folder above. To fill them in, add "extends": "${relative}" under "dotsops" in package.json, and run migrate again`,
-      names,
-    ];
-  });
-  const reading = files.flatMap(({ kind, content, path: file }) =>
-    kind === 'usual' && content
-      ? readingNotes(content, explained).map(([note, names]): Note => [`${path.basename(file)}: ${note}`, names])
+function questionLines(report: PackageReport): string[] {
+  const { references, files, settings, tool } = report;
+  const { expand, local } = settings?.added ?? {};
+  const explained = [...references.circular, ...references.wouldChange];
+  const copies = files.filter((file) => isMoved(file) && file.target && !isSharedLink(file, report));
+  const ambiguous = files.flatMap((file) => (tool.isAssumed && isMoved(file) && file.content?.doubts.ambiguous) || []);
+  const forDotenv = tool.isBesideDotenv ? references.expand.filter((name) => !isPublic(name)) : [];
+  return [
+    ...failureLines(report),
+    ...linesOf([
+      ...differenceNotes(report, explained),
+      ...unexpandedNotes(references),
+      [
+        'These keep the backslash before a quote or backslash, as in dotenv. If a tool exported them, import its JSON instead',
+        [...new Set(ambiguous)],
+      ],
+      [
+        'Vite fills in the references in these, and dotenv, which the package lists too, does not. They are now filled in, unless you add --no-expand',
+        forDotenv,
+      ],
+      ['These environments are not in the list in package.json, and are added to it', report.unlisted],
+      [
+        'These are links to a file elsewhere. Their values are copied, and no longer follow it',
+        copies.map((file) => path.basename(file.path)),
+      ],
+    ]),
+    ...(isAllLocal(report) ? onlyLocalLines(report) : []),
+    ...(settings && !settings.replacement && (expand || local)
+      ? [...settingsLines(settings), 'The table holds only once they are there.']
+      : []),
+  ];
+}
+
+function noteLines(report: PackageReport): string[] {
+  const { proofs, moved, references, files } = report;
+  const reading = files.flatMap((file) =>
+    isMoved(file) && file.content && !isSharedLink(file, report)
+      ? readingNotes({ ...file.content, changed: [...file.content.changed, ...tooEarly(file.content.variables)] }).map(
+          ([note, names]): Note => [`${path.basename(file.path)}: ${note}`, names],
+        )
       : [],
   );
+  const base = assignmentsOf(plaintextsFor(report, undefined)).map(({ name }) => name);
+  const shared = report.moves.find(({ environment }) => environment === undefined)?.fromBase;
+  const absent = proofs.flatMap(({ environment, failure }) => (failure?.code === 'FILE_NOT_FOUND' ? environment : []));
   return [
-    ...(report.settings && !report.settings.replacement
-      ? ['The results in the table apply only after you add the settings that are printed above.']
-      : []),
-    ...proofs.flatMap((proof) => failureLines(proof, report)),
-    ...linesOf([...toExtend, ...differenceNotes(proofs, waiting), ...referenceNotes(references), ...reading]),
-    ...moved.flatMap((one) => [
-      ...storingNotes(one),
-      ...linesOf([['The general file already has these names of .env, so production loads them too', one.inGeneral]]),
+    ...absent.map(
+      (name) => `${name} has no file, and will not start until you make one with: ${programName()} init --env ${name}`,
+    ),
+    ...linesOf([
+      [
+        `These are not copied to ${inWords(absent)}`,
+        absent.length > 0 ? base.filter((name) => !shared?.has(name)) : [],
+      ],
+      publicNote(references),
+      ...reading,
+      [
+        'The general file already has these names of .env, so production loads them too',
+        moved.flatMap(({ inGeneral }) => inGeneral),
+      ],
     ]),
+    ...(isAllLocal(report) ? [] : onlyLocalLines(report)),
     ...report.aboutFolderAbove,
   ];
 }
 
-function failureLines({ environment, failure, unproved }: Proof, { files }: PackageReport): string[] {
-  if (!failure) return [];
-  if (failure.code === 'NO_KEY') return [`${environment} was not proved: ${headlineOf(failure)}.`];
-  if (failure.code !== 'FILE_NOT_FOUND') {
-    return [
-      `${environment} will not start, since ${headlineOf(failure)}:`,
-      ...(failure.details ?? []).map((detail) => `  ${detail}`),
-      `Store that name with dotsops set NAME --env ${environment}, or if .env has it, run again with --shared NAME.`,
-    ];
-  }
-  const hasBase = files.some((file) => file.kind === 'usual' && file.environment === undefined);
+function isAllLocal({ moves, shares }: PackageReport): boolean {
+  return shares.length === 0 && moves.every(({ assignments, isNew }) => isNew && assignments.length === 0);
+}
+
+/** Next.js teaches keeping every secret in `.env.local`, which is never moved unasked, since it is one person's. */
+function onlyLocalLines({ proofs, files }: PackageReport): string[] {
+  const names = new Set(proofs.flatMap(({ onlyLocal }) => onlyLocal));
+  return files.flatMap((file) => {
+    const held = [...(file.content?.variables.keys() ?? [])].filter((name) => file.kind === 'local' && names.has(name));
+    const lines = linesOf([
+      [`These are only in ${path.basename(file.path)}, which stays yours and in plaintext`, held],
+    ]);
+    return held.length > 0 ? [...lines, `To encrypt that file for the team, run: ${importCommand(file)}`] : [];
+  });
+}
+
+function failureLines(report: PackageReport): string[] {
+  const failed = (code: string): [string, DotsopsError][] =>
+    report.proofs.flatMap(({ environment, failure }) => (failure?.code === code ? [[environment, failure]] : []));
+  const closed = failed('NO_KEY').map(([name, failure]) => `${name} was not proved: ${headlineOf(failure)}.`);
+  const unfilled = failed('MISSING_VARIABLE');
+  if (unfilled.length === 0) return closed;
+  const own = namesIn([report]);
+  const wanted = assignmentsOf(report.files).flatMap(({ value }) =>
+    referencesIn(value).filter((name) => !own.has(name)),
+  );
+  const holder = report.above.find((other) => wanted.some((name) => namesIn([other]).has(name)));
+  const relative = holder && path.relative(report.folder, holder.folder).replaceAll(path.sep, '/');
   return [
-    `${environment} has no file, and will not start until you make one with: dotsops init --env ${environment}`,
-    ...linesOf([[`These are not copied to ${environment}`, hasBase ? unproved : []]]),
+    ...closed,
+    `${inWords(unfilled.map(([name]) => name))} will not start, since these refer to a name that is not set:`,
+    ...new Set(unfilled.flatMap(([, { details = [] }]) => details.map((detail) => `  ${detail}`))),
+    relative
+      ? `A folder above has it. Add "extends": "${relative}" under "dotsops" in package.json, and run migrate again.`
+      : 'If .env has it, run again with --shared NAME. If not, store it afterwards with dotsops set NAME --env ENV.',
   ];
 }
 
-const DIFFERENCES: Record<Difference, (where: string) => string> = {
+const DIFFERENCES: Record<Difference, (where: string, tool: string) => string> = {
   'not copied': (where) =>
     `Only .env has these, so they are not set in ${where}. To set one in every environment, run again with --shared NAME`,
-  'not loaded': (where) => `These came from a .local or .defaults file, which is not loaded in ${where}`,
-  'as typed': (where) =>
-    `In ${where}, these keep their $ as text, as in dotenv, though dotenv-expand would change them. If the app needs that, add them to "expand"`,
-  'other value': (where) => `In ${where}, these have another value than before`,
-  borrowed: () => "There is no .env.test, so test uses development's file, and now also gets these",
+  'not loaded': (where) => `These came from a .local file, which is not loaded in ${where}`,
+  command: (where) =>
+    `In ${where}, these hold a $(command), and stay text, since dotsops runs none. Store its output with dotsops set`,
+  'as typed': (where, tool) => `In ${where}, these are kept as they were typed, though ${tool} changed them`,
+  kept: (where) => `In ${where}, these were already stored with another value, which is kept`,
+  'other value': (where, tool) => `In ${where}, these have another value than ${tool} gave`,
+  gained: (where) => `These were not set in ${where}, and now are`,
 };
 
-/** Environments that differ in the same names share a note. Why the references in `waiting` stay text is said already. */
-function differenceNotes(proofs: Proof[], waiting: string[]): Note[] {
+/** Environments that differ in the same names share a note. Why the names in `explained` stay text is said elsewhere. */
+function differenceNotes({ proofs, tool }: PackageReport, explained: string[]): Note[] {
   const groups = new Map<string, { why: Difference; names: string[]; environments: string[] }>();
   for (const { environment, differences: all } of proofs) {
-    const differences = all.filter(([name, why]) => why !== 'as typed' || !waiting.includes(name));
+    const differences = all.filter(([name, why]) => why !== 'as typed' || !explained.includes(name));
     for (const why of new Set(differences.map(([, reason]) => reason))) {
       const names = differences.flatMap(([name, reason]) => (reason === why ? name : []));
       const group = groups.get(`${why} ${names}`) ?? { why, names, environments: [] };
@@ -118,16 +212,33 @@ function differenceNotes(proofs: Proof[], waiting: string[]): Note[] {
     }
   }
   return [...groups.values()].map(({ why, names, environments }) => [
-    DIFFERENCES[why](new Intl.ListFormat('en').format(environments)),
+    DIFFERENCES[why](inWords(environments), tool.name),
     names,
   ]);
 }
 
 /** For a file that stays as it is, and that no start will load. */
-function leftLines({ kind, environment, path: file }: Plaintext): string[] {
-  if (kind === 'usual' || (kind === 'local' && localNames(environment ?? 'development').length > 0)) return [];
-  const choice = kind === 'defaults' ? [] : ['--env', environment ?? 'NAME'];
-  const name = path.basename(file);
-  const line = shellLine(['dotsops', 'init', '--import', fileArgument(name), ...choice]);
-  return [`${printable(name)} is not moved, and dotsops will not load it. If the app needs it, run there: ${line}`];
+function leftLines(file: Plaintext, one: DotenvPackage): string[] {
+  const environment = file.environment ?? 'development';
+  const isLoaded = localNames(environment).length > 0 && filesReadBy(one, environment).includes(file);
+  if (isMoved(file) || isLoaded) return [];
+  return [
+    `${printable(path.basename(file.path))} is not moved, and dotsops will not load it. If the app needs it, run: ${importCommand(file)}`,
+  ];
+}
+
+function importCommand({ kind, environment, path: file }: Plaintext): string {
+  const choice = environment ?? (kind === 'other' ? 'NAME' : 'development');
+  const line = `${programName()} ${shellLine(['init', '--import', fileArgument(path.basename(file)), '--env', choice])}`;
+  const folder = path.relative('', path.dirname(file));
+  return folder ? `(cd ${asShellWord(folder)} && ${line})` : line;
+}
+
+export function callerLines(files: string[]): string[] {
+  return linesOf([
+    [
+      "These call Vite's loadEnv, which reads only plaintext, so their settings would be lost. Import loadEnv from dotsops/vite instead",
+      files.map(label),
+    ],
+  ]);
 }

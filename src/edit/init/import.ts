@@ -1,7 +1,7 @@
 /** The variables that `init --import` takes in: from plaintext dotenv, or from any store that the loader reads. */
 import fs from 'node:fs';
-import { blame, DotsopsError, fileArgument, type Origin } from '../../errors';
-import { parseAsDotenvPackage } from '../../formats/dotenv/package';
+import path from 'node:path';
+import { blame, DotsopsError, fileArgument, type Origin, shellLine } from '../../errors';
 import { syntaxError } from '../../formats/faults';
 import { formatOfName, startsAsJson } from '../../formats/formats';
 import { parseAsIniPackage } from '../../formats/ini/package';
@@ -11,6 +11,7 @@ import { plaintextIn } from '../../load/documents';
 import { foldName, type NamedValue, stackLayers, type Variable } from '../../load/names';
 import { layersOf, nameSources, type Opened, openSources } from '../../load/pipeline';
 import type { Context } from '../../load/settings';
+import { parseTemplate } from '../../load/template';
 import { READ_TOO_EARLY_NOTE } from '../../load/too-late';
 import { COVERAGE_KINDS } from '../../sops/coverage';
 import { leavesOf } from '../../sops/outline';
@@ -20,13 +21,16 @@ import { fileLocation, parseLocation, plaintextStore, sourceOf } from '../../sou
 import { runAsync } from '../../task';
 import { type Comment, type Mapping, mapping } from '../../tree/tree';
 import { changeFile } from '../file/change';
-import { importedInClear } from '../file/clear-values';
 import { DOTENVX_CIPHERTEXT, type Doubt, doubt, foreignSyntax, iniDoubts, readNested, someNames } from '../file/doubts';
 import { type OpenFile, readExisting } from '../file/open';
 import { variablesOf } from '../variables/content';
 import { highestOf, writablePath } from '../variables/files';
 import { documentsWith, secretsOf } from '../variables/variables';
-import { planReferences, type References, withLiteralDollars } from './references';
+import { commentsIn, type ImportDoubts, importDoubts } from './dotenv-text';
+import { type Assignment, hasCommand } from './expansions';
+import { encryptedFilesIn, isTemplate, planReferences, type References, spelt } from './references';
+import { storedSettings } from './settings';
+import { assignmentsToImport, DOTENVX_KEY, loadedBy, parsedBy, type Tool, toolOf } from './tools';
 
 const THE_INPUT: Origin = { label: 'the input', path: undefined };
 
@@ -37,6 +41,7 @@ export interface Imported extends Origin {
   /** It leaves plaintext on disk, which a pipe does not. */
   isPlaintextFile: boolean;
   /** Only for plaintext dotenv. */
+  dotenv?: { tool: Tool; text: string; assignments: Assignment[] };
   doubts?: ImportDoubts;
   /** Other values that may not be what the app had before. */
   changed: Doubt[];
@@ -46,6 +51,8 @@ export interface Imported extends Origin {
   references?: References;
 }
 
+export type ImportedDotenv = Imported & Required<Pick<Imported, 'dotenv' | 'doubts'>>;
+
 export interface ImportReport {
   from: Imported;
   into: Origin;
@@ -53,36 +60,93 @@ export interface ImportReport {
   /** Names that the project already has, with another value, which is kept. */
   differing: string[];
   replaced: string[];
-  /** Paths that the file's coverage leaves unencrypted. */
-  clear: string[];
 }
 
 /** `given` is a path, a store, or what came through stdin. */
 export async function readImported(
   given: string | Uint8Array,
   context: Context,
-  { mayBeEmpty = false, force = false } = {},
+  { force = false } = {},
 ): Promise<Imported> {
-  const imported = { ...(await read(given, context)), replaces: force };
-  const pairs = [...imported.variables];
-  const sealed = pairs.flatMap(([name, value]) => (DOTENVX_CIPHERTEXT.test(value) ? [name] : []));
+  const imported = await read(given, context);
+  const { label, path: file, variables, doubts } = imported;
+  const sealed = [...variables].flatMap(([name, value]) => (DOTENVX_CIPHERTEXT.test(value) ? [name] : []));
   if (sealed.length > 0) {
+    const { environment, isEnvironmentNamed, locations } = context.settings;
+    const choice = locations?.[0]
+      ? ['-f', fileArgument(locations[0].label)]
+      : isEnvironmentNamed
+        ? ['--env', environment]
+        : [];
     throw new DotsopsError('INVALID_VALUE', {
-      problem: `${imported.label} holds dotenvx's ciphertext, and not the secret, in ${someNames(sealed)}`,
-      remedy: 'Nothing was imported. Decrypt it first with:',
-      command: ['dotenvx', 'decrypt', '-f', fileArgument(imported.label)],
-      path: imported.path,
+      problem: `${label} holds dotenvx's ciphertext, and not the secret, in ${someNames(sealed)}`,
+      remedy: file
+        ? `Nothing was imported. Have dotenvx decrypt it into a pipe: ${pipeFromDotenvx([label], choice)}`
+        : 'Nothing was imported. Check that dotenvx has its key, and pipe in what dotenvx decrypt --stdout prints.',
+      path: file,
     });
   }
-  const early = READ_BY_NODE.filter((name) => imported.variables.has(name));
-  if (pairs.length > 0 || mayBeEmpty)
-    return { ...imported, changed: [...imported.changed, ...doubt(READ_TOO_EARLY_NOTE, early)] };
-  const problem = `${imported.label} has no variables`;
+  if (doubts?.ambiguous.length) {
+    throw new DotsopsError('INVALID_VALUE', {
+      problem: `${label} has an escaped quote or backslash, which tools read differently, in ${someNames(doubts.ambiguous)}`,
+      remedy:
+        'Nothing was imported. If a tool wrote it, import its JSON instead. If not, put each value between backticks, as it is meant to load.',
+      path: file,
+    });
+  }
+  if (variables.size > 0)
+    return { ...imported, changed: [...imported.changed, ...tooEarly(variables)], replaces: force };
   throw new DotsopsError('MISSING_VARIABLE', {
-    problem,
-    remedy: 'Give --import a file with lines such as NAME=value.',
-    path: imported.path,
+    problem: `${label} has no variables`,
+    remedy:
+      typeof given === 'string'
+        ? 'Give --import a file with lines such as NAME=value.'
+        : 'Check the command that gives the input.',
+    path: file,
   });
+}
+
+export function tooEarly(variables: Map<string, string>): Doubt[] {
+  return doubt(
+    READ_TOO_EARLY_NOTE,
+    READ_BY_NODE.filter((name) => variables.has(name)),
+  );
+}
+
+/** A shell line that takes in dotenvx's `files`, the winner last, and leaves no plaintext on disk. */
+export function pipeFromDotenvx(files: string[], choice: string[]): string {
+  const isNpx = process.env.npm_command === 'exec';
+  const decrypt = ['decrypt', '--stdout', ...files.flatMap((file) => ['-f', fileArgument(file)])];
+  return [
+    [...(isNpx ? ['npx', '@dotenvx/dotenvx'] : ['dotenvx']), ...decrypt],
+    [...(isNpx ? ['npx'] : []), 'dotsops', 'init', '--import', '-', ...choice],
+  ]
+    .map(shellLine)
+    .join(' | ');
+}
+
+/** The values are those that the app's loader reads, before it fills in any reference. */
+export function importedDotenv(text: string, origin: Origin, tool: Tool): ImportedDotenv {
+  const all = assignmentsToImport(tool, text);
+  const assignments = [...new Map(all.map((one) => [one.name, one])).values()].filter(
+    ({ name }) => !DOTENVX_KEY.test(name),
+  );
+  const variables = new Map(assignments.map(({ name, value }) => [name, value]));
+  const doubts = importDoubts(text);
+  return {
+    label: origin.label,
+    path: origin.path,
+    isPlaintextFile: true,
+    variables,
+    comments: commentsIn(text, new Map(all.map(({ name, value }) => [name, value]))),
+    // A file with dotenvx's key is no other tool's export.
+    doubts: all.some(({ name }) => DOTENVX_KEY.test(name)) ? { ...doubts, ambiguous: [] } : doubts,
+    // The loader's syntax says what "\$" is, and ciphertext is refused.
+    changed: foreignSyntax([...variables].filter(([, value]) => !DOTENVX_CIPHERTEXT.test(value))).filter(
+      ({ isForText }) => !isForText,
+    ),
+    dotenv: { tool, text, assignments },
+  };
 }
 
 /** Adds the names that the project's files lack to the highest-ranking one. */
@@ -91,8 +155,8 @@ export async function importInto(sources: Source[], imported: Imported, context:
   // An environment's file may override the general ones.
   const others = sources.filter((source) => source !== target && !context.settings.needsEnvironmentFile);
   const elsewhere = stackLayers(await runAsync(layersOf(others, context)));
-  let report: ImportReport = { from: imported, into: target, added: [], differing: [], replaced: [], clear: [] };
-  await changeFile(writablePath(target), { ...context, judgesClearValues: true }, (file) => {
+  let report: ImportReport = { from: imported, into: target, added: [], differing: [], replaced: [] };
+  await changeFile(writablePath(target), context, (file) => {
     const result = withImported(file, imported, elsewhere, context);
     report = result.report;
     return report.added.length + report.replaced.length > 0 ? result.documents : undefined;
@@ -132,7 +196,6 @@ export function withImported(
       added: [...added.keys()],
       differing: imported.replaces ? [] : differing.map(([name]) => name),
       replaced: replaced.map(([name]) => name),
-      clear: importedInClear(file, result),
     },
   };
 }
@@ -143,9 +206,41 @@ export async function withReferences(
   { folder, expands, sources }: { folder: string; expands: boolean; sources: Source[] },
   context: Context,
 ): Promise<Imported> {
-  if (!imported.doubts) return imported;
-  const references = await planReferences([imported.variables], folder, expands, context, sources);
-  return { ...withLiteralDollars(imported, references), references };
+  if (!imported.dotenv) return imported;
+  const { tool, text, assignments } = imported.dotenv;
+  const syntax = { tool: expands ? tool : undefined, defined: new Set(imported.variables.keys()) };
+  const settings = await storedSettings(folder);
+  const stored = async (): Promise<Source[]> => [...sources, ...(await encryptedFilesIn(folder))];
+  const references = await planReferences(assignments, syntax, settings, stored, context);
+  const listed = [...(settings.expand ?? []), ...references.expand];
+  const before = loadedBy(tool, [parsedBy(tool, text)]);
+  const explained = [...references.circular, ...references.wouldChange];
+  const texts = assignments.filter((one) => !isTemplate(one, syntax) && !explained.includes(one.name));
+  const isChanged = (one: Assignment): boolean =>
+    before.get(one.name) !== spelt(one, syntax, []) ||
+    (tool.runsCommands === true && !one.isLiteral && hasCommand(one.value));
+  const needsOther = (one: Assignment): boolean =>
+    isTemplate(one, syntax) &&
+    (parseTemplate(one.value) ?? []).some(
+      (part) => typeof part !== 'string' && !part.fallback && !syntax.defined.has(part.name),
+    );
+  const namesOf = (list: Assignment[]): string[] => list.map(({ name }) => name);
+  return {
+    ...imported,
+    variables: new Map(assignments.map((one) => [one.name, spelt(one, syntax, listed)])),
+    references,
+    changed: [
+      ...doubt(
+        `These are loaded as plain text, though ${tool.name} would change them or run their command`,
+        expands ? namesOf(texts.filter(isChanged)) : [],
+      ),
+      ...doubt(
+        'These refer to a name that the file lacks. The app will not start unless that is set',
+        namesOf(assignments.filter(needsOther)),
+      ),
+      ...imported.changed,
+    ],
+  };
 }
 
 async function read(given: string | Uint8Array, context: Context): Promise<Imported> {
@@ -168,7 +263,9 @@ async function read(given: string | Uint8Array, context: Context): Promise<Impor
   };
   if (isPlaintext && (formatOfName(location.label) ?? 'dotenv') === 'dotenv' && !startsAsJson(content.text)) {
     try {
-      return { ...known, ...readDotenv(plaintextIn(content.bytes)) };
+      const text = plaintextIn(content.bytes);
+      const folder = known.isPlaintextFile ? path.dirname(location.address) : context.machine.cwd();
+      return { ...importedDotenv(text, location, await toolOf(folder, [text])), ...known };
     } catch (error) {
       throw blame(location, error);
     }
@@ -213,61 +310,4 @@ function checkIniLines(text: string): void {
     if (line.includes('=') ? /:\s/.test(name.trimEnd()) : name.includes(':'))
       throw syntaxError('INI', index + 1, 'put "=" after the name, not ":"');
   }
-}
-
-/** The values are those that the dotenv package gives, since that is what the app has been running on. */
-function readDotenv(text: string): Pick<Imported, 'variables' | 'comments' | 'doubts' | 'changed'> {
-  const variables = new Map(parseAsDotenvPackage(text));
-  const linesOfValues = new Set([...variables.values()].flatMap((value) => value.split('\n').slice(1)));
-  const comments = new Map<string, string[]>();
-  let waiting: string[] = [];
-  for (const line of text.split(/\r\n?|\n/)) {
-    const name = /^(?:export\s+)?([\w.-]+)\s*[=:]/.exec(line.trimStart())?.[1];
-    if (name !== undefined && variables.has(name) && !comments.has(name)) {
-      comments.set(name, waiting);
-      waiting = [];
-    } else if (line.trimStart().startsWith('#') && !linesOfValues.has(line.replace(/["'`]\s*$/, ''))) {
-      waiting.push(line.trim().slice(1));
-    }
-  }
-  return { variables, comments, doubts: importDoubts(text, variables), changed: foreignSyntax([...variables]) };
-}
-
-/** What the dotenv package silently drops or leaves unexpanded. It is told before the user deletes the plaintext. */
-export interface ImportDoubts {
-  /** Names whose value ends at a `#` in the middle of a word. */
-  cutShort: string[];
-  /** Names whose value refers to a variable or command, which dotenv-expand or dotenvx would have filled in. */
-  unexpanded: string[];
-  /** Lines that are neither a variable, a part of one, nor a comment. */
-  skippedLines: number[];
-}
-
-export function importDoubts(text: string, variables: Map<string, string>): ImportDoubts {
-  const laterLines = new Set([...variables.values()].flatMap((value) => value.split('\n').slice(1, -1)));
-  const cutShort = new Set<string>();
-  const skippedLines: number[] = [];
-  let openQuote: string | undefined;
-  for (const [index, line] of text.split(/\r\n?|\n/).entries()) {
-    if (openQuote !== undefined) {
-      if (!laterLines.has(line) && line.includes(openQuote)) openQuote = undefined;
-      continue;
-    }
-    const [start = '', name = ''] = /^(?:export\s+)?([\w.-]+)\s*[=:]/.exec(line.trimStart()) ?? [];
-    const value = variables.get(name);
-    if (value === undefined) {
-      if (!/^\s*(?:#|$)/.test(line)) skippedLines.push(index + 1);
-      continue;
-    }
-    const typed = line.trimStart().slice(start.length);
-    if (typed.trimStart().startsWith(`${value}#`) && (value !== '' || typed.startsWith('#'))) cutShort.add(name);
-    const quote = /^\s*(["'`])/.exec(typed)?.[1];
-    if (quote && value.includes('\n') && !typed.trim().slice(1).replaceAll(`\\${quote}`, '').includes(quote)) {
-      openQuote = quote;
-    }
-  }
-  const refers = (value: string): boolean =>
-    /\$[{(]/.test(value) || [...value.matchAll(/\$(\w+)/g)].some(([, name = '']) => variables.has(name));
-  const unexpanded = [...variables].flatMap(([name, value]) => (refers(value) ? [name] : []));
-  return { cutShort: [...cutShort], unexpanded, skippedLines };
 }

@@ -10,14 +10,16 @@ export interface PlaintextName {
   environment: string | undefined;
 }
 
-/** Copies, other formats and other tools' files, such as dotenvx's private keys. */
+/** Copies, other formats and other tools' files. */
 const NO_ENVIRONMENT =
-  /^(?:ba[ck]k?|backup|old|orig|save|swp|tmp|copy|keys|vault|me|enc|sops|age|gpg|json|ya?ml|ini|toml|[cm]?[jt]s|sh|md|txt)$/i;
+  /^(?:ba[ck]k?|backup|old|orig|save|swp|tmp|copy|enc|sops|age|gpg|json|ya?ml|ini|toml|[cm]?[jt]s|sh|md|txt)$/i;
 
 /** Undefined for a name that is no dotenv file's. */
 export function parsePlaintextName(name: string): PlaintextName | undefined {
   const isTemplate = (word: string): boolean => /^[\w-]+$/.test(word) && !isNamedAsSecrets(`.env.${word}`);
   if (name === '.env.defaults') return { kind: 'defaults', environment: undefined };
+  // These hold the keys and state of dotenvx and dotenv-vault, and nothing of the app's.
+  if (/^\.env\.(?:keys|vault|me)$/.test(name)) return undefined;
   if (!/^\.env(?:\.|$)|\.env$/.test(name) || name.startsWith('secrets.')) return undefined;
   if (name.split('.').some(isTemplate)) return { kind: 'template', environment: undefined };
   const [usual, environment, local] = /^\.env(?:\.([\w-]+))??(\.local)?$/.exec(name) ?? [];

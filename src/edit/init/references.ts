@@ -1,69 +1,63 @@
-/** Which imported values are templates, and the settings that make them work as they did under dotenv-expand. */
+/** Which imported values are templates, the settings that they need, and how each value is spelt to load as it did. */
 import fs from 'node:fs';
 import path from 'node:path';
 import { expected } from '../../errors';
 import { layersOf } from '../../load/pipeline';
 import { isPublic } from '../../load/public';
-import type { Context } from '../../load/settings';
+import type { Context, Settings } from '../../load/settings';
 import { parseTemplate, referencesIn } from '../../load/template';
 import { isNamedAsSecrets, roleOf } from '../../sources/discovery';
 import type { Source } from '../../sources/source';
 import { sourceOf, storeOf } from '../../sources/stores';
 import { runAsync } from '../../task';
 import { readExisting } from '../file/open';
-import { storedSettings } from './settings';
+import { type Assignment, hasCommand, withPlainDollars } from './expansions';
+import type { Tool } from './tools';
 
-type Values = Map<string, string>;
+/** How a package's values were read. */
+export interface Syntax {
+  /** Undefined if every value is to stay text. */
+  tool: Tool | undefined;
+  /** The names that a reference could have meant. */
+  defined: Set<string>;
+}
 
 export interface References {
-  /** All that are listed in `expand` from now on. */
-  templates: string[];
   /** To be added to `expand`. */
   expand: string[];
   /** To be added to `public`, since a public template refers to them. */
   public: string[];
-  /** Templates that also refer to a name that no file defines. */
-  incomplete: string[];
-  /** Left as text, since each leads back to itself. */
+  /** Left as text, since each leads back to itself through others. */
   circular: string[];
   /** Left as text, since listing one would change a value that is stored already. */
   wouldChange: string[];
-  /** Whether this value of a name would be read as a template, though it is none. */
-  isMistaken(name: string, value: string): boolean;
 }
 
-/**
- * `files` are the plaintexts that may refer to each other's names. Unless `expands`, every value stays text.
- * `named` are encrypted files to respect beside those that discovery finds in `folder`.
- */
+/** A password may have a `$` by accident, so a reference must name a variable of the files or have braces. */
+export function isTemplate({ name, value, isLiteral }: Assignment, { tool, defined }: Syntax): boolean {
+  if (!tool?.expand || isLiteral || hasCommand(value) || parseTemplate(value) === undefined) return false;
+  const braces = tool.isAssumed ? /(?<!\\)\$\{[\w.]+:?-/ : /(?<!\\)\$\{/;
+  return braces.test(value) || referencesIn(value).some((target) => target === name || defined.has(target));
+}
+
+/** `stored` gives the encrypted files that a name in `expand` would also apply to. */
 export async function planReferences(
-  files: Values[],
-  folder: string,
-  expands: boolean,
+  assignments: Assignment[],
+  syntax: Syntax,
+  { expand: listed = [], public: shown = [] }: Settings,
+  stored: () => Promise<Source[]>,
   context: Context,
-  named: Source[] = [],
 ): Promise<References> {
-  const { expand: listed = [], public: shown = [] } = await storedSettings(folder);
-  const defined = new Set(files.flatMap((values) => [...values.keys()]));
-  const refers = (value: string): boolean =>
-    parseTemplate(value) !== undefined && referencesIn(value).some((name) => defined.has(name));
-  // Braces are no accident, as the $ in a password is.
-  const isTemplate = (value: string): boolean =>
-    refers(value) || (/(?<!\\)\$\{/.test(value) && parseTemplate(value) !== undefined);
-  const needsOther = (value: string): boolean =>
-    (parseTemplate(value) ?? []).some((part) => typeof part !== 'string' && !part.fallback && !defined.has(part.name));
-  const pairs = files.flatMap((values) => [...values]);
   const targets = new Map<string, string[]>();
-  for (const [name, value] of expands ? pairs : []) {
-    if (refers(value)) targets.set(name, [...(targets.get(name) ?? []), ...referencesIn(value)]);
+  for (const { name, value } of assignments.filter((one) => isTemplate(one, syntax))) {
+    const others = referencesIn(value).filter((target) => target !== name);
+    targets.set(name, [...(targets.get(name) ?? []), ...others]);
   }
 
   const candidates = [...targets.keys()].filter((name) => !listed.includes(name));
   const circular = candidates.filter((name) => reachedFrom([name], targets).has(name));
-  const stored =
-    candidates.length > 0 ? await storedValues([...named, ...(await encryptedFilesIn(folder))], context) : [];
-  const isText = (value: string): boolean => !isTemplate(value) && (looksLikeTemplate(value) || value.includes('\\$'));
-  const texts = new Set(stored.flatMap(([name, value]) => (isText(value) ? [name] : [])));
+  const held = candidates.length > 0 ? await storedValues(await stored(), context) : [];
+  const texts = new Set(held.flatMap((one) => (isMistakable(one.value) && !isTemplate(one, syntax) ? one.name : [])));
   const wouldChange = candidates.filter((name) => texts.has(name));
   for (const name of [...circular, ...wouldChange]) targets.delete(name);
 
@@ -72,34 +66,40 @@ export async function planReferences(
     targets,
   );
   return {
-    templates: [...new Set([...listed, ...targets.keys()])],
     expand: candidates.filter((name) => targets.has(name)),
-    public: [...exposed].filter((name) => defined.has(name) && !isPublic(name, shown)),
-    incomplete: [
-      ...new Set(
-        pairs.flatMap(([name, value]) => (targets.has(name) && isTemplate(value) && needsOther(value) ? [name] : [])),
-      ),
-    ],
+    public: [...exposed].filter((name) => syntax.defined.has(name) && !isPublic(name, shown)),
     circular,
     wouldChange,
-    isMistaken: (name, value) =>
-      (targets.has(name) || listed.includes(name)) && looksLikeTemplate(value) && !(expands && isTemplate(value)),
   };
 }
 
-/** `expand` holds in every environment, so one where the name is a password must spell its `$` as `\$`. */
-export function withLiteralDollars<Content extends { variables: Values }>(
-  content: Content,
-  { isMistaken }: References,
-): Content {
-  const spelt = (name: string, value: string): string =>
-    isMistaken(name, value) ? value.replace(/(?<!\\)\$/g, '\\$$') : value;
-  return { ...content, variables: new Map([...content.variables].map(([name, value]) => [name, spelt(name, value)])) };
+/**
+ * The value to store. `listed` are the names in `expand`, which holds in every environment, so a password under such
+ * a name has its `$` escaped. Where another loader finds no value it puts in nothing, and dotsops refuses to start, so
+ * a reference gets an empty default if its name `isFromShell`. A template's own name always is.
+ */
+export function spelt(
+  assignment: Assignment,
+  syntax: Syntax,
+  listed: readonly string[],
+  isFromShell: (name: string) => boolean = () => false,
+): string {
+  const { name, value, isLiteral } = assignment;
+  if (isTemplate(assignment, syntax)) {
+    if (!listed.includes(name)) return value;
+    return value.replace(/(?<!\\)\$(?:([A-Za-z_]\w*)|\{([A-Za-z_][\w.]*)\})/g, (reference, bare, braced) => {
+      const target = bare ?? braced;
+      return target === name || isFromShell(target) ? `\${${target}:-}` : reference;
+    });
+  }
+  // A guess at the loader is no ground for taking a character out of a password.
+  const text = syntax.tool?.expand && !syntax.tool.isAssumed && !isLiteral ? withPlainDollars(value) : value;
+  return listed.includes(name) && isMistakable(text) ? text.replaceAll('$', '\\$$') : text;
 }
 
-/** Whether the loader would fill something in, or refuse it, if its name were listed. */
-function looksLikeTemplate(value: string): boolean {
-  return parseTemplate(value) === undefined || referencesIn(value).length > 0;
+/** Whether the loader would change this text, or refuse it, if its name were listed. */
+function isMistakable(value: string): boolean {
+  return parseTemplate(value) === undefined || referencesIn(value).length > 0 || value.includes('\\$');
 }
 
 /** The names that these refer to, directly or through other templates. */
@@ -110,12 +110,12 @@ function reachedFrom(names: string[], targets: Map<string, string[]>): Set<strin
 }
 
 /** Of every environment whose files the user can open. */
-async function storedValues(sources: Source[], context: Context): Promise<[name: string, value: string][]> {
-  const values: [string, string][] = [];
+async function storedValues(sources: Source[], context: Context): Promise<Assignment[]> {
+  const values: Assignment[] = [];
   for (const source of sources) {
     try {
       const [layer] = await runAsync(layersOf([source], { ...context, warn() {} }));
-      for (const { name, value } of layer?.variables.values() ?? []) values.push([name, value]);
+      for (const { name, value } of layer?.variables.values() ?? []) values.push({ name, value });
     } catch (error) {
       expected(error);
     }
