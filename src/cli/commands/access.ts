@@ -91,7 +91,11 @@ export const accessCommand: Command = command({
     if (action === 'replace' && !successor) throw usageError('replace needs a name and its new recipient', 'access');
     if (!key) throw usageError(`${action} needs a recipient, such as age1…`, 'access');
     if (successor && keyId(successor) === keyId(key))
-      return printLines([`${describeReader(key, naming(names))} is that key already.`, 'Nothing was changed.']);
+      return printLines([
+        `${describeReader(key, naming(names))} is that key already.`,
+        ...(flags.destroyed ? ['To list an earlier key as destroyed, give that key in place of the name.'] : []),
+        'Nothing was changed.',
+      ]);
     const { name, all, destroyed, force, 'keep-data-key': keepDataKey, 'dry-run': dryRun } = flags;
     const choices = { ...selection, successor, name, all, destroyed, force, keepDataKey, dryRun };
     const request: AccessRequest = { ...choices, action: action === 'add' ? 'add' : 'remove', keys: [key, ...others] };
@@ -131,11 +135,8 @@ async function report(plan: AccessPlan, request: AccessRequest, names: NamedKey[
   const { action, keys, name, dryRun } = request;
   const who = keys.map((each) => describeReader(each, (one) => name ?? naming(names)(one))).join(', ');
   const isChange = rules.length + files.length > 0;
-  if (
-    action === 'remove' &&
-    replacements.length + undone.length === 0 &&
-    !(await formerKey(describeKey(keys[0]), context))
-  ) {
+  const isIdle = action === 'remove' && !isChange && undone.length === 0;
+  if (isIdle && !(await formerKey(describeKey(keys[0]), context))) {
     throw new DotsopsError('INVALID_OPTION', {
       problem: `${shown(describeKey(keys[0]))} is in none of these rules and files`,
       details: notes,
@@ -145,7 +146,7 @@ async function report(plan: AccessPlan, request: AccessRequest, names: NamedKey[
   if (isChange) printLines(changeLines(plan, request, who));
   else if (action === 'add' && undone.length === 0)
     printLines([`${who} ${keys.length > 1 ? 'have' : 'has'} this access already.`]);
-  else if (undone.length === 0) printLines([`${who} is in none of these rules and files any more.`]);
+  else if (isIdle) printLines([`${who} is in none of these rules and files any more.`]);
   if (!isChange && name && replacements.length > 0) printLines(['Keeping that name in .sops.yaml.']);
   if (request.destroyed)
     printLines(['The old key is listed under audit.destroyed in package.json, as known to nobody.']);

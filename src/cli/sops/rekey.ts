@@ -2,9 +2,12 @@
 
 import fs from 'node:fs';
 import path from 'node:path';
-import { applyKeys, type KeyPlan, planKeys, type Rotated, rotateContent } from '../../edit/keys/rotate';
+import { type KeyPlan, planKeys, type Rotated, renderKeys, rotateContent } from '../../edit/keys/rotate';
 import { printable } from '../../errors';
 import { keysNotIn, listed } from '../../keys/recipients';
+import type { Context } from '../../load/settings';
+import { replaceFiles, retrying, undoInterrupted } from '../../platform/replace';
+import { homeOf } from '../../rules/proposal';
 import { credentialsStore } from '../../sources/stores/encrypted-credentials';
 import { findGoverned } from '../../team/access/governed';
 import { usageError } from '../arguments';
@@ -89,43 +92,76 @@ export const sopsUpdatekeys = command({
     if (flags.all && (words.length > 0 || flags.config !== (process.env.SOPS_CONFIG || undefined)))
       throw usageError('--all takes no file and no --config; name other rules in SOPS_CONFIG', 'updatekeys');
     if (!flags.all && words.length === 0) throw noFile('updatekeys');
+    await undoInterrupted('updatekeys');
     const files = flags.all ? await filesWithRules() : words;
     if (files.length === 0) throw usageError('no encrypted file here has a rule in .sops.yaml', 'updatekeys');
-    const asker = flags.yes ? undefined : newAsker();
-    let failures = 0;
-    try {
-      for (const file of files) {
-        await update(file, flags, flags['keep-data-key'], asker).catch((error) => {
+    const failed = new Set<string>();
+    /** Among several files, one that fails doesn't stop the others. */
+    const forEach = async <Item extends { file: string }, Result>(
+      items: Item[],
+      step: (item: Item) => Promise<Result[]>,
+    ): Promise<Result[]> => {
+      const results: Result[] = [];
+      for (const item of items.filter(({ file }) => !failed.has(file))) {
+        try {
+          results.push(...(await step(item)));
+        } catch (error) {
           if (files.length === 1) throw error;
           sayFailure(withPhrase(error));
-          failures++;
-        });
+          failed.add(item.file);
+        }
       }
-    } finally {
-      asker?.close();
-    }
-    return failures > 0 ? 1 : 0;
+      return results;
+    };
+    const asker = flags.yes ? undefined : newAsker();
+    const keepDataKey = flags['keep-data-key'];
+    const updates = await forEach(
+      files.map((file) => ({ file })),
+      ({ file }) => agreedUpdate(file, flags, keepDataKey, asker),
+    ).finally(() => asker?.close());
+    await retrying(async () => {
+      const rendered = await forEach(updates, async ({ file, plan, context }) => [
+        await renderKeys(file, plan, context),
+      ]);
+      await replaceFiles(rendered, 'updatekeys');
+    });
+    const updated = updates.filter(({ file }) => !failed.has(file));
+    for (const { file } of updated)
+      say(`${printable(file)} now has the recipients of its rule${keepDataKey ? '' : ', and a new data key'}.`);
+    if (updated.some(({ plan }) => keysNotIn(plan.current?.groups.flat() ?? [], plan.wanted.groups.flat()).length > 0))
+      say('Those removed still know the present secrets. See which to replace with: dotsops audit');
+    return failed.size > 0 ? 1 : 0;
   },
 });
 
 /** A damaged file is among them, so that it is reported. */
 async function filesWithRules(): Promise<string[]> {
-  const { files, proposals } = findGoverned(await keyContext());
+  const { config, files, proposals } = findGoverned(await keyContext());
   const governed = files.filter(({ rule, encrypted }) => rule && encrypted?.store !== credentialsStore);
-  return [...governed, ...proposals].map(({ path: file }) => path.relative('.', file));
+  const waiting = proposals.filter((proposal) => config && homeOf(proposal.path) === path.dirname(config.path));
+  return [...governed, ...waiting].map(({ path: file }) => path.relative('.', file));
 }
 
-async function update(file: string, flags: CommonFlags, keepDataKey: boolean, asker: Asker | undefined): Promise<void> {
+interface Update {
+  file: string;
+  plan: KeyPlan;
+  context: Context;
+}
+
+/** None if there is nothing to change, or the user says no. */
+async function agreedUpdate(
+  file: string,
+  flags: CommonFlags,
+  keepDataKey: boolean,
+  asker: Asker | undefined,
+): Promise<Update[]> {
   const context = await sopsContext(flags, file);
-  const name = printable(file);
   const plan = await planKeys(file, context, { config: flags.config, keepDataKey });
-  if (!plan) return say(`${name} is already up to date.`);
-  print(`${planLines(plan).join('\n')}\n`);
-  if (asker && !(await isAgreed(asker))) return say(`${name} is left unchanged.`);
-  await applyKeys(file, plan, context);
-  say(`${name} now has the recipients of its rule${keepDataKey ? '' : ', and a new data key'}.`);
-  if (keysNotIn(plan.current?.groups.flat() ?? [], plan.wanted.groups.flat()).length === 0) return;
-  say('Those removed still know its present secrets. See which to replace with: dotsops audit');
+  if (plan) say(`Syncing keys for file ${printable(file)}`);
+  if (plan) print(`${planLines(plan).join('\n')}\n`);
+  if (plan && (!asker || (await isAgreed(asker)))) return [{ file, plan, context }];
+  say(`${printable(file)} is ${plan ? 'left unchanged' : 'already up to date'}.`);
+  return [];
 }
 
 function planLines({ current, wanted }: KeyPlan): string[] {

@@ -2,7 +2,7 @@
 import { blame, DotsopsError, printable } from '../../errors';
 import { type Access, isSameAccess, parseRecipients, withNewestVersions } from '../../keys/recipients';
 import type { Context } from '../../load/settings';
-import { retrying } from '../../platform/replace';
+import { type Replacement, replaceFiles, retrying } from '../../platform/replace';
 import { type ConfigChoice, findConfig, lackOfKeys, ruleFor } from '../../rules/config';
 import { wantedAccess } from '../../rules/creation-rule';
 import { sopsFileOf } from '../../sops/file';
@@ -11,9 +11,8 @@ import { type Content, notEncrypted } from '../../sources/source';
 import { sourceOf } from '../../sources/stores';
 import { isAgeFile } from '../../sources/stores/sops-and-age';
 import { runAsync } from '../../task';
-import { saveFile } from '../file/change';
-import { checkIsWritable, type OpenFile, type OpenOptions, openContent, openFile, readExisting } from '../file/open';
-import { changeRFile, isLockbox } from '../file/r-files';
+import { checkIsWritable, type OpenFile, type OpenOptions, openContent, readExisting } from '../file/open';
+import { isLockbox, openRFile } from '../file/r-files';
 import { renderFile } from '../file/render';
 import { ageRecipientsIn, ageRecipientsOf } from './age-recipients';
 import { type AccessChange, changedAccess, checkKeepsReaders, checkRecipients, rekeyed, withReaders } from './rekey';
@@ -58,7 +57,9 @@ export interface KeyPlan {
   /** Undefined for a whole age file, which doesn't name its recipients, and for a lockbox, whose list may be untrue. */
   current: Access | undefined;
   wanted: Access;
-  keepDataKey: boolean;
+  /** As it was when the plan was made. */
+  rule: Access;
+  choice: KeyChoice;
 }
 
 export interface KeyChoice extends ConfigChoice {
@@ -67,7 +68,6 @@ export interface KeyChoice extends ConfigChoice {
 
 /** What would change, or undefined if nothing. It needs no key, but may ask a service for a key's version. */
 export async function planKeys(file: string, context: Context, choice: KeyChoice): Promise<KeyPlan | undefined> {
-  const { keepDataKey = false } = choice;
   const content = await readExisting(file);
   if (!isLockbox(content)) checkIsWritable(sourceOf(content, 'listed'));
   const config = findConfig(context, choice, file);
@@ -83,27 +83,41 @@ export async function planKeys(file: string, context: Context, choice: KeyChoice
     }
     if (isAgeFile(content) || isLockbox(content)) {
       ageRecipientsIn(rule);
-      return { current: undefined, wanted: rule, keepDataKey };
+      return { current: undefined, wanted: rule, rule, choice };
     }
     const current = accessIn(content);
     const wanted = await runAsync(withNewestVersions(wantedAccess(rule, current), current, context));
-    if (keepDataKey) checkKeepsReaders(current, wanted);
-    return isSameAccess(current, wanted) ? undefined : { current, wanted, keepDataKey };
+    if (choice.keepDataKey) checkKeepsReaders(current, wanted);
+    return isSameAccess(current, wanted) ? undefined : { current, wanted, rule, choice };
   } catch (error) {
     throw blame(content.origin, error);
   }
 }
 
-export async function applyKeys(path: string, { wanted, keepDataKey }: KeyPlan, context: Context): Promise<boolean> {
-  if (await changeRFile(path, context, (documents) => documents, { access: wanted })) return true;
-  return retrying(async () => {
-    const file = await openFile(path, context);
-    try {
-      return await saveFile(await withReaders(file, wanted, context, keepDataKey), file.documents, context);
-    } catch (error) {
-      throw blame(file.origin, error);
+/** The file as it is now, for the readers of the plan. */
+export async function renderKeys(path: string, plan: KeyPlan, context: Context): Promise<Replacement> {
+  const { wanted, rule, choice } = plan;
+  const content = await readExisting(path);
+  try {
+    // Someone may have been removed while the user was asked.
+    if (!isSameAccess(rule, ruleFor(findConfig(context, choice, path), path) ?? { groups: [], threshold: 1 })) {
+      throw new DotsopsError('WRITE_FAILED', {
+        problem: 'its rule in .sops.yaml has changed meanwhile, so it is left as it is',
+        remedy: 'Try again.',
+      });
     }
-  });
+    const lockbox = await openRFile(content, context, { access: wanted });
+    if (lockbox) return { path, bytes: await lockbox.render(lockbox.documents), expected: content.bytes };
+    const file = await withReaders(await openContent(content, context), wanted, context, choice.keepDataKey === true);
+    return { path, bytes: await renderFile(file, file.documents, context), expected: content.bytes };
+  } catch (error) {
+    throw blame(content.origin, error);
+  }
+}
+
+export async function applyKeys(path: string, plan: KeyPlan, context: Context): Promise<true> {
+  await retrying(async () => replaceFiles([await renderKeys(path, plan, context)]));
+  return true;
 }
 
 function accessIn({ text, origin }: Content): Access {

@@ -1,6 +1,9 @@
 /** Random histories of a team, against a model that knows only who was granted which environment. */
+
+import crypto from 'node:crypto';
 import fs from 'node:fs';
 import path from 'node:path';
+import { armor, Decrypter } from 'age-encryption';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { DotsopsError, decrypt } from '../../../src/entries/index';
@@ -20,6 +23,9 @@ const KINDS = [
   'add',
   'remove',
   'remove',
+  'set',
+  'set',
+  'updatekeys',
   'file',
   'package',
   'environment',
@@ -47,6 +53,14 @@ class History {
   ]);
   private readonly proposals = new Map<string, { target: string; name: string }>();
   private count = 0;
+  /** Every ciphertext of every commit, with whoever was meant to read it at any time when a file held it. */
+  private readonly meantFor = new Map<string, Set<Person>>();
+  /** The data keys that each guest can unwrap from any commit, by their wrapped form. */
+  private readonly dataKeys = {
+    bob: new Map<string, Uint8Array | undefined>(),
+    carol: new Map<string, Uint8Array | undefined>(),
+  };
+  private readonly blobs = new Set<string>();
 
   constructor(private readonly repo: Repository) {}
 
@@ -54,6 +68,8 @@ class History {
     const { kind, pick } = step;
     const [target, { environment }] = pickOf([...this.files], pick);
     if (kind === 'add' || kind === 'remove') this.changeAccess(kind, step);
+    if (kind === 'set') this.set(target);
+    if (kind === 'updatekeys') this.updateKeys(step);
     if (kind === 'file') this.make(path.dirname(target), environment, step);
     if (kind === 'package') this.make(`apps/p${this.count++}`, environment, step);
     if (kind === 'environment') this.make(path.dirname(target), pickOf(['development', 'staging', 'test'], pick), step);
@@ -82,6 +98,63 @@ class History {
     const who = action === 'add' ? [this.repo[guest].recipient, '--name', guest] : [guest];
     const flags = scope === 'all' || scope === 'general' ? [`--${scope}`] : ['--env', scope];
     succeeded(this.repo.cli(['access', action, ...who, ...flags]));
+  }
+
+  private set(file: string): void {
+    const value = `value-${this.count++}`;
+    // Each file has a name of its own, whose earlier values stay in history.
+    const name = `S${[...this.files.keys()].indexOf(file)}`;
+    succeeded(this.repo.cli(['set', name, value, '-f', file]));
+    this.store(file, name, value);
+  }
+
+  /** `access` makes the new rules, and its changes to the files are then taken back and left to `updatekeys`. */
+  private updateKeys(step: Step): void {
+    const isAnywhere = [...this.grants.values()].some((readers) => readers.has(step.guest));
+    this.changeAccess(isAnywhere ? 'remove' : 'add', step);
+    this.repo.git('checkout', '--', '.', ':!.sops.yaml');
+    succeeded(this.repo.cli(['updatekeys', '--all', '-y']));
+  }
+
+  private commit(): void {
+    this.repo.git('add', '-A');
+    this.repo.git('commit', '-qm', 'Change', '--allow-empty');
+    for (const [file, readers] of this.intended()) {
+      for (const [ciphertext] of this.repo.read(file).matchAll(CIPHERTEXT))
+        this.meantFor.set(ciphertext, new Set([...(this.meantFor.get(ciphertext) ?? []), ...readers]));
+    }
+  }
+
+  private intended(): [file: string, readers: Set<Person>][] {
+    return [...this.files.keys(), ...this.proposals.keys()].map((file) => [
+      file,
+      this.readersOf(this.files.get(this.proposals.get(file)?.target ?? file)?.environment ?? ''),
+    ]);
+  }
+
+  /** With all the data keys that git's history gives them, a guest opens exactly what was stored while they were a reader. */
+  async verifyHistory(): Promise<void> {
+    this.commit();
+    const objects = this.repo.git('rev-list', '--all', '--objects').matchAll(/^(\w+) .*\.(?:env|yaml|json)$/gm);
+    const ids = [...objects].map(([, id = '']) => id).filter((id) => !this.blobs.has(id));
+    const text = this.repo.tryGit(['cat-file', '--batch'], { input: ids.map((id) => `${id}\n`).join('') }).stdout;
+    for (const id of ids) this.blobs.add(id);
+    for (const [ciphertext] of text.matchAll(CIPHERTEXT)) expect(this.meantFor.has(ciphertext)).toBe(true);
+    const armors =
+      text
+        .replaceAll('\\n', '\n')
+        .replace(/^ +/gm, '')
+        .match(/-----BEGIN AGE.*?END AGE.*?-----/gs) ?? [];
+    for (const guest of GUESTS) {
+      const [decrypter, held] = [new Decrypter(), this.dataKeys[guest]];
+      decrypter.addIdentity(this.repo[guest].identity);
+      for (const wrapped of armors.filter((one) => !held.has(one)))
+        held.set(wrapped, await decrypter.decrypt(armor.decode(wrapped)).catch(() => undefined));
+      const keys = [...held.values()].filter((key) => key !== undefined);
+      const all = [...this.meantFor];
+      const opened = all.filter(([ciphertext]) => keys.some((key) => opens(key, ciphertext)));
+      expect(opened, guest).toEqual(all.filter(([, readers]) => readers.has(guest)));
+    }
   }
 
   private make(folder: string, environment: string, { pick, bySops }: Step): void {
@@ -115,15 +188,13 @@ class History {
   private merge(target: string, step: Step): void {
     const { git, cli } = this.repo;
     const name = `K${this.count++}`;
-    const commit = () => [git('add', '-A'), git('commit', '-qm', name, '--allow-empty')];
-    commit();
     git('checkout', '-qb', name);
     succeeded(cli(['set', name, 'merged', '-f', target]));
-    commit();
+    this.commit();
     git('checkout', '-q', 'main');
     const isReader = this.readersOf(this.files.get(target)?.environment ?? '').has(step.guest);
     this.changeAccess(isReader ? 'remove' : 'add', step);
-    commit();
+    this.commit();
     git('merge', '--no-edit', name);
     this.store(target, name, 'merged');
   }
@@ -133,10 +204,9 @@ class History {
     const { repo } = this;
     const waiting = fs.existsSync(repo.at(PROPOSALS)) ? fs.readdirSync(repo.at(PROPOSALS)) : [];
     expect(waiting.map((name) => `${PROPOSALS}/${name}`).sort()).toEqual([...this.proposals.keys()].sort());
-    for (const file of [...this.files.keys(), ...this.proposals.keys()]) {
-      const { environment = '' } = this.files.get(this.proposals.get(file)?.target ?? file) ?? {};
+    for (const [file, intended] of this.intended()) {
       const readers = PEOPLE.filter((person) => (bySops ? repo.opens(file, repo[person]) : this.read(file, person)));
-      expect(readers, file).toEqual(PEOPLE.filter((person) => this.readersOf(environment).has(person)));
+      expect(readers, file).toEqual(PEOPLE.filter((person) => intended.has(person)));
     }
     for (const [file, { values }] of this.files) expect(this.read(file, 'alice'), file).toEqual(values);
   }
@@ -151,17 +221,41 @@ class History {
   }
 }
 
+/** A name with its encrypted value, in any of the formats. */
+const CIPHERTEXT = /\b(?!mac\b|sops_)\w+"?(?:=|: )"?ENC\[AES256_GCM,data:[^\]]*\]/g;
+
+/** By AES-GCM alone. All the files are flat, so a value's name is its additional data. */
+function opens(key: Uint8Array, line: string): boolean {
+  const [, name, ...parts] = /^(\w+).*?data:(.*),iv:(.*),tag:(.*),type/.exec(line) ?? [];
+  const [data, iv, tag] = parts.map((part) => Buffer.from(part, 'base64'));
+  const decipher = crypto
+    .createDecipheriv('aes-256-gcm', key, iv)
+    .setAuthTag(tag)
+    .setAAD(Buffer.from(`${name}:`));
+  try {
+    decipher.update(data);
+    decipher.final();
+    return true;
+  } catch {
+    return false;
+  }
+}
+
 function pickOf<Item>(items: Item[], pick: number): Item {
   return items[pick % items.length];
 }
 
-test('after each step of a random history, exactly the intended keys open each file', { timeout: 0 }, async () => {
+test('after each step of a random history, exactly the intended keys open each file and each commit', {
+  timeout: 0,
+}, async () => {
   const property = fc.asyncProperty(fc.noBias(fc.array(STEP, { minLength: 16, maxLength: 16 })), async (steps) => {
     const repo = await repository({ 'secrets.env': 'A=first\n', 'secrets.production.env': 'A=first\n' });
     const history = new History(repo);
+    await history.verifyHistory();
     for (const step of steps) {
       history.take(step);
       history.verify(false);
+      await history.verifyHistory();
     }
     history.verify(true);
     succeeded(repo.cli(['check']));

@@ -211,6 +211,80 @@ describe('changes to the keys', () => {
     expect(repo.opens('secrets.env', repo.bob)).toBe(true);
   });
 
+  const grant =
+    (repo: Repository, { recipient }: { recipient: string }) =>
+    () =>
+      succeeded(repo.cli(['access', 'add', recipient]));
+
+  test.each([
+    ['merge', 'main', ['merge', 'topic']],
+    ['merge into the branch', 'topic', ['merge', 'main']],
+    ['rebase', 'topic', ['rebase', 'main']],
+    ['rebase of the grant', 'main', ['rebase', 'topic']],
+  ])('a grant to someone who had once left goes through a %s with new values', async (_, branch, line) => {
+    const repo = await repository(ENV, withBob);
+    succeeded(repo.cli(['access', 'remove', repo.bob.recipient]));
+    repo.commit();
+    repo.diverge(() => set(repo, 'NEW', 'new'), grant(repo, repo.bob));
+    repo.git('checkout', '-q', branch);
+    repo.git(...line);
+    expect([repo.opens('secrets.env', repo.bob), loaded(repo).NEW]).toEqual([true, 'new']);
+  });
+
+  test('a grant is pulled over a value that is not committed, also in a shallow clone', async () => {
+    const repo = await repository(ENV);
+    set(repo, 'A', 'second');
+    repo.commit();
+    repo.git('clone', '-q', '--depth', '1', `file://${repo.folder}`, '../clone');
+    succeeded(repo.cli(['init'], { cwd: '../clone' }));
+    succeeded(repo.cli(['set', 'NEW', 'new'], { cwd: '../clone' }));
+    grant(repo, repo.bob)();
+    repo.commit();
+    repo.git('-C', '../clone', 'pull', '--rebase', '--autostash');
+    expect(repo.sops('decrypt', '../clone/secrets.env')).toContain('NEW=new');
+    expect(repo.opens('../clone/secrets.env', repo.bob)).toBe(true);
+  });
+
+  test('the same grant on both sides merges, under a data key that neither had', async () => {
+    const repo = await repository(ENV);
+    const keys: unknown[] = [];
+    const side = (name: string) => () => {
+      grant(repo, repo.bob)();
+      set(repo, name, 'new');
+      keys.push(repo.dataKey('secrets.env'));
+    };
+    repo.diverge(side('THEIRS'), side('OURS'));
+    repo.git('merge', 'topic');
+    expect(loaded(repo)).toMatchObject({ OURS: 'new', THEIRS: 'new' });
+    expect([repo.opens('secrets.env', repo.bob), keys.includes(repo.dataKey('secrets.env'))]).toEqual([true, false]);
+  });
+
+  test('a grant on each side conflicts, and edit gives the file to both newcomers', async () => {
+    const repo = await repository(ENV);
+    repo.diverge(grant(repo, repo.bob), grant(repo, repo.carol));
+    expect(repo.tryGit(['merge', 'topic']).stderr).toContain('both sides changed the data key, the recipients');
+    repo.write('.sops.yaml', rulesFor(repo.alice.recipient, repo.bob.recipient, repo.carol.recipient));
+    expect(takeTheirs(repo)).toBe(ENV['secrets.env']);
+    expect([repo.bob, repo.carol].map((person) => repo.opens('secrets.env', person))).toEqual([true, true]);
+  });
+
+  test.each([
+    ['one side added to the file alone', undefined, 'merge'],
+    ['one side added to the file alone', undefined, 'cherry-pick'],
+    ['one side took out of the rule alone', withBob, 'merge'],
+  ])('no value is stored for a reader whom %s (%#)', async (_, rules, action) => {
+    const repo = await repository(ENV, rules);
+    const unlist = () =>
+      rules
+        ? [repo.write('.sops.yaml', rulesFor(repo.alice.recipient)), set(repo, 'A', 'theirs')]
+        : repo.sops('rotate', '-i', '--add-age', repo.bob.recipient, 'secrets.env');
+    repo.diverge(unlist, () => set(repo, 'NEW', 'new'));
+    expect(repo.tryGit([action, 'topic']).stderr).toContain(`doesn't list ${repo.bob.recipient}`);
+    expectConflict(repo);
+    takeTheirs(repo);
+    expect([repo.opens('secrets.env', repo.bob), loaded(repo).NEW]).toEqual([false, 'new']);
+  });
+
   test('on both sides conflict, and edit gives a new key to all but the removed', async () => {
     const repo = await repository(ENV, withBob);
     const keys: unknown[] = [];
