@@ -2,7 +2,7 @@
 
 import { toUtf8 } from '../bytes';
 import { changeFile, setByIndex, unsetByIndex } from '../edit/file/change';
-import { encryptContent, encryptData } from '../edit/file/create';
+import { encryptContent, encryptData, ruleBasis } from '../edit/file/create';
 import { readExisting } from '../edit/file/open';
 import { applyKeys, planKeys, rotateContent } from '../edit/keys/rotate';
 import { documentsWith } from '../edit/variables/variables';
@@ -60,8 +60,9 @@ export async function encryptFile(file: PathLike, options: EncryptOptions = {}):
   const create = { ...createOptionsFor(options), inputFormat: options.format };
   await retrying(async () => {
     const content = await readExisting(path);
+    const basis = ruleBasis(path, context, create);
     const bytes = await encryptContent(content, path, context, create);
-    await replaceFiles([{ path, bytes, expected: content.bytes, reachesLinks: true }]);
+    await replaceFiles([{ path, bytes, expected: content.bytes, reachesLinks: true, basis }]);
   });
 }
 

@@ -11,7 +11,7 @@ import { COVERAGE_KINDS, type Coverage, matcherFor, walk } from './coverage';
 import { FLAT_PREFIX } from './file';
 import type { MasterKey, Metadata } from './metadata';
 import { compileRegex } from './plain-regex';
-import { type DataKey, decryptValue, plaintextOf, startMac } from './value';
+import { type DataKey, decryptValue, ivOf, plaintextOf, startMac } from './value';
 
 const IV_BYTES = 32;
 
@@ -23,8 +23,12 @@ export interface Encrypted {
   hasNewCiphertext: boolean;
 }
 
-export function encryptValue(value: Scalar | Comment, aad: string, key: DataKey): string {
-  const iv = crypto.randomBytes(IV_BYTES);
+export function encryptValue(
+  value: Scalar | Comment,
+  aad: string,
+  key: DataKey,
+  iv: Uint8Array = crypto.randomBytes(IV_BYTES),
+): string {
   const cipher = crypto.createCipheriv('aes-256-gcm', key.bytes, iv, { authTagLength: TAG_BYTES });
   cipher.setAAD(fromUtf8(aad));
   const data = toBase64(Buffer.concat([cipher.update(bytesOf(value)), cipher.final()]));
@@ -32,7 +36,10 @@ export function encryptValue(value: Scalar | Comment, aad: string, key: DataKey)
   return `ENC[AES256_GCM,data:${data},iv:${toBase64(iv)},tag:${toBase64(cipher.getAuthTag())},type:${type}]`;
 }
 
-/** `before` is the file as it was decrypted under the same key. What is unchanged since then keeps its ciphertext. */
+/**
+ * `before` is the file as it was decrypted under the same key, and has no document only if the key is new.
+ * What is unchanged since then keeps its ciphertext.
+ */
 export function encryptDocuments(
   documents: Mapping[],
   { coverage, macOnlyEncrypted }: Pick<Metadata, 'coverage' | 'macOnlyEncrypted'>,
@@ -77,12 +84,15 @@ class Ciphertexts {
   private readonly earlier = new Map<string, string[]>();
   private readonly identities = new Map<string, string>();
   private readonly used = new Set<string>();
+  /** The IVs that were carried over to a new key. Undefined for a key that has been used before. */
+  private readonly carried: Set<string> | undefined;
 
   constructor(
     before: Mapping[],
     coverage: Coverage,
     private readonly key: DataKey,
   ) {
+    this.carried = before.length === 0 ? new Set() : undefined;
     const note = <Value extends Scalar | Comment>(value: Value, aad: string, stored: string | undefined): Value => {
       if (stored === undefined) return value;
       const identity = identityOf(value, aad);
@@ -110,9 +120,20 @@ class Ciphertexts {
       while (text !== undefined && this.used.has(text));
     }
     this.hasNew ||= text === undefined;
-    text ??= encryptValue(value, aad, this.key);
+    text ??= encryptValue(value, aad, this.key, this.earlierIv(value));
     if (text.startsWith('ENC[')) this.used.add(text);
     return text;
+  }
+
+  /**
+   * As in sops, a value keeps its IV under a new data key, which shows without a key that it is the same value.
+   * GCM must never use an IV twice with one key, so only a key that has encrypted nothing gets one, and only once.
+   */
+  private earlierIv({ ciphertext = '' }: Scalar | Comment): Uint8Array | undefined {
+    const iv = this.carried && ivOf(ciphertext);
+    if (iv?.length !== IV_BYTES || this.carried?.has(toBase64(iv))) return undefined;
+    this.carried?.add(toBase64(iv));
+    return iv;
   }
 
   /** A ciphertext that a value brings along, as in a merge, counts only if it really is that value's. */

@@ -18,6 +18,11 @@ export function isCiphertext(text: string): boolean {
   return CIPHERTEXT.test(text);
 }
 
+export function ivOf(text: string): Uint8Array | undefined {
+  const iv = CIPHERTEXT.exec(text)?.[3];
+  return iv === undefined ? undefined : fromBase64(iv);
+}
+
 /** Undefined unless `text` is a value that was encrypted under this key, at the path that `aad` spells. */
 export function decryptValue(text: string, aad: string, key: DataKey): Scalar | Comment | undefined {
   const match = CIPHERTEXT.exec(text);

@@ -1,7 +1,7 @@
 /** `dotsops propose` and `dotsops accept`. */
 import { DotsopsError, shown } from '../../errors';
 import { describeReader, type NameOf, namingFor } from '../../keys/names';
-import { replaceFiles } from '../../platform/replace';
+import { replaceFiles, undoInterrupted } from '../../platform/replace';
 import { runAsync } from '../../task';
 import { findGoverned } from '../../team/access/governed';
 import { type Acceptance, planAcceptance, steersProcess } from '../../team/proposals/accept';
@@ -18,8 +18,8 @@ import { command } from '../command';
 import { changingContext, contextFor, FILE_FLAGS, sameFiles, sayNotesOnWrite } from '../context';
 import { say } from '../output';
 import { agrees } from '../question';
-import { inputValue } from './hidden-input';
 import { ignoredNote } from './init';
+import { valueFromInput } from './variables';
 
 export const proposeCommand = command({
   name: 'propose',
@@ -35,15 +35,7 @@ export const proposeCommand = command({
   async run({ flags, words: [name = '', given] }) {
     const context = await changingContext(flags, 'propose');
     const propose = await proposer(name, context);
-    const value = given ?? (await inputValue(name, ['propose', ...sameFiles(flags)]));
-    // `false | dotsops propose TOKEN` must not pass for a wish to erase the secret.
-    if (given === undefined && value === '') {
-      throw new DotsopsError('INVALID_VALUE', {
-        problem: 'there was no value on stdin, so nothing was proposed',
-        remedy: 'For an empty one:',
-        command: ['dotsops', 'propose', ...sameFiles(flags), name, ''],
-      });
-    }
+    const value = given ?? (await valueFromInput(name, ['propose', ...sameFiles(flags)]));
     const { path, label, target, recipients } = await propose(value);
     const nameOf = await runAsync(namingFor(path, context.machine));
     const lines = [
@@ -69,9 +61,10 @@ export const acceptCommand = command({
   flags: {
     yes: { short: 'y', help: 'Do not ask' },
     reject: { help: 'Delete the proposals, and store nothing' },
-    force: { help: 'Also take a name that steers a process, such as NODE_OPTIONS, or is in "expand"' },
+    force: { help: 'Also replace a newer value, and take a name that steers a process or is in "expand"' },
   },
   async run({ flags, words }) {
+    await undoInterrupted('accept');
     const context = await contextFor({ file: [], env: undefined });
     const governed = findGoverned(context);
     const waiting = waitingProposals(governed, context);
@@ -90,7 +83,7 @@ export const acceptCommand = command({
     for (const { name, target } of acceptances) await sayNotesOnWrite(name, '', target, context);
     if (!flags.yes && !(await agrees())) return say('Nothing was changed.');
     // If a file has changed since it was shown, this fails: the answer was about something else.
-    await replaceFiles(replacements);
+    await replaceFiles(replacements, 'accept');
     deleteProposals(chosen);
     const left = waiting.filter((one) => !chosen.includes(one));
     if (left.length > 0) say(['These are still waiting:', ...left.map(describeWaiting)].join('\n'));

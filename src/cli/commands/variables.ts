@@ -5,9 +5,8 @@ import { appendToGithubEnv, githubMasks } from '../../deliver/github';
 import { sopsFilesAmong } from '../../edit/init/init';
 import { overridingFile } from '../../edit/variables/local';
 import { unknownVariable } from '../../edit/variables/names';
-import { localChanger, type SetOptions, unsetVariable, variableSetter } from '../../edit/variables/variables';
-import { amended, expected, printable, shellLine, shown } from '../../errors';
-import { valueBeside } from '../../inspect/around-a-write';
+import { localChanger, unsetVariable, variableSetter } from '../../edit/variables/variables';
+import { amended, DotsopsError, expected, printable, shellLine, shown } from '../../errors';
 import { listed } from '../../keys/recipients';
 import { foldName, type Variable } from '../../load/names';
 import { readVariables } from '../../load/pipeline';
@@ -43,13 +42,19 @@ function writingContext(flags: FlagValues<typeof WRITE_FLAGS>, name: string): Pr
   return contextFor(flags);
 }
 
-async function setLocally(
-  name: string,
-  getValue: () => Promise<string>,
-  context: Context,
-  neverErase: SetOptions['neverErase'],
-): Promise<void> {
-  const changeTo = await localChanger(name, context, { neverErase });
+/** Empty input is what a command that failed leaves, so only a value on the command line can be empty. */
+export async function valueFromInput(name: string, words: string[]): Promise<string> {
+  const value = await inputValue(name, words);
+  if (value !== '') return value;
+  throw new DotsopsError('INVALID_VALUE', {
+    problem: 'the input is empty, so nothing was changed',
+    remedy: 'Check the command that gives the input. If the value is meant to be empty, run:',
+    command: ['dotsops', ...words, name, ''],
+  });
+}
+
+async function setLocally(name: string, getValue: () => Promise<string>, context: Context): Promise<void> {
+  const changeTo = await localChanger(name, context);
   const value = await getValue();
   const { label, path: file = label, outcome } = await changeTo(value);
   if (outcome === 'made') say(`Made ${label}, which is plaintext and for you alone.`);
@@ -99,14 +104,12 @@ export const setCommand = command({
       throw usageError(`${shown(name)} is a file, not a name; use: dotsops set -f FILE NAME`, 'set');
     }
     const context = await writingContext(flags, 'set');
-    // Only a value on the command line is sure to be meant when it is empty.
-    const neverErase = given === undefined ? (file: string) => runAsync(valueBeside(name, file, context)) : undefined;
     const words = ['set', ...sameFiles(flags), ...(flags.local ? ['--local'] : [])];
-    const getValue = async (): Promise<string> => given ?? inputValue(name, words);
-    if (flags.local) return setLocally(name, getValue, context, neverErase);
+    const getValue = async (): Promise<string> => given ?? valueFromInput(name, words);
+    if (flags.local) return setLocally(name, getValue, context);
     const orPropose = (error: unknown): Promise<never> => offerProposal(error, name, flags, context);
     const makeEnvironment = flags.env !== undefined;
-    const setTo = await variableSetter(name, context, { makeEnvironment, neverErase }).catch(orPropose);
+    const setTo = await variableSetter(name, context, { makeEnvironment }).catch(orPropose);
     const value = await getValue();
     for (const { label, path, outcome, recipients } of await setTo(value).catch(orPropose)) {
       if (outcome === 'made') {
@@ -170,9 +173,11 @@ export const listCommand = command({
   summary: "Prints each variable's name and file, and no values",
   examples: ['dotsops list', 'dotsops list --env production'],
   words: [0, 0],
-  flags: FILE_FLAGS,
+  flags: { json: { help: 'Print JSON' }, ...FILE_FLAGS },
   async run({ flags }) {
     const variables = [...(await runAsync(readVariables(await contextFor(flags)))).values()];
+    const rows = variables.map(({ name, source }) => ({ name, file: source.label }));
+    if (flags.json) return print(`${JSON.stringify(rows, undefined, 2)}\n`);
     if (variables.length === 0)
       return say(
         `There are no variables yet. Add one with: ${shellLine(['dotsops', 'set', ...sameFiles(flags), 'NAME'])}`,

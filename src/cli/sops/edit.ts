@@ -4,19 +4,27 @@ import fs from 'node:fs';
 import os from 'node:os';
 import path from 'node:path';
 import tty from 'node:tty';
+import util from 'node:util';
 import { savedText } from '../../bytes';
 import { type Draft, draftOf } from '../../edit/file/change';
-import { newAgeFile, newFile } from '../../edit/file/create';
+import { newAgeFile, newFile, ruleBasis } from '../../edit/file/create';
 import { NEW_R_FILES } from '../../edit/file/new-r-files';
 import { type OpenFile, openContent, readExisting, readIfThere } from '../../edit/file/open';
 import { formatOfPlaintext } from '../../edit/file/plaintext';
 import { openRFile } from '../../edit/file/r-files';
 import { amended, blame, DotsopsError, type ErrorCode, expected, printable, systemCode } from '../../errors';
 import type { Context } from '../../load/settings';
+import { statsOf } from '../../platform/descriptors';
 import { runProgram } from '../../platform/foreground';
 import { commandWords, findProgram, searchingOnlyPath } from '../../platform/launch';
 import { withPrivateFolder } from '../../platform/private-folder';
-import { checkWritable, replaceFiles, wasChangedMeanwhile, writeFailed } from '../../platform/replace';
+import {
+  checkWritable,
+  type Replacement,
+  replaceFiles,
+  wasChangedMeanwhile,
+  writeFailed,
+} from '../../platform/replace';
 import { askTerminal } from '../../platform/terminal';
 import type { Content } from '../../sources/source';
 import { runAsync } from '../../task';
@@ -63,9 +71,15 @@ export const sopsEdit = command({
   async run({ flags, words: [file] }) {
     if (file === undefined) throw noFile('edit');
     const context = await sopsContext(flags, file);
-    const content = await readIfThere(file);
-    const draft = await draftFor(file, content, flags, context);
+    const first = await versionOf(file, flags, context);
     await checkWritable(file).catch((error) => Promise.reject(withStatus(STATUS.unwritable, error)));
+    let latest = first;
+    const encrypt = async (edited: Uint8Array): Promise<Uint8Array> => {
+      // Someone may have changed who reads the file while the editor was open.
+      latest = (await versionOf(file, flags, context, latest).catch((error) => void expected(error))) ?? latest;
+      return latest.draft.encrypt(edited);
+    };
+    const draft = { ...first.draft, encrypt };
     const piped = await pipedText();
     const name = path.basename(file).replace(/(?<=[^.])\.age$/, '');
     const bytes = await (piped ? replaceDraft(draft, piped) : editDraft(draft, name));
@@ -73,10 +87,28 @@ export const sopsEdit = command({
       say('File has not changed, exiting.');
       return STATUS.unchanged;
     }
-    await save(file, bytes, content?.bytes ?? null);
-    return content || flags.store ? undefined : sayIfFirstFile(file);
+    // If only its keys have changed, the edit still applies.
+    const { original } = Buffer.compare(first.draft.plaintext, latest.draft.plaintext) === 0 ? latest : first;
+    await save({ path: file, bytes, expected: original, basis: latest.basis });
+    return original || flags.store ? undefined : sayIfFirstFile(file);
   },
 });
+
+interface Version extends Pick<Replacement, 'basis'> {
+  /** Null for a new file. */
+  original: Uint8Array | null;
+  draft: Draft;
+}
+
+/** The file as it is now. The draft of `known` serves while it holds, so that no key is asked for twice. */
+async function versionOf(file: string, flags: EditFlags, context: Context, known?: Version): Promise<Version> {
+  const basis = ruleBasis(file, context, flags);
+  const content = await readIfThere(file);
+  const original = content?.bytes ?? null;
+  const holds =
+    util.isDeepStrictEqual(original, known?.original) && (content || util.isDeepStrictEqual(basis, known?.basis));
+  return { original, basis, draft: known && holds ? known.draft : await draftFor(file, content, flags, context) };
+}
 
 async function draftFor(
   name: string,
@@ -118,9 +150,10 @@ async function blankFile(name: string, flags: EditFlags, context: Context): Prom
 }
 
 /** If the file can't be written, or someone else changed it meanwhile, the edit is kept elsewhere, encrypted. */
-async function save(file: string, bytes: Uint8Array, original: Uint8Array | null): Promise<void> {
+async function save(replacement: Replacement): Promise<void> {
+  const { path: file, bytes } = replacement;
   try {
-    await replaceFiles([{ path: file, bytes, expected: original }]);
+    await replaceFiles([replacement]);
   } catch (error) {
     const cause = expected(error);
     const copy = await keepCopy(file, bytes);
@@ -161,7 +194,7 @@ const FALLBACKS = process.platform === 'win32' ? ['notepad.exe'] : ['vim', 'nano
 
 const MOST_UNATTENDED_ROUNDS = 10;
 
-/** What the user can put right in the editor. */
+/** What the user can put right in the editor, or beside it. */
 const CORRECTABLE: ErrorCode[] = [
   'PARSE_ERROR',
   'INVALID_VALUE',
@@ -169,6 +202,7 @@ const CORRECTABLE: ErrorCode[] = [
   'MERGE_CONFLICT',
   'NAME_COLLISION',
   'LIMIT_EXCEEDED',
+  'UNKNOWN_RECIPIENT',
 ];
 
 /** The encrypted result, or undefined if the text was left as it was. `name` lets the editor tell the syntax. */
@@ -203,7 +237,7 @@ function editDraft(draft: Draft, name: string): Promise<Uint8Array | undefined> 
 
 /** With no editor set, what comes through a pipe or from a file is the new text, as in agenix. */
 async function pipedText(): Promise<Uint8Array | undefined> {
-  if (process.env.SOPS_EDITOR || process.env.EDITOR || tty.isatty(0) || fs.fstatSync(0).isCharacterDevice())
+  if (process.env.SOPS_EDITOR || process.env.EDITOR || tty.isatty(0) || statsOf(0)?.isCharacterDevice())
     return undefined;
   const bytes = await readStdin();
   if (bytes.length > 0) return bytes;

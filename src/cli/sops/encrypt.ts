@@ -2,7 +2,7 @@
 
 import fs from 'node:fs';
 import { fromUtf8 } from '../../bytes';
-import { encryptContent, isEncrypted } from '../../edit/file/create';
+import { encryptContent, isEncrypted, ruleBasis } from '../../edit/file/create';
 import { type OpenFile, openContent, readExisting } from '../../edit/file/open';
 import { formatOfPlaintext, formatPlaintext, isWholeToSops, parsePlaintext } from '../../edit/file/plaintext';
 import { openRFile } from '../../edit/file/r-files';
@@ -61,9 +61,8 @@ export const sopsEncrypt = command({
       const options = createOptionsOf(flags, outputFormatOf(flags, name) ?? inputFormat ?? formatOfPlaintext(name));
       return encryptContent(content, name, context, { ...options, inputFormat });
     };
-    await transfer(file, flags, encrypt, {
-      reachesLinks: flags['in-place'] || flags.output === file,
-    });
+    const reachesLinks = flags['in-place'] || flags.output === file;
+    await transfer(file, flags, encrypt, { reachesLinks }, () => ruleBasis(name, context, flags));
     const made = flags['in-place'] ? file : flags.output;
     if (made !== undefined) await sayIfFirstFile(made);
   },

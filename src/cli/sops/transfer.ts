@@ -3,8 +3,9 @@ import fs from 'node:fs';
 import tty from 'node:tty';
 import { readExisting } from '../../edit/file/open';
 import { blame, DotsopsError, MAX_FILE_BYTES, printable, systemCode, tooLarge } from '../../errors';
+import { statsOf } from '../../platform/descriptors';
 import { unreadable } from '../../platform/paths';
-import { isStream, replaceFiles, retrying, type Writing, writeFailed } from '../../platform/replace';
+import { isStream, type Replacement, replaceFiles, retrying, type Writing, writeFailed } from '../../platform/replace';
 import { type Content, contentOf } from '../../sources/source';
 import { usageError } from '../arguments';
 import type { FlagValues } from '../command';
@@ -19,12 +20,13 @@ export function nameOf(file: string | undefined, flags: OutputFlags): string {
   return flags['filename-override'] || file || 'stdin';
 }
 
-/** Reads the file or stdin, and prints or writes what `convert` makes of it. */
+/** Reads the file or stdin, and prints or writes what `convert` makes of it. `basisNow` gives the rules that this goes by. */
 export async function transfer(
   file: string | undefined,
   flags: OutputFlags,
   convert: (content: Content) => Promise<Uint8Array>,
   how: Writing = {},
+  basisNow: () => Replacement['basis'] = () => undefined,
 ): Promise<void> {
   const { output, 'in-place': inPlace } = flags;
   const fromStdin = file === undefined || file === '-' || file === '/dev/stdin';
@@ -36,14 +38,20 @@ export async function transfer(
   if (inPlace && !fromStdin) {
     return retrying(async () => {
       const content = await readExisting(file);
-      await writing(replaceFiles([{ path: file, bytes: await convert(content), expected: content.bytes, ...how }]));
+      const basis = basisNow();
+      await writing(
+        replaceFiles([{ path: file, bytes: await convert(content), expected: content.bytes, basis, ...how }]),
+      );
     });
   }
   const origin = { label: flags['filename-override'] || 'the input', path: undefined };
   const content = fromStdin ? contentOf(await readStdin(), origin) : await readExisting(file);
-  const bytes = await convert(content);
-  if (output && content.bytes.length === 0 && (fromStdin || isStream(file))) refuseNothingOver(output);
-  await writing(writeOutput(output, bytes, how));
+  await retrying(async () => {
+    const basis = basisNow();
+    const bytes = await convert(content);
+    if (output && content.bytes.length === 0 && (fromStdin || isStream(file))) refuseNothingOver(output);
+    await writing(writeOutput(output, bytes, { ...how, basis }));
+  });
 }
 
 /** A pipe whose writer failed gives nothing, and that must not take the place of a file's content. */
@@ -66,7 +74,7 @@ export async function readStdin(): Promise<Buffer> {
   let length = 0;
   const origin = { label: 'the input', path: undefined };
   // Node gives an empty stream for a folder.
-  if (fs.fstatSync(0).isDirectory()) throw unreadable(origin, 'EISDIR');
+  if (statsOf(0)?.isDirectory()) throw unreadable(origin, 'EISDIR');
   try {
     for await (const piece of process.stdin) {
       length += piece.length;
@@ -79,7 +87,11 @@ export async function readStdin(): Promise<Buffer> {
   return Buffer.concat(pieces);
 }
 
-async function writeOutput(path: string | undefined, bytes: Uint8Array, how: Writing): Promise<void> {
+async function writeOutput(
+  path: string | undefined,
+  bytes: Uint8Array,
+  how: Omit<Replacement, 'path' | 'bytes'>,
+): Promise<void> {
   if (!path || path === '/dev/stdout') return print(bytes);
   if (!isStream(path)) return replaceFiles([{ path, bytes, ...how }]);
   try {

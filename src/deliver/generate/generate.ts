@@ -4,9 +4,10 @@ import { fromUtf8, toBase64, toExactUtf8 } from '../../bytes';
 import { blame, DotsopsError, expected, shellLine, shown, systemCode } from '../../errors';
 import type { Context } from '../../load/settings';
 import { nearestClause } from '../../nearest';
-import { awaitWriters, finishInterrupted } from '../../platform/lock';
+import { awaitWriters } from '../../platform/lock';
 import { diskFiles } from '../../platform/machine';
 import { unreadable } from '../../platform/paths';
+import { undoInterrupted } from '../../platform/replace';
 import { runAsync, runSync } from '../../task';
 import { type Catalogue, findAll, openCatalogue, valueAt } from '../catalogue';
 import { decodeBase64 } from '../contents';
@@ -29,6 +30,7 @@ export interface Outcome {
 }
 
 export async function generate(job: Job, context: Context): Promise<Outcome> {
+  await undoInterrupted('generate');
   for (let isFirst = true; ; isFirst = false) {
     const outcome = await attempt(job, context, isFirst);
     if (outcome) return outcome;
@@ -52,7 +54,6 @@ async function attempt(job: Job, context: Context, isFirst: boolean): Promise<Ou
     outputs.flatMap((output) => ('file' in output ? output.file : [])),
   );
   const files = [...[...catalogue, ...undeployed].flatMap(({ source }) => source.path ?? []), ...publicFiles];
-  if (finishInterrupted(files, context)) return undefined;
   const exists = (output: Output): boolean =>
     'to' in output ? findAll(storeOf(output), output.to).length > 0 : fs.existsSync(output.file);
   let plan: GeneratorPlan;

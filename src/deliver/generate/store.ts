@@ -1,10 +1,11 @@
 /** Stores generated outputs: the secret ones in the project's encrypted files, the public ones in clear. */
 import fs from 'node:fs';
 import path from 'node:path';
-import { savedText, toExactUtf8 } from '../../bytes';
+import { toExactUtf8 } from '../../bytes';
+import { replacementFor } from '../../edit/file/change';
+import { newValuesIn } from '../../edit/file/clear-values';
 import { newFile } from '../../edit/file/create';
 import { containerOf, type OpenFile, openContent, readIfThere } from '../../edit/file/open';
-import { renderFile } from '../../edit/file/render';
 import { isOwn } from '../../edit/variables/extended';
 import { highestOf, isChangeable, refuseShared, writablePath } from '../../edit/variables/files';
 import { cannotSet } from '../../edit/variables/names';
@@ -14,8 +15,7 @@ import { blame, DotsopsError, shown, systemCode } from '../../errors';
 import { variableName } from '../../load/names';
 import type { Context } from '../../load/settings';
 import { type Replacement, replaceFiles, retrying, writeFailed } from '../../platform/replace';
-import { decryptFile } from '../../sops/decrypt';
-import { parseSopsFile } from '../../sops/file';
+import { pathIn } from '../../sops/coverage';
 import { contentOf, tiedWithFirst } from '../../sources/source';
 import { sourceOf } from '../../sources/stores';
 import { fromBytes, type Mapping, mapping, type TreeNode } from '../../tree/tree';
@@ -87,7 +87,7 @@ export function storeOutputs(made: Made[], targets: Targets, context: Context): 
     const replacements: Replacement[] = [];
     for (const file of files) {
       const own = secrets.filter(({ output }) => targets.get(output)?.includes(file));
-      const replacement = await withSecrets(file, own, { ...context, judgesClearValues: true });
+      const replacement = await withSecrets(file, own, context);
       if (!replacement) return false;
       replacements.push(replacement);
     }
@@ -100,7 +100,7 @@ export function storeOutputs(made: Made[], targets: Targets, context: Context): 
       makeFolderFor(output.file);
       replacements.push({ path: output.file, bytes, expected: mayReplace ? undefined : null });
     }
-    await replaceFiles(replacements);
+    await replaceFiles(replacements, 'generate');
     return true;
   });
 }
@@ -138,9 +138,8 @@ async function withSecrets(
     const documents = isNested
       ? placedByPath(file, made, present, context)
       : placedByName(file, made, present, context);
-    const bytes = await renderFile(file, documents, context);
-    checkEncrypted(file, bytes, made, context);
-    return { path: target, bytes, expected: file.original };
+    checkEncrypted(file, documents);
+    return await replacementFor(file, documents, context);
   } catch (error) {
     throw blame(file.origin, error);
   }
@@ -203,17 +202,12 @@ function inTheWay(to: string, problem: string): DotsopsError {
   });
 }
 
-/** A file's rule, such as an encrypted_regex, may leave a key in clear. */
-function checkEncrypted(file: OpenFile, rendered: Uint8Array, made: Made<SecretOutput>[], context: Context): void {
-  if (file.kind !== 'sops' || file.format === 'binary') return;
-  const documents = decryptFile(parseSopsFile(savedText(rendered), file.format), file.key);
-  const stored = indexed({ ...file, documents }, context);
-  const isInClear = ({ output, bytes }: Made<SecretOutput>): boolean =>
-    bytes.length > 0 && findAll([stored], output.to).some(({ node }) => !('ciphertext' in node));
-  const clear = made.find(isInClear);
+/** A secret output is never meant to be in clear, whatever names it. */
+function checkEncrypted(file: OpenFile, documents: Mapping[]): void {
+  const [clear] = file.kind === 'sops' ? newValuesIn(file, documents).clear : [];
   if (!clear) return;
   throw new DotsopsError('NOT_ENCRYPTED', {
-    problem: `its rule for what is encrypted would leave ${shown(clear.output.to)} in clear, so nothing was stored`,
+    problem: `its rule for what is encrypted would leave ${shown(pathIn(clear.aad))} in clear, so nothing was stored`,
     remedy: 'Give the output a "to" that the rule covers.',
   });
 }

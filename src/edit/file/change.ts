@@ -4,17 +4,19 @@ import { savedText } from '../../bytes';
 import { blame, DotsopsError } from '../../errors';
 import { parseDotenv } from '../../formats/dotenv/lines';
 import type { Context } from '../../load/settings';
-import { inTurn, replaceFiles } from '../../platform/replace';
+import { inTurn, type Replacement, replaceFiles } from '../../platform/replace';
 import { DEFAULT_COVERAGE, walk } from '../../sops/coverage';
 import { firstDifference } from '../../tree/from-data';
 import { type IndexPath, missingIndex, nodeAtIndex, setAtIndex, unsetAtIndex } from '../../tree/index-path';
 import { type Mapping, mapping, str, type TreeNode } from '../../tree/tree';
 import { ageRecipientsOf } from '../keys/age-recipients';
-import { type CreateOptions, newFile } from './create';
+import { refuseAlteredValues } from './altered-values';
+import { warnIfAllClear } from './clear-values';
+import { type CreateOptions, newFile, ruleBasis } from './create';
 import { type OpenFile, type OpenOptions, openContent, readExisting, readIfThere } from './open';
 import { formatPlaintext, parsePlaintext, warnOfDoubts } from './plaintext';
 import { changeRFile } from './r-files';
-import { renderFile } from './render';
+import { renderDocuments, renderFile } from './render';
 
 export interface ChangeOptions extends OpenOptions {
   /** Makes the file if it isn't there. */
@@ -24,19 +26,22 @@ export interface ChangeOptions extends OpenOptions {
 /** Gives the new documents, which may be `file.documents` changed in place, or undefined to leave the file alone. */
 export type Change = (file: OpenFile) => Mapping[] | undefined | Promise<Mapping[] | undefined>;
 
+type Render = typeof renderFile;
+
 /** `change` runs again on the new content if another writer gets in between. Says whether the file was written. */
 export function changeFile(
   path: string,
   context: Context,
   change: Change,
   options: ChangeOptions = {},
+  render: Render = renderFile,
 ): Promise<boolean> {
   return inTurn(path, async () => {
     const content = await (options.create ? readIfThere(path) : readExisting(path));
     const file = await (content ? openContent(content, context, options) : newFile(path, context, options.create));
     try {
       const documents = await change(file);
-      return documents !== undefined && (await saveFile(file, documents, context));
+      return documents !== undefined && (await saveFile(file, documents, context, render));
     } catch (error) {
       throw blame(file.origin, error);
     }
@@ -44,11 +49,28 @@ export function changeFile(
 }
 
 /** Fails if the file is no longer as it was opened. Says whether there was anything to write. */
-export async function saveFile(file: OpenFile, documents: Mapping[], context: Context): Promise<boolean> {
-  const bytes = await renderFile(file, documents, context);
-  if (file.original && Buffer.compare(file.original, bytes) === 0) return false;
-  await replaceFiles([{ path: file.origin.path ?? file.origin.label, bytes, expected: file.original }]);
+export async function saveFile(
+  file: OpenFile,
+  documents: Mapping[],
+  context: Context,
+  render: Render = renderFile,
+): Promise<boolean> {
+  const replacement = await replacementFor(file, documents, context, render);
+  if (file.original && Buffer.compare(file.original, replacement.bytes) === 0) return false;
+  await replaceFiles([replacement]);
   return true;
+}
+
+/** For `replaceFiles`, which fails if the file or its rule has changed by then. */
+export async function replacementFor(
+  file: OpenFile,
+  documents: Mapping[],
+  context: Context,
+  render: Render = renderFile,
+): Promise<Replacement> {
+  const path = file.origin.path ?? file.origin.label;
+  const basis = file.basis ?? ruleBasis(path, context, file);
+  return { path, bytes: await render(file, documents, context), expected: file.original, basis };
 }
 
 /** Says whether the file changed. */
@@ -88,7 +110,7 @@ async function changeDocuments(
   // R's files can't be converted, so with another format they are refused below.
   const inR =
     (options.outputFormat ?? 'yaml') === 'yaml' ? await changeRFile(file, context, change, options) : undefined;
-  return inR ?? changeFile(file, context, ({ documents }) => change(documents), options);
+  return inR ?? changeFile(file, context, ({ documents }) => change(documents), options, renderDocuments);
 }
 
 function withFirst([first = mapping(), ...others]: Mapping[], change: (root: Mapping) => TreeNode): Mapping[] {
@@ -105,9 +127,9 @@ export interface Draft {
   encrypt(edited: Uint8Array): Promise<Uint8Array>;
 }
 
-export function draftOf(opened: OpenFile, context: Context): Draft {
-  // Settled now, so that nobody types a change that can't be saved.
-  const file = opened.kind === 'age' ? { ...opened, recipients: ageRecipientsOf(opened, context) } : opened;
+export function draftOf(file: OpenFile, context: Context): Draft {
+  // Asked now as well, so that nobody types a change that can't be saved.
+  if (file.kind === 'age') ageRecipientsOf(file, context);
   const isBlank = file.original === null && file.format === 'yaml';
   const indent = file.kind === 'sops' ? file.indent : undefined;
   const plaintext = isBlank ? new Uint8Array() : formatPlaintext(file.documents, file.format, indent);
@@ -120,7 +142,9 @@ export function draftOf(opened: OpenFile, context: Context): Draft {
     // These two can't show a carriage return at the end of a line as part of a value.
     const mayMisread = (file.format === 'ini' || file.format === 'dotenv') && plaintext.includes(CARRIAGE_RETURN);
     const documents = mayMisread ? withUntouched(parse(edited), parse(plaintext), file.documents) : parse(edited);
-    const bytes = await renderFile(file, documents, context);
+    if (file.kind === 'sops') refuseAlteredValues(edited, file.format, file.metadata.coverage, plaintext);
+    const bytes = await renderDocuments(file, documents, context);
+    if (file.kind === 'sops') warnIfAllClear(file, documents, context);
     if (!byLine) warnOfDoubts(edited, file.format, file.origin, context, plaintext);
     return bytes;
   };

@@ -1,5 +1,5 @@
 /** A new encrypted file: its data key, wrapped as `.sops.yaml` or the caller says, and its first content. */
-import { blame, DotsopsError, type Origin, printable, THE_FILE } from '../../errors';
+import { blame, DotsopsError, expected, type Origin, printable, THE_FILE } from '../../errors';
 import { cannotHold } from '../../formats/faults';
 import type { Format } from '../../formats/formats';
 import type { RecipientExtras } from '../../keys/kind';
@@ -7,7 +7,8 @@ import { type Access, wrapDataKey } from '../../keys/recipients';
 import type { Context } from '../../load/settings';
 import { thisMachine } from '../../platform/machine';
 import { originOf } from '../../platform/paths';
-import { type ConfigChoice, findConfig, lackOfKeys, ruleFor, type SopsConfig } from '../../rules/config';
+import { isStream, type Replacement } from '../../platform/replace';
+import { type ConfigChoice, configOnDisk, findConfig, lackOfKeys, ruleFor, type SopsConfig } from '../../rules/config';
 import { checkedThreshold } from '../../rules/creation-rule';
 import { type Coverage, DEFAULT_COVERAGE } from '../../sops/coverage';
 import { checkCoverage, sorted, withKeys } from '../../sops/encrypt';
@@ -24,11 +25,13 @@ import { SOPS_VERSION } from '../../version';
 import { ageRecipientsIn } from '../keys/age-recipients';
 import { newDataKey } from '../keys/rekey';
 import { storedValue } from '../variables/dotenv-lines';
+import { refuseAlteredValues } from './altered-values';
+import { newValuesIn } from './clear-values';
 import { warnIfClosed } from './closed';
 import { hasMarkers } from './markers';
 import type { OpenAgeFile, OpenSopsFile } from './open';
 import { formatOfPlaintext, parsePlaintext, warnOfDoubts, wholeDocuments } from './plaintext';
-import { renderFile } from './render';
+import { renderDocuments, renderFile } from './render';
 
 /** Each replaces what the file's rule in `.sops.yaml` says. */
 export interface CreateOptions extends ConfigChoice {
@@ -47,9 +50,24 @@ export interface CreateOptions extends ConfigChoice {
   mayBeClosed?: boolean | undefined;
 }
 
+/**
+ * The `.sops.yaml` for a file, as it is now. Taken before its rule is read and given to `replaceFiles`, it keeps a
+ * write from landing after a reader was removed. One that is broken is left to whatever reads the rule.
+ */
+export function ruleBasis(file: string, context: Context, choice: ConfigChoice = {}): Replacement['basis'] {
+  try {
+    const path = findConfig({ ...context, warn() {} }, choice, file)?.path;
+    const bytes = path === undefined ? undefined : configOnDisk(path, thisMachine());
+    return path === undefined || !bytes || isStream(path) ? undefined : { path, bytes };
+  } catch (error) {
+    return void expected(error);
+  }
+}
+
 export async function newFile(file: string, context: Context, options: CreateOptions = {}): Promise<OpenSopsFile> {
   const origin = originOf(file, thisMachine());
   const format = options.format ?? formatOfPlaintext(file);
+  const basis = ruleBasis(file, context, options);
   const config = findConfig(context, options, file);
   const stored = ruleFor(config, file, options.kms);
   try {
@@ -70,7 +88,17 @@ export async function newFile(file: string, context: Context, options: CreateOpt
     const metadata = parseMetadata(withKeys(fields, wrapped, threshold));
     if (!options.mayBeClosed) await runAsync(warnIfClosed(metadata, origin, context));
     const indent = options.indent ?? config?.indents[format];
-    return { kind: 'sops', ...emptyFile(origin, format), metadata, key, before: [], stored: [], text: '', indent };
+    return {
+      kind: 'sops',
+      ...emptyFile(origin, format),
+      metadata,
+      key,
+      before: [],
+      stored: [],
+      text: '',
+      indent,
+      basis,
+    };
   } catch (error) {
     throw blame(origin, error);
   }
@@ -78,8 +106,9 @@ export async function newFile(file: string, context: Context, options: CreateOpt
 
 export function newAgeFile(file: string, context: Context, options: CreateOptions = {}): OpenAgeFile {
   const empty = emptyFile(originOf(file, thisMachine()), 'binary');
+  const basis = ruleBasis(file, context, options);
   const recipients = ageRecipientsIn(newAgeAccess(file, context, options));
-  return { kind: 'age', ...empty, isArmored: false, hasPassphrase: false, recipients };
+  return { kind: 'age', ...empty, isArmored: false, hasPassphrase: false, recipients, basis };
 }
 
 /** Whom a new file is for, if it can have only age recipients. */
@@ -141,7 +170,12 @@ export async function encryptContent(
   // Bad syntax is told before a missing rule, so only now is it known whether comments are markers.
   const { coverage } = file.metadata;
   if (hasMarkers(coverage)) documents = parsePlaintext(content.bytes, inputFormat, coverage);
-  const bytes = await renderFile(file, documents, context);
+  try {
+    refuseAlteredValues(content.bytes, inputFormat, coverage);
+  } catch (error) {
+    throw blame(content.origin, error);
+  }
+  const bytes = await renderWhole(file, documents, context);
   warnOfDoubts(content.bytes, inputFormat, content.origin, context);
   return bytes;
 }
@@ -164,7 +198,12 @@ export async function encryptData(
     });
   }
   const file = await newFile(name, context, { ...options, format: options.format ?? formatOfPlaintext(name, true) });
-  return renderFile(file, [file.format === 'dotenv' ? asTyped(data, context) : data], context);
+  return renderWhole(file, [file.format === 'dotenv' ? asTyped(data, context) : data], context);
+}
+
+/** If nothing in it would be encrypted, the rule was not meant for such a document, and its values count as variables. */
+function renderWhole(file: OpenSopsFile, documents: Mapping[], context: Context): Promise<Uint8Array> {
+  return (newValuesIn(file, documents).isAnyEncrypted ? renderDocuments : renderFile)(file, documents, context);
 }
 
 /** Quotes each text where the loader would otherwise not give it back. */

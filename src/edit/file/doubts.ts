@@ -72,23 +72,31 @@ function pathsOf(documents: Mapping[], wanted: Set<TreeNode | Comment>): string[
   return paths;
 }
 
-/** The text is read again with stand-ins for the characters in question, so that no rule of `parse` is repeated here. */
 export function iniDoubts(text: string, parse: (text: string) => Mapping[]): Doubt[] {
-  const changedBy = (pattern: RegExp): string[] => {
-    const masked = text.replace(/^([ \t]*[^\s#;[][^=:\n]*[=:])(.*)$/gm, (_, key: string, value: string) => {
-      return key + value.replace(pattern, STAND_IN);
-    });
-    if (masked === text) return [];
-    const whole = new Map(textsOf(attempt(() => parse(masked))));
-    const plain = (value = ''): string => value.replace(/[#;\\\uE000]/g, STAND_IN);
-    return textsOf(parse(text)).flatMap(([path, value]) =>
-      plain(whole.get(path) ?? value) === plain(value) ? [] : [path],
-    );
-  };
   return [
-    ...doubt('These end at a "#" or ";". If it was part of the value, store that with dotsops set', changedBy(/[#;]/g)),
-    ...doubt('These end in a backslash, which joins the next line to them', changedBy(/\\$/g)),
+    ...doubt(
+      'These end at a "#" or ";". If it was part of the value, store that with dotsops set',
+      changedInIni(text, parse, /[#;]/g),
+    ),
+    ...doubt('These end in a backslash, which joins the next line to them', changedInIni(text, parse, /\\$/g)),
   ];
+}
+
+/** The text is read again with stand-ins for the characters in question, so that no rule of `parse` is repeated here. */
+export function changedInIni(text: string, parse: (text: string) => Mapping[], characters: RegExp): string[] {
+  const masked = text.replace(/^([ \t]*[^\s#;[][^=:\n]*[=:])(.*)$/gm, (_, key: string, value: string) => {
+    return key + value.replace(characters, STAND_IN);
+  });
+  if (masked === text) return [];
+  const whole = new Map(textsOf(attempt(() => parse(masked))));
+  const plain = (value = ''): string => value.replace(/[#;\\\uE000]/g, STAND_IN);
+  return textsOf(parse(text)).flatMap(([path, value]) =>
+    plain(whole.get(path) ?? value) === plain(value) ? [] : [path],
+  );
+}
+
+export function iniPath(path: (string | number)[]): string {
+  return path.join('/').replace(/^DEFAULT\//, '');
 }
 
 const STAND_IN = '\uE000';
@@ -104,7 +112,7 @@ function attempt(parse: () => Mapping[]): Mapping[] {
 
 function textsOf(documents: Mapping[]): Pairs {
   return leavesOf(documents).flatMap(({ path, node }) =>
-    node.kind === 'str' ? [[path.join('/').replace(/^DEFAULT\//, ''), node.value] as const] : [],
+    node.kind === 'str' ? [[iniPath(path), node.value] as const] : [],
   );
 }
 

@@ -18,6 +18,36 @@ export function withMarkersNoted(documents: Mapping[], coverage: Coverage): Mapp
 }
 
 /**
+ * Aliases are expanded, so a value that a marker encrypts in one place would stand in clear in the others. Each of
+ * those gets the marker too. The documents are changed in place, and must be as parsed: an alias is its anchor's node.
+ */
+export function withAliasesMarked(documents: Mapping[], coverage: Coverage): Mapping[] {
+  if (coverage.name !== 'encrypted_comment_regex') return documents;
+  const matches = matcherFor(coverage);
+  const markers = new Map<TreeNode, Comment>();
+  const visit = (node: TreeNode, outer: Comment | undefined): void => {
+    if (outer && node.kind !== 'null') markers.set(node, outer);
+    if (!isBlock(node)) return;
+    let marker = outer;
+    const members = membersOf(node);
+    for (const member of members.splice(0)) {
+      if (member.kind === 'comment') marker ??= matches(member.text) ? member : undefined;
+      else {
+        const child = member.kind === 'entry' ? member.value : member;
+        const lacking = marker ? undefined : markers.get(child);
+        if (lacking) members.push({ kind: 'comment', text: lacking.text });
+        visit(child, marker ?? lacking);
+        marker = outer;
+      }
+      members.push(member);
+    }
+  };
+  // The marker may stand at an alias, below the anchor.
+  for (const document of [...documents, ...documents]) visit(document, undefined);
+  return documents;
+}
+
+/**
  * A marker that closes a YAML block marks nothing. But unless that block is the innermost, Go's parser may hand it to
  * the next value, and sops then can't read the file. So it is moved there, with the comments below it.
  */

@@ -7,8 +7,10 @@ import { doubleQuoted, unquote } from '../../formats/dotenv/typed';
 import type { Format, TextFormat } from '../../formats/formats';
 import { openWith } from '../../load/pipeline';
 import type { Context } from '../../load/settings';
+import { finishOverwrite } from '../../platform/lock';
 import { thisMachine } from '../../platform/machine';
 import { noSuchFile, originOf } from '../../platform/paths';
+import type { Replacement } from '../../platform/replace';
 import type { ConfigChoice } from '../../rules/config';
 import { isProposal, verifyProposal } from '../../rules/proposal';
 import { pathIn, walk } from '../../sops/coverage';
@@ -34,6 +36,8 @@ interface OpenBase extends ConfigChoice {
   format: Format;
   /** Decrypted, with comments. In dotenv the values are as sops stores them, quotes and all. */
   documents: Mapping[];
+  /** For a new file, the `.sops.yaml` that its readers were taken from. */
+  basis?: Replacement['basis'];
 }
 
 export interface OpenSopsFile extends OpenBase {
@@ -74,7 +78,8 @@ export function containerOf(format: Format): TextFormat {
   return format === 'binary' ? 'json' : format;
 }
 
-export function readIfThere(file: string): Promise<Content | undefined> {
+export async function readIfThere(file: string): Promise<Content | undefined> {
+  finishOverwrite(file);
   return runAsync(readContent(file, thisMachine()));
 }
 

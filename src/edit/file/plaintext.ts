@@ -9,7 +9,7 @@ import { loneData } from '../../sops/file';
 import { plaintextOf } from '../../sops/value';
 import { fromBytes, type Mapping, mapping } from '../../tree/tree';
 import { type Doubt, doubtsAsSops, someNames } from './doubts';
-import { hasMarkers } from './markers';
+import { hasMarkers, withAliasesMarked } from './markers';
 
 const OTHER_LANGUAGES = /\.(?:toml|xml|hcl|tfvars|nix|json[5c]|[cm]?[jt]s|php|py|rb|ps1|pem|gpg)$/i;
 
@@ -37,9 +37,11 @@ export function parsePlaintext(bytes: Uint8Array, format: Format, coverage?: Cov
       remedy: 'Save it as UTF-8, or use --input-type binary.',
     });
   }
-  const parse =
-    format === 'yaml' && coverage && hasMarkers(coverage) ? parseMarkedYaml : FORMATS[format].parsePlaintext;
-  const documents = parse(savedText(bytes));
+  const text = savedText(bytes);
+  const documents =
+    format === 'yaml' && coverage && hasMarkers(coverage)
+      ? withAliasesMarked(parseMarkedYaml(text), coverage)
+      : FORMATS[format].parsePlaintext(text);
   return documents.length > 0 ? documents : [mapping()];
 }
 

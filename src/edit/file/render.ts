@@ -16,19 +16,31 @@ import { firstDifference } from '../../tree/from-data';
 import { formatFloat, now } from '../../tree/scalars';
 import { entriesOf, type Mapping, mapping, str, type TreeNode } from '../../tree/tree';
 import { ageRecipientsOf } from '../keys/age-recipients';
-import { warnOfClearValues } from './clear-values';
+import { rekeyed } from '../keys/rekey';
+import { type NewValues, newValuesIn, refuseClearVariables, warnOfClearValues } from './clear-values';
 import { keepLayout } from './layout';
 import { hasMarkers, withIdleMarkersInnermost } from './markers';
 import { containerOf, type OpenFile, type OpenSopsFile } from './open';
 import { wholeBytes, wholeDocuments } from './plaintext';
-import { warnOfUnlistedReaders } from './unlisted-readers';
+import { refuseUnlistedReaders } from './unlisted-readers';
 
+/** For variables, each of which is a secret until the user says otherwise. */
 export async function renderFile(file: OpenFile, documents: Mapping[], context: Context): Promise<Uint8Array> {
   try {
+    if (file.kind === 'sops') refuseClearVariables(file, documents, context);
+  } catch (error) {
+    throw blame(file.origin, error);
+  }
+  return renderDocuments(file, documents, context);
+}
+
+/** For a document, such as a Kubernetes manifest, of which the coverage is meant to leave a part in clear. */
+export async function renderDocuments(file: OpenFile, documents: Mapping[], context: Context): Promise<Uint8Array> {
+  try {
     if (file.kind === 'sops') {
-      const bytes = withinLimit(fromUtf8(renderSopsFile(file, documents)));
-      warnOfClearValues(file, documents, context);
-      warnOfUnlistedReaders(file, documents, context);
+      const values = newValuesIn(file, documents);
+      const bytes = withinLimit(fromUtf8(renderSopsFile(await fitFor(values, file, context), documents)));
+      warnOfClearValues(file, values, context);
       return bytes;
     }
     const recipients = ageRecipientsOf(file, context);
@@ -37,6 +49,21 @@ export async function renderFile(file: OpenFile, documents: Mapping[], context: 
   } catch (error) {
     throw blame(file.origin, error);
   }
+}
+
+/** The file, with keys under which only the readers that its rule lists can open the new values. */
+async function fitFor(
+  { isAnyEncrypted, held }: NewValues,
+  file: OpenSopsFile,
+  context: Context,
+): Promise<OpenSopsFile> {
+  // A new file is for its rule's keys, or for those that the user has just named.
+  if (!isAnyEncrypted || file.original === null) return file;
+  refuseUnlistedReaders(file, context);
+  if (file.before.length === 0 || held.some(({ encrypted }) => encrypted)) return file;
+  // Whoever made the file chose its data key, and need not be a reader.
+  const fresh = await rekeyed(file, file.metadata, context, { newDataKey: true });
+  return fresh.kind === 'sops' ? fresh : file;
 }
 
 function renderSopsFile(file: OpenSopsFile, documents: Mapping[]): string {

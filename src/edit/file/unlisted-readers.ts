@@ -1,42 +1,30 @@
-/** A checkout or a merge can bring back a reader who was removed. No new secret is stored for one without a word. */
+/** A copy, a checkout or a merge can bring back a reader who was removed. No value is stored for one. */
 import fs from 'node:fs';
-import { expected } from '../../errors';
-import { listed } from '../../keys/recipients';
+import { DotsopsError, THE_FILE } from '../../errors';
 import type { Context } from '../../load/settings';
-import { governance, ruleFor } from '../../rules/config';
-import { keysNotInRule } from '../../rules/creation-rule';
-import type { MasterKey } from '../../sops/metadata';
-import type { Mapping } from '../../tree/tree';
-import { clearValuesIn } from './clear-values';
+import { type CreationRule, keysNotInRule, wantedAccess } from '../../rules/creation-rule';
+import { checkRecipients } from '../keys/rekey';
+import { currentRule } from './clear-values';
 import type { OpenSopsFile } from './open';
 
-export function warnOfUnlistedReaders(file: OpenSopsFile, documents: Mapping[], context: Context): void {
-  // Whoever makes a file, or gives it a new data key, has just chosen its readers.
-  const unlisted = file.before.length > 0 && file.original ? unlistedIn(file, context) : [];
-  if (unlisted.length === 0 || !clearValuesIn(file, documents).isAnyEncrypted) return;
-  context.warn(
-    [
-      `${file.origin.label} is also encrypted for these, whom its rule in .sops.yaml doesn't list:`,
-      ...listed(unlisted),
-      "They can read this change. If they don't belong, run dotsops access remove with each key before you commit it.",
-    ].join('\n'),
-  );
+export function refuseUnlistedReaders(file: OpenSopsFile, context: Context): void {
+  const rule = ruleOfTarget(file, context);
+  if (!rule) return;
+  checkRecipients(file.metadata, rule.groups.flat());
+  const { threshold } = wantedAccess(rule, file.metadata);
+  if (file.metadata.threshold >= threshold) return;
+  throw new DotsopsError('UNKNOWN_RECIPIENT', {
+    problem: `fewer key groups open it than the ${threshold} that its rule in .sops.yaml asks for`,
+    remedy: 'Give it the groups of its rule with:',
+    command: ['dotsops', 'updatekeys', THE_FILE],
+  });
 }
 
-function unlistedIn(file: OpenSopsFile, context: Context): MasterKey[] {
+/** A link's own name may well fall under another rule than its file's. */
+function ruleOfTarget(file: OpenSopsFile, context: Context): CreationRule | undefined {
   const { path } = file.origin;
-  if (path === undefined) return [];
-  try {
-    const governing = governance({ ...context, warn() {} }, file);
-    const unlistedAt = (name: string): MasterKey[] => keysNotInRule(file.metadata, ruleFor(governing(name), name));
-    const unlisted = unlistedAt(path);
-    // A link's own name may well fall under another rule than its file's.
-    return unlisted.length > 0 && fs.existsSync(path) && fs.lstatSync(path).isSymbolicLink()
-      ? unlistedAt(fs.realpathSync(path))
-      : unlisted;
-  } catch (error) {
-    // A change to a file needs no rule, so a broken one doesn't stop it. check reports that.
-    expected(error);
-    return [];
-  }
+  const rule = currentRule(file, context);
+  if (path === undefined || (rule && keysNotInRule(file.metadata, rule).length === 0)) return rule;
+  const isLink = fs.existsSync(path) && fs.lstatSync(path).isSymbolicLink();
+  return (isLink && currentRule(file, context, fs.realpathSync(path))) || rule;
 }

@@ -1,16 +1,14 @@
 /** Sets and unsets variables by the names that the loader gives them. */
-import { DotsopsError, type Origin, shown } from '../../errors';
+import type { Origin } from '../../errors';
 import { ownRecipients } from '../../keys/keyring';
 import { parseRecipient } from '../../keys/kinds';
-import { foldName } from '../../load/names';
-import { openSource } from '../../load/pipeline';
 import type { Context } from '../../load/settings';
 import { originOf } from '../../platform/paths';
 import { findConfig, ruleFor } from '../../rules/config';
 import type { MasterKey } from '../../sops/metadata';
 import { relativeLabel } from '../../sources/extended';
 import { type Location, type Secrets, wholeSecret } from '../../sources/source';
-import { fileLocation, sourceOf, storeOf } from '../../sources/stores';
+import { fileLocation, storeOf } from '../../sources/stores';
 import { runAsync } from '../../task';
 import type { Mapping } from '../../tree/tree';
 import { changeFile } from '../file/change';
@@ -18,7 +16,7 @@ import type { CreateOptions } from '../file/create';
 import { type OpenFile, readIfThere } from '../file/open';
 import { wholeBytes, wholeDocuments } from '../file/plaintext';
 import { changeRFile } from '../file/r-files';
-import { variablesOf, withVariables } from './content';
+import { withVariables } from './content';
 import { fileToMake, holdersOf, refuseShared, sourcesToChange, sourcesToSet, writablePath } from './files';
 import { changePlaintext, localFileFor } from './local';
 import { checkVariable, unknownVariable } from './names';
@@ -33,18 +31,13 @@ export interface FileChange extends Origin {
 export interface SetOptions {
   /** Makes the environment's file if it has none. */
   makeEnvironment?: boolean;
-  /**
-   * Refuses to put an empty value in the place of another, since it may come from a command that failed. It gives the
-   * file whose value an empty one in `file` could hide.
-   */
-  neverErase?: ((file: string) => Promise<Origin | undefined>) | undefined;
 }
 
 /** Finds the files now, so that a value need not be asked for in vain. Gives the function that sets it. */
 export async function variableSetter(
   name: string,
   context: Context,
-  { makeEnvironment = false, neverErase }: SetOptions = {},
+  { makeEnvironment = false }: SetOptions = {},
 ): Promise<(value: string) => Promise<FileChange[]>> {
   checkVariable(name, '');
   const missing = await fileToMake(name, context, makeEnvironment);
@@ -54,38 +47,10 @@ export async function variableSetter(
       ? await sourcesToSet(name, await sourcesToChange(context), context)
       : [fileLocation(originOf(missing, context.machine))];
   return async (value) => {
-    for (const file of neverErase && value === '' ? files : []) {
-      const holder = (await holdsValue(name, file, context)) ? file : await neverErase?.(writablePath(file));
-      // With -f, the name would be read without these settings, and only some missing files would be made.
-      const { prefix, select, locations } = context.settings;
-      const isByFlags = prefix || select || (create && !locations);
-      if (holder) throw emptyInput(name, holder, isByFlags ? environmentFlags(context) : ['-f', file.label]);
-    }
     const results: FileChange[] = [];
     for (const file of files) results.push(await changeVariables(file, new Map([[name, value]]), context, create));
     return results;
   };
-}
-
-async function holdsValue(name: string, file: Location, context: Context): Promise<boolean> {
-  const content = await readIfThere(writablePath(file));
-  const opened = content && (await runAsync(openSource(sourceOf(content, 'listed', context.settings), context)));
-  const variables = opened && variablesOf(opened.secrets, context.settings);
-  return Boolean(variables?.get(foldName(name, context.machine.platform))?.value);
-}
-
-function environmentFlags({ settings: { environment, environmentFrom } }: Context): string[] {
-  return environmentFrom === 'the option' ? ['--env', environment] : [];
-}
-
-/** `file` has the value, and `flags` choose the same file to write again. */
-function emptyInput(name: string, file: Origin, flags: string[]): DotsopsError {
-  return new DotsopsError('INVALID_VALUE', {
-    problem: `the input is empty, so ${shown(name)} keeps its value in ${file.label}`,
-    remedy: 'Check the command that gives the input. If the value is meant to be empty, run:',
-    command: ['dotsops', 'set', ...flags, name, ''],
-    path: file.path,
-  });
 }
 
 export interface Removal {
@@ -108,15 +73,12 @@ export async function unsetVariable(name: string, context: Context): Promise<Rem
 export async function localChanger(
   name: string,
   context: Context,
-  { neverErase }: SetOptions = {},
 ): Promise<(value: string | undefined) => Promise<FileChange>> {
   checkVariable(name, '');
   const file = await localFileFor(name, context);
   const origin = { label: relativeLabel(file, context.machine), path: file };
   return async (value) => {
     const content = await readIfThere(file);
-    const holder = value === '' && (await neverErase?.(file));
-    if (holder) throw emptyInput(name, holder, ['--local', ...environmentFlags(context)]);
     if (content && storeOf(content)) return changeVariables(fileLocation(origin), new Map([[name, value]]), context);
     return { ...origin, outcome: await changePlaintext(file, name, value, context), recipients: [] };
   };

@@ -29,8 +29,8 @@ export function parseYaml(saved: string, spellings?: Spellings): Mapping[] {
 }
 
 /** For a plaintext whose comments decide what is encrypted: each goes where it would in sops. */
-export function parseMarkedYaml(saved: string): Mapping[] {
-  return withBoundedPaths(parseFullYaml(saved.replaceAll('\r\n', '\n'), undefined, true));
+export function parseMarkedYaml(saved: string, spellings?: Spellings): Mapping[] {
+  return withBoundedPaths(parseFullYaml(saved.replaceAll('\r\n', '\n'), spellings, true));
 }
 
 export function parsePlainYaml(text: string, spellings?: Spellings): Mapping[] | undefined {

@@ -2,16 +2,17 @@
 import crypto from 'node:crypto';
 import fs from 'node:fs';
 import path from 'node:path';
-import { newFile } from '../../edit/file/create';
+import { newFile, ruleBasis } from '../../edit/file/create';
+import { readExisting } from '../../edit/file/open';
 import { renderFile } from '../../edit/file/render';
 import { sourcesToChange, sourcesToSet, writablePath } from '../../edit/variables/files';
 import { checkVariable } from '../../edit/variables/names';
 import { DotsopsError, shown, systemCode } from '../../errors';
 import type { Context } from '../../load/settings';
-import { replaceFiles, writeFailed } from '../../platform/replace';
+import { replaceFiles, retrying, writeFailed } from '../../platform/replace';
 import { governance, ruleFor } from '../../rules/config';
-import { wantedAccess } from '../../rules/creation-rule';
-import { MAX_PROPOSAL_BYTES, proposalDocument, proposalsFolder } from '../../rules/proposal';
+import { type CreationRule, wantedAccess } from '../../rules/creation-rule';
+import { type Claim, MAX_PROPOSAL_BYTES, proposalDocument, proposalsFolder } from '../../rules/proposal';
 import { DEFAULT_COVERAGE } from '../../sops/coverage';
 import { sopsFileOf } from '../../sops/file';
 import type { MasterKey } from '../../sops/metadata';
@@ -22,6 +23,7 @@ import { secretsOfSopsFile, sopsStore } from '../../sources/stores/sops-and-age'
 import { done } from '../../task';
 import { mapping } from '../../tree/tree';
 import { findGoverned } from '../access/governed';
+import { versionOf } from './replaces';
 import { stemOf, targetProblem } from './waiting';
 
 export interface Proposed {
@@ -34,49 +36,60 @@ export interface Proposed {
 /** Finds the target now, so that a value need not be asked for in vain. Gives the function that proposes it. */
 export async function proposer(name: string, context: Context): Promise<(value: string) => Promise<Proposed>> {
   checkVariable(name, '');
-  const source = await targetOf(name, context);
-  const target = fs.realpathSync(writablePath(source));
+  const target = fs.realpathSync(writablePath(await targetOf(name, context)));
+  homeFor(target, context);
+  return (value) => retrying(() => propose({ name, target }, value, context));
+}
+
+/** The folder of the `.sops.yaml` that governs the target, and the target's rule. */
+function homeFor(target: string, context: Context): { home: string; rule: CreationRule } {
   const config = governance(context)(target);
   const rule = ruleFor(config, target);
   const home = config && fs.realpathSync(path.dirname(config.path));
   const problem = home === undefined ? undefined : targetProblem(target, home, findGoverned(context), context);
-  if (home === undefined || !rule?.groups.length || problem) {
-    throw new DotsopsError('INVALID_OPTION', {
-      problem: `${source.label} ${problem ?? 'has no rule in .sops.yaml that names a key'}, so nothing can be proposed for it`,
-      remedy: "Name one of the project's secrets files with -f. To see them, run: dotsops access list",
-      path: target,
+  if (home !== undefined && rule?.groups.length && !problem) return { home, rule };
+  throw new DotsopsError('INVALID_OPTION', {
+    problem: `${relativeLabel(target, context.machine)} ${problem ?? 'has no rule in .sops.yaml that names a key'}, so nothing can be proposed for it`,
+    remedy: "Name one of the project's secrets files with -f. To see them, run: dotsops access list",
+    path: target,
+  });
+}
+
+/** It reads the rule and the target only now, since either may have changed while the value was typed. */
+async function propose({ name, target }: Claim, value: string, context: Context): Promise<Proposed> {
+  checkVariable(name, value);
+  const basis = ruleBasis(target, context);
+  const { home, rule } = homeFor(target, context);
+  const folder = proposalsFolder(home);
+  const content = await readExisting(target);
+  const metadata = sopsFileOf(content.text)?.metadata;
+  const { groups, threshold } = metadata ? wantedAccess(rule, metadata) : rule;
+  const file = path.join(folder, `${stemOf(name)}-${crypto.randomBytes(6).toString('hex')}.json`);
+  // Made under the target's name, whose rule it takes, but with every part of a proposal encrypted and under the MAC.
+  const made = await newFile(target, context, {
+    format: 'json',
+    groups,
+    threshold,
+    coverage: DEFAULT_COVERAGE,
+    hasFullMac: true,
+    mayBeClosed: true,
+  });
+  const document = proposalDocument(file, { name, target }, value, versionOf(name, content, context));
+  const bytes = await renderFile(made, [document], context);
+  if (bytes.length > MAX_PROPOSAL_BYTES) {
+    throw new DotsopsError('LIMIT_EXCEEDED', {
+      problem: `the proposal for ${shown(name)} would be larger than 1 MiB`,
+      remedy: 'Send such a value to someone with access, encrypted with: dotsops seal',
     });
   }
-  const folder = proposalsFolder(home);
-  const metadata = source.store === sopsStore ? sopsFileOf(source.content.text)?.metadata : undefined;
-  const { groups, threshold } = metadata ? wantedAccess(rule, metadata) : rule;
-  return async (value) => {
-    checkVariable(name, value);
-    const file = path.join(folder, `${stemOf(name)}-${crypto.randomBytes(6).toString('hex')}.json`);
-    // Made under the target's name, whose rule it takes, but with every part of a proposal encrypted and under the MAC.
-    const made = await newFile(target, context, {
-      format: 'json',
-      groups,
-      threshold,
-      coverage: DEFAULT_COVERAGE,
-      hasFullMac: true,
-      mayBeClosed: true,
-    });
-    const bytes = await renderFile(made, [proposalDocument(file, { name, target }, value)], context);
-    if (bytes.length > MAX_PROPOSAL_BYTES) {
-      throw new DotsopsError('LIMIT_EXCEEDED', {
-        problem: `the proposal for ${shown(name)} would be larger than 1 MiB`,
-        remedy: 'Send such a value to someone with access, encrypted with: dotsops seal',
-      });
-    }
-    try {
-      fs.mkdirSync(folder, { recursive: true });
-    } catch (error) {
-      throw writeFailed(folder, systemCode(error));
-    }
-    await replaceFiles([{ path: file, bytes, expected: null }]);
-    return { path: file, label: relativeLabel(file, context.machine), target: source.label, recipients: groups.flat() };
-  };
+  try {
+    fs.mkdirSync(folder, { recursive: true });
+  } catch (error) {
+    throw writeFailed(folder, systemCode(error));
+  }
+  await replaceFiles([{ path: file, bytes, expected: null, basis }]);
+  const labelOf = (one: string): string => relativeLabel(one, context.machine);
+  return { path: file, label: labelOf(file), target: labelOf(target), recipients: groups.flat() };
 }
 
 /** The file that `set` would change, as far as the names in clear tell. */

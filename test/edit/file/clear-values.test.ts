@@ -4,19 +4,56 @@ import { keyedProject } from '../../support/project';
 
 const KUBERNETES = { encrypted_regex: '^(data|stringData)$' };
 
+const SECRET = 'KIND: Secret\ndata:\n  a: b\n';
+
 test.each([
   ['set by name', ['set', 'TOKEN', 'hunter2']],
   ['set over a clear value', ['set', 'KIND', 'hunter2']],
-  ['set by index', ['set', 'secrets.yaml', '["TOKEN"]', '"hunter2"']],
   ['set in a new environment', ['set', 'TOKEN', 'hunter2', '--env', 'production']],
+  ['accept', ['accept', '--yes']],
+  ['encrypt', ['encrypt', '--output', 'out.env', '../plain.env']],
+])('%s refuses a value that the rule would leave in clear', async (_, args) => {
+  const app = await keyedProject({ 'secrets.yaml': SECRET }, KUBERNETES);
+  app.write('../plain.env', 'TOKEN=hunter2\n');
+  if (args[0] === 'accept') app.ok(['propose', 'TOKEN', 'hunter2']);
+  const { stderr } = app.cli(args);
+  expect(stderr).toMatch(/NOT_ENCRYPTED.*encrypted_regex would leave (TOKEN|KIND) unencrypted/);
+  expect([stderr.includes('hunter2'), app.run('grep', ['-r', 'hunter2', '.']).stdout]).toEqual([false, '']);
+});
+
+test.each([
+  ['set by index', ['set', 'secrets.yaml', '["LABEL"]', '"open"']],
   ['edit', ['edit', 'secrets.yaml']],
-  ['encrypt', ['encrypt', 'plain.env']],
-])('%s names a value that the rule leaves in clear', async (_, args) => {
-  const app = await keyedProject({ 'secrets.yaml': 'KIND: Secret\ndata:\n  a: b\n' }, KUBERNETES);
-  app.write('plain.env', 'TOKEN=hunter2\n');
-  const { status, stderr } = app.cli(args, { env: { EDITOR: `sed -i '1i TOKEN: hunter2'` } });
-  expect([status, stderr.includes('hunter2')]).toEqual([0, false]);
-  expect(stderr).toMatch(/warning: .*(?:(TOKEN|KIND) will be .*encrypted_regex|encrypted_regex.*: TOKEN)/);
+  ['set of a public name', ['set', 'VITE_LABEL', 'open']],
+  ['set of a name that is listed as public', ['set', 'LABEL', 'open']],
+])('%s follows the rule, without a warning', async (_, args) => {
+  const app = await keyedProject({ 'secrets.yaml': SECRET }, KUBERNETES);
+  if (args[1] === 'LABEL') app.write('package.json', '{"dotsops":{"public":["LABEL"]}}');
+  const { stderr } = app.cli(args, { env: { EDITOR: `sed -i '1i LABEL: open'` } });
+  expect([stderr.includes('warning'), app.read('secrets.yaml')]).toEqual([
+    false,
+    expect.stringContaining('LABEL: open'),
+  ]);
+});
+
+test.each([
+  [{ unencrypted_regex: '^PORT$' }, 0],
+  [{ unencrypted_regex: '^PORT|' }, 1],
+  [{ encrypted_comment_regex: 'sops:enc' }, 1],
+])('under %j, storing PORT in clear ends with %i', async (coverage, status) => {
+  const app = await keyedProject({ 'secrets.env': '' }, coverage);
+  const result = app.cli(['set', 'PORT', '80']);
+  expect([result.status, result.stderr.includes('warning')]).toEqual([status, false]);
+});
+
+test('a setting that someone slipped into the file catches no secret', async () => {
+  const app = await keyedProject({ 'secrets.env': 'A=1\n' });
+  app.write(
+    'secrets.env',
+    app.read('secrets.env').replace(/sops_unencrypted_suffix=.*/, 'sops_unencrypted_regex=^TOKEN$$'),
+  );
+  expect(app.cli(['set', 'TOKEN', 'hunter2']).stderr).toMatch(/NOT_ENCRYPTED.*its own unencrypted_regex/);
+  expect(app.read('secrets.env')).not.toContain('hunter2');
 });
 
 test('nothing is said of values that were in clear already, or of a plaintext that is partly encrypted', async () => {
@@ -41,10 +78,12 @@ test('an import that would all be in clear is refused, into a new file and into 
   expect(app.read('secrets.development.env')).not.toContain('hunter2');
 });
 
-test('an import that is partly in clear names that part, and leaves out comments', async () => {
+test('an import may leave only public names in clear, and leaves out comments', async () => {
   const app = await keyedProject({}, { encrypted_regex: 'TOKEN' });
   app.write('.env', '# TOKEN=hunter1\nTOKEN=hunter2\nHOST=h\n');
-  expect(app.cli(['init', '--import', '.env']).stderr).toMatch(/stored unencrypted.*\n {2}HOST\n/);
+  expect(app.cli(['init', '--import', '.env']).stderr).toMatch(/would leave HOST unencrypted/);
+  app.write('package.json', '{"dotsops":{"public":["HOST"]}}');
+  app.ok(['init', '--import', '.env']);
   expect(app.read('secrets.development.env')).not.toContain('hunter');
 });
 

@@ -25,9 +25,9 @@ test('a long list of names is cut, with a count', () => {
 
 test('encrypt names what it respells, and edit only what the edit brought', async () => {
   const app = await keyedProject({ 'a.env': 'OLD=x # y\n' });
-  app.write('a.yaml', 'pin: 012345\n');
+  app.write('a.yaml', 'pin_unencrypted: 012345\n');
   const { stderr } = app.cli(['encrypt', 'a.yaml']);
-  expect(stderr).toMatch(/lose their spelling.*: pin\n$/);
+  expect(stderr).toMatch(/lose their spelling.*: pin_unencrypted\n$/);
   expect(stderr).not.toMatch(/12345|5349/);
   const edited = app.cli(['edit', 'a.env'], { env: { EDITOR: `sed -i '$a NEW=z # y'` } });
   expect(edited.stderr).toMatch(/part of these values.*: NEW\n$/);
