@@ -32,6 +32,12 @@ export function withItems(text: string, keys: string[], items: string[]): string
   return text.slice(0, at) + added.join('') + text.slice(at);
 }
 
+/** `text` is valid JSON, and `keys`, among which a list's index is its digits, lead to the value to replace. */
+export function withValueAt(text: string, keys: string[], value: string): string {
+  const { start, end } = spanAt(text, keys);
+  return text.slice(0, start) + JSON.stringify(value) + text.slice(end);
+}
+
 function appended(text: string, object: Span, spell: (margin: string | undefined) => string): string {
   const last = object.children.at(-1);
   if (last) {
@@ -85,7 +91,7 @@ function spanAt(text: string, keys: string[]): Span {
   let span = outline(text);
   for (const key of keys) {
     // As in JSON.parse, the last of two equal keys counts.
-    const child = span.children.findLast((candidate) => candidate.key === key);
+    const child = span.children.findLast((candidate, index) => (candidate.key ?? String(index)) === key);
     if (!child) throw new TypeError('there is nothing at these keys');
     span = child.value;
   }

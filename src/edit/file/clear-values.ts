@@ -135,9 +135,3 @@ export function warnIfAllClear(file: OpenSopsFile, documents: Mapping[], context
     `${file.origin.label}: nothing is encrypted, since ${coverage.name} leaves every value in clear: ${namesIn(clear)}`,
   );
 }
-
-/** The paths of the imported values that stay in clear. */
-export function importedInClear(file: OpenFile, documents: Mapping[]): string[] {
-  if (file.kind === 'age' || isDefaultCoverage(file.metadata.coverage)) return [];
-  return newValuesIn(file, documents).clear.map(({ aad }) => pathIn(aad));
-}
