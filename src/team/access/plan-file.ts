@@ -1,5 +1,5 @@
 /** Works out what a change of access does to one file, of whichever store. */
-import { openContent, readExisting } from '../../edit/file/open';
+import { type OpenFile, openContent, readExisting } from '../../edit/file/open';
 import { isLockbox, lockboxRecipients, openRFile } from '../../edit/file/r-files';
 import { renderFile } from '../../edit/file/render';
 import { checkRecipients, withReaders } from '../../edit/keys/rekey';
@@ -12,6 +12,7 @@ import { isOpenedBy } from '../../repository/copies';
 import type { EncryptedFile } from '../../repository/scan';
 import type { CreationRule } from '../../rules/creation-rule';
 import { secretPaths } from '../../sops/outline';
+import type { DataKey } from '../../sops/value';
 import { type Content, contentOf } from '../../sources/source';
 import { credentialsStore } from '../../sources/stores/encrypted-credentials';
 import { ageFileOf, isAgeFile } from '../../sources/stores/sops-and-age';
@@ -21,7 +22,8 @@ import { type AccessRequest, changed, isDone, removalCommand } from './request';
 
 export interface FileChange {
   label: string;
-  replacement: Replacement;
+  /** With the data keys from before and after, so that the audit which follows needn't ask for them again. */
+  replacement: Replacement & { dataKeys: DataKey[] };
   /** How many values it holds encrypted. */
   secrets: number;
   readers: Access;
@@ -102,14 +104,21 @@ async function planOpened(
   const next = await withReaders(file, readers, context, request.keepDataKey && !copy);
   const secrets = file.format === 'binary' ? 1 : secretPaths(file.documents).length;
   return {
-    change: changeOf(content, await renderFile(next, file.documents, context), secrets, readers),
+    change: changeOf(content, await renderFile(next, file.documents, context), secrets, readers, [file, next]),
     ...(copy && { note: `${file.origin.label} gets a new data key, since its old one also opens ${copy.label}.` }),
   };
 }
 
-export function changeOf(content: Content, bytes: Uint8Array, secrets: number, readers: Access): FileChange {
+export function changeOf(
+  content: Content,
+  bytes: Uint8Array,
+  secrets: number,
+  readers: Access,
+  versions: OpenFile[] = [],
+): FileChange {
+  const dataKeys = versions.flatMap((file) => (file.kind === 'sops' ? file.key : []));
   const { label, path = label } = content.origin;
-  return { label, replacement: { path, bytes, expected: content.bytes }, secrets, readers };
+  return { label, replacement: { path, bytes, expected: content.bytes, dataKeys }, secrets, readers };
 }
 
 /** Only trying tells: a key in a service is the user's if the service says so. One file stands for all with its readers. */
