@@ -14,20 +14,14 @@ export const CHUNKS = {
   regexes: ['src/sops/go-regex.ts'],
 
   // What only some starts do
-  'start-faults': [
-    'src/nearest.ts',
-    'src/load/quotes-value.ts',
-    'src/sources/empty-pipe.ts',
-    'src/sources/environment-faults.ts',
-    'src/load/too-late.ts',
-    'src/load/debug-report.ts',
-  ],
+  'start-faults': ['src/nearest.ts', 'src/load/quotes-value.ts', 'src/project/faults.ts', 'src/project/guesses.ts'],
   schema: ['src/load/schema'],
   'from-data': ['src/tree/from-data.ts'],
   duplicates: ['src/load/duplicates.ts'],
-  'later-loads': ['src/load/again.ts', 'src/load/earlier-loads.ts', 'src/load/pm2.ts', 'src/load/warnings.ts'],
+  'later-loads': ['src/load/again.ts', 'src/load/earlier-loads.ts', 'src/load/pm2.ts', 'src/load/signs.ts'],
+  embedded: ['src/load/embedded.ts', 'src/project/memory.ts'],
   templates: ['src/load/references.ts', 'src/load/template.ts'],
-  extends: ['src/load/extends.ts', 'src/sources/extended.ts', 'src/sources/local.ts'],
+  extends: ['src/project/extends.ts', 'src/project/local.ts'],
   stores: [
     'src/sources/stores/encrypted-credentials.ts',
     'src/sources/stores/folder.ts',
@@ -36,14 +30,7 @@ export const CHUNKS = {
   ],
   leaks: ['src/leaks/', 'src/load/secrets.ts', 'src/load/redaction.ts'],
   'html-entities': ['node_modules/entities/'],
-  reload: [
-    'src/reload/',
-    'src/load/reload.ts',
-    'src/load/watch.ts',
-    'src/load/changes.ts',
-    'src/load/observer.ts',
-    'src/load/replaced-files.ts',
-  ],
+  reload: ['src/reload/'],
   builds: ['src/builds/'],
 
   // Cryptography that Node lacks

@@ -7,13 +7,13 @@ import { isName } from '../keys/names';
 import type { Context, Settings } from '../load/settings';
 import { nearestClause } from '../nearest';
 import { git, tryGit } from '../platform/git';
+import { relativeLabel } from '../platform/paths';
+import { environmentOf } from '../project/file-names';
+import { memberIn } from '../repository/checkout';
 import { type Repository, repositoryAround } from '../repository/files';
-import { storedContextIn } from '../repository/packages';
 import { withoutExempt } from '../repository/survey';
 import { isProposal } from '../rules/proposal';
 import type { MasterKey } from '../sops/metadata';
-import { environmentOf } from '../sources/discovery';
-import { relativeLabel } from '../sources/extended';
 import { runAsync } from '../task';
 import {
   type AuditFinding,
@@ -228,8 +228,8 @@ class Auditor {
     const folder = path.dirname(path.join(this.repository.root, version.path));
     let rules = this.rules.get(folder);
     if (!rules) {
-      const { settings } = await runAsync(storedContextIn(folder, this.context));
-      const policy = parsePolicy(settings.project?.settings.audit, settings.project?.path);
+      const { settings } = (await runAsync(memberIn(folder, this.context))).context;
+      const policy = parsePolicy(settings.audit, settings.project?.path);
       rules = { settings, policy, since: policy.since === undefined ? undefined : this.commitNamed(policy.since) };
       this.rules.set(folder, rules);
     }

@@ -2,11 +2,11 @@
 import { DotsopsError, expected, shown } from '../errors';
 import { parseAnyRecipient } from '../keys/kinds';
 import { variableName } from '../load/names';
-import { listOf } from '../load/options';
 import { isPublic } from '../load/public';
 import { secretsIn } from '../load/secrets';
 import type { Settings } from '../load/settings';
 import { type Part, parseTemplate } from '../load/template';
+import { listOf } from '../project/options';
 import type { MasterKey } from '../sops/metadata';
 import { isRecord } from '../tree/data';
 import type { Value } from './values';

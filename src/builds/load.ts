@@ -4,16 +4,16 @@ import { amended, DotsopsError, shown } from '../errors';
 import type { Secret } from '../leaks/matcher';
 import { secretVariables } from '../load/earlier-loads';
 import { foldName, type Variable } from '../load/names';
-import { newObserver, type Observer } from '../load/observer';
-import { OPTIONS, type Options } from '../load/options';
 import { load } from '../load/pipeline';
 import { isOpenToAll, isPublic } from '../load/public';
-import { checkNextStart, checkNoneEmptied, checkSettingsFiles } from '../load/replaced-files';
 import { begin } from '../load/resolve';
 import { keySecrets, secretsIn } from '../load/secrets';
 import type { Context } from '../load/settings';
 import { type Machine, thisMachine, type Variables } from '../platform/machine';
-import { unknownEnvironment } from '../sources/environment-faults';
+import { unknownEnvironment } from '../project/faults';
+import { OPTIONS, type Options } from '../project/options';
+import { newObserver, type Observer } from '../reload/observer';
+import { checkNextStart, checkNoneEmptied, checkSettingsFiles } from '../reload/replaced-files';
 import type { Source } from '../sources/source';
 import { runSync, type Task } from '../task';
 
@@ -154,7 +154,7 @@ function* beginInMode(options: Options, { mode, isVitest }: Request, machine: Ma
   if (!isDefault) return yield* begin({ ...options, environment }, machine);
   return {
     ...context,
-    settings: { ...settings, environment, environmentFrom: 'NODE_ENV', needsEnvironmentFile: false },
+    settings: { ...settings, environment, environmentFrom: 'NODE_ENV' },
   };
 }
 

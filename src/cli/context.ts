@@ -1,15 +1,16 @@
 /** From a command's flags to the state that the loader and the writers work with. */
 import path from 'node:path';
-import { quotingFor, settingsThatLoad } from '../edit/init/settings';
 import { firstFileNote } from '../edit/variables/extended';
 import { expected, fileArgument, shellLine } from '../errors';
 import { notesOnWrite } from '../inspect/around-a-write';
-import type { Options } from '../load/options';
 import { begin, type CommandChoices } from '../load/resolve';
 import type { Context } from '../load/settings';
 import { thisMachine } from '../platform/machine';
-import { filesLoadedBy } from '../repository/packages';
-import { environmentOf } from '../sources/discovery';
+import { chosenBy } from '../project/environment';
+import { environmentOf } from '../project/file-names';
+import type { Options } from '../project/options';
+import { packageOf } from '../project/package';
+import { select } from '../project/selection';
 import { runAsync } from '../task';
 import { usageError } from './arguments';
 import type { Flags, FlagValues } from './command';
@@ -45,8 +46,7 @@ export function keyContext(keyFiles: string[] = []): Promise<Context> {
 /** A write must not land in the one configured file when it was meant for another environment. */
 export async function changingContext(flags: FlagValues<typeof FILE_FLAGS>, name: string): Promise<Context> {
   const context = await contextFor(flags);
-  if (flags.file.length > 0) return withOwnQuoting(context);
-  if (flags.env === undefined || !context.settings.locations) return context;
+  if (flags.file.length > 0 || flags.env === undefined || !context.settings.locations) return context;
   throw envChoosesNoFile(name);
 }
 
@@ -54,27 +54,6 @@ export function envChoosesNoFile(command: string): Error {
   return usageError(
     '--env chooses no file, since DOTSOPS_PATH or package.json names the files; name one with -f',
     command,
-  );
-}
-
-async function withOwnQuoting(context: Context): Promise<Context> {
-  const { settings } = context;
-  const file = settings.locations?.[0]?.path;
-  const quoting = settings.quoting ?? (file === undefined ? undefined : await quotingFor(file));
-  return quoting ? { ...context, settings: { ...settings, quoting } } : context;
-}
-
-/** For each command that hands out values, of `names` if those are known. `-f` leaves package.json unread, as `path` does. */
-export async function warnOfUnreadSettings({ settings, warn }: Context, names?: string[]): Promise<void> {
-  const unread = new Set<string>();
-  for (const { path: file } of (settings.pathFrom === 'the option' && settings.locations) || []) {
-    const { quoting = 'standard', expand = [] } = (file && (await settingsThatLoad(file))) || {};
-    if (quoting !== 'standard' && !settings.quoting) unread.add('"quoting"');
-    if (expand.some((template) => names?.includes(template) ?? true)) unread.add('"expand"');
-  }
-  if (unread.size === 0) return;
-  warn(
-    `-f doesn't apply ${[...unread].join(' or ')} in package.json, so a value may differ from the one that the app loads. For that one, leave out -f.`,
   );
 }
 
@@ -91,8 +70,9 @@ export async function sayNotesOnWrite(name: string, value: string, file: string,
 /** Whether a start from here finds this file by itself. */
 async function isFound(file: string): Promise<boolean | undefined> {
   const context = await keyContext().catch((error) => void expected(error));
-  const sources = context && (await runAsync(filesLoadedBy(context, environmentOf(file) ?? 'development')));
-  return sources?.some(({ address }) => address === path.resolve(file));
+  const choice = chosenBy('NODE_ENV', environmentOf(file) ?? 'development');
+  const selection = context && (await runAsync(select(packageOf(context), choice)));
+  return selection?.sources.some(({ address }) => address === path.resolve(file));
 }
 
 /** How to start an app on the files that these flags chose. */

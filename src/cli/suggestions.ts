@@ -5,12 +5,13 @@ import { declaredGenerators } from '../deliver/manifest/generators';
 import { findManifest } from '../deliver/manifest/manifest';
 import { expected, printable } from '../errors';
 import { FORMAT_NAMES } from '../formats/formats';
-import { layerWithoutKey, presentEnvironments } from '../inspect/without-key';
+import { layerWithoutKey } from '../inspect/without-key';
 import { namesFrom } from '../keys/names';
 import { stackLayers } from '../load/names';
 import type { Context } from '../load/settings';
 import { thisMachine } from '../platform/machine';
-import { findSources } from '../sources/find';
+import { environmentsOf, packageOf } from '../project/package';
+import { select } from '../project/selection';
 import type { Location } from '../sources/source';
 import { runAsync, type Task } from '../task';
 import { tokensOf } from './arguments';
@@ -75,7 +76,7 @@ async function offerFor([name, ...args]: string[], current: string, commands: Co
 }
 
 async function valuesOf(name: string, { value = '' }: Flag): Promise<Offer> {
-  if (name === 'env') return runAsync(environmentNames(await contextFor({ file: [], env: undefined })));
+  if (name === 'env') return runAsync(environmentsOf(packageOf(await contextFor({ file: [], env: undefined }))));
   if (value === 'FORMAT') return EXPORT_FORMATS;
   if (value === 'TYPE') return FORMAT_NAMES;
   return PATH_WORD.test(value) ? 'files' : [];
@@ -102,12 +103,6 @@ function isNoFlag(name: string): boolean {
   return !name.startsWith('-');
 }
 
-function* environmentNames(context: Context): Task<readonly string[]> {
-  const { settings } = context;
-  if (settings.environments) return settings.environments;
-  return (yield* presentEnvironments(settings, context)).filter((name) => name !== undefined);
-}
-
 /** Those that SOPS files show in clear. */
 function* variableNames(context: Context): Task<string[]> {
   const { settings, machine } = context;
@@ -115,8 +110,8 @@ function* variableNames(context: Context): Task<string[]> {
   const files: Location[] = [];
   for (const location of settings.locations ?? [])
     if (location.path && (yield* machine.files.kind(location.path)) === 'file') files.push(location);
-  const query = { ...settings, locations: settings.locations && files, optional: true, wait: 0, local: false };
-  return (yield* findSources(query, context)).flatMap((source) => {
+  const one = packageOf({ settings: { ...settings, locations: settings.locations && files }, machine });
+  return (yield* select(one, settings)).sources.flatMap((source) => {
     const layer = layerWithoutKey(source, settings);
     return typeof layer === 'object' ? [...stackLayers([layer]).values()].map(({ name }) => name) : [];
   });

@@ -1,12 +1,13 @@
 /** Decrypted sources, in which a value is looked up by its path, such as `db/password`. */
 import { fromUtf8 } from '../bytes';
 import { blame, DotsopsError, shown } from '../errors';
-import { expandHere, succeed } from '../load/again';
+import { ownershipHere } from '../load/again';
 import { type Naming, selectDocument } from '../load/documents';
+import { findSources } from '../load/find';
 import { foldName, type KeyPath, type Variable, variableName } from '../load/names';
 import { type Opened, openSources, textVariables } from '../load/pipeline';
+import { expandReferences } from '../load/references';
 import type { Context } from '../load/settings';
-import { findSources, type Query } from '../sources/find';
 import { areTied, type Source } from '../sources/source';
 import type { Task } from '../task';
 import { scalarText } from '../tree/scalars';
@@ -29,8 +30,8 @@ export interface Index {
 /** The winner first. */
 export type Catalogue = (Opened & Index)[];
 
-export function* openCatalogue(query: Query, naming: Naming, context: Context): Task<Catalogue> {
-  return catalogueOf(yield* openSources(yield* findSources(query, context), context), naming);
+export function* openCatalogue(context: Context): Task<Catalogue> {
+  return catalogueOf(yield* openSources(yield* findSources(context), context), context.settings);
 }
 
 export function catalogueOf(opened: Opened[], naming: Naming): Catalogue {
@@ -86,13 +87,13 @@ export function* templateResults(
 ): Task<(path: string) => Uint8Array | undefined> {
   const { settings, machine } = context;
   const sources = catalogue.map(({ source }) => source);
-  const { inheritance } = (yield* succeed(sources, machine.variables, 'never', context)).afresh(new Map());
+  const inheritance = yield* ownershipHere(sources, context);
   let expanded: Map<string, Variable> | undefined;
   return (path) => {
     const [found] = findAll(catalogue, path);
     const folded = found && foldName((settings.prefix ?? '') + variableName(found.keys), settings.platform);
     if (!folded || !settings.expand?.some((name) => foldName(name, settings.platform) === folded)) return undefined;
-    expanded ??= expandHere(textVariables(catalogue, settings), inheritance, context, context.warn);
+    expanded ??= expandReferences(textVariables(catalogue, settings), machine.variables, settings, inheritance);
     const result = expanded.get(folded);
     return result && fromUtf8(result.value);
   };

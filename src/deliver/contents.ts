@@ -1,12 +1,10 @@
 /** Gives each declared file its bytes. Nothing is written until all of them are known. */
 import { fromBase64, fromUtf8, toExactUtf8, toUtf8 } from '../bytes';
 import { DotsopsError, MAX_FILE_BYTES, shown } from '../errors';
-import { expandAsAStart } from '../load/again';
-import type { Naming } from '../load/documents';
-import { stackLayers } from '../load/names';
-import { nameSources, openSources } from '../load/pipeline';
-import type { Context, Settings } from '../load/settings';
-import { findSources, type Query } from '../sources/find';
+import { ownershipHere } from '../load/again';
+import { findSources } from '../load/find';
+import { openSources, variablesOf } from '../load/pipeline';
+import type { Context } from '../load/settings';
 import type { Location } from '../sources/source';
 import type { Task } from '../task';
 import { type Catalogue, openCatalogue, templateResults, valueAt } from './catalogue';
@@ -22,30 +20,25 @@ export interface FilledFile extends DeclaredFile {
 const PLACEHOLDER = /(\{\{\{\{|\{\{[^{}]*\}\})/;
 
 /** `project` is the project's own files, if they are open already. Each store is opened once, and only if needed. */
-export function* fillFiles(files: DeclaredFile[], given: Context, project?: Catalogue): Task<FilledFile[]> {
-  // Several files may be filled from the same template.
-  const said = new Set<string>();
-  const warn = (text: string): void => {
-    if (!said.has(text)) given.warn(text);
-    said.add(text);
-  };
-  const context = { ...given, warn };
+export function* fillFiles(files: DeclaredFile[], context: Context, project?: Catalogue): Task<FilledFile[]> {
   const catalogues = new Map<string | undefined, Catalogue | undefined>([[undefined, project]]);
   const missing: string[] = [];
   const filled: FilledFile[] = [];
   let results: ((path: string) => Uint8Array | undefined) | undefined;
   for (const file of files) {
     const { content, location } = file;
-    const query = queryFor(location, context.settings);
+    const own = contextFor(location, context);
+    // Under `run` a template gives what the program's variable holds. Otherwise it is filled from the files.
+    const filling = project ? own : { ...own, settings: { ...own.settings, override: true } };
     if (content === 'whole') {
-      filled.push({ ...file, bytes: yield* wholeFile(file, query, context) });
+      filled.push({ ...file, bytes: yield* wholeFile(file, own) });
       continue;
     }
-    const catalogue = catalogues.get(location?.label) ?? (yield* openCatalogue(query, query, context));
+    const catalogue = catalogues.get(location?.label) ?? (yield* openCatalogue(own));
     catalogues.set(location?.label, catalogue);
-    if (!location && context.settings.expand) results ??= yield* templateResults(catalogue, context);
+    if (!location && context.settings.expand) results ??= yield* templateResults(catalogue, filling);
     if ('format' in content) {
-      filled.push(...(yield* allVariables(file, content, catalogue, query, context)));
+      filled.push(...(yield* allVariables(file, content, catalogue, filling)));
       continue;
     }
     const value = (wanted: string): Uint8Array => {
@@ -64,26 +57,21 @@ export function* fillFiles(files: DeclaredFile[], given: Context, project?: Cata
 }
 
 /** A file's own store is read whole, and must be there. */
-function queryFor(location: Location | undefined, settings: Settings): Query & Naming {
-  return location
-    ? {
-        ...settings,
-        locations: [location],
-        pathFrom: undefined,
-        local: false,
-        optional: false,
-        select: undefined,
-        format: undefined,
-      }
-    : settings;
+function contextFor(location: Location | undefined, context: Context): Context {
+  if (!location) return context;
+  const { select: _select, format: _format, expand: _expand, ...rest } = context.settings;
+  return {
+    ...context,
+    settings: { ...rest, locations: [location], pathFrom: 'the option', local: false, optional: false },
+  };
 }
 
 function labelsOf(catalogue: Catalogue): string {
   return catalogue.map(({ source }) => source.label).join(' or ') || 'any file';
 }
 
-function* wholeFile({ declaration }: DeclaredFile, query: Query, context: Context): Task<Uint8Array> {
-  const [{ source, secrets } = {}] = yield* openSources(yield* findSources(query, context), context);
+function* wholeFile({ declaration }: DeclaredFile, context: Context): Task<Uint8Array> {
+  const [{ source, secrets } = {}] = yield* openSources(yield* findSources(context), context);
   if (secrets?.kind === 'whole') return secrets.bytes;
   throw badDeclaration(
     declaration,
@@ -97,14 +85,16 @@ function* allVariables(
   file: DeclaredFile,
   { format, prefix }: AllVariables,
   catalogue: Catalogue,
-  naming: Naming,
   context: Context,
 ): Task<FilledFile[]> {
   const { settings } = context;
-  const named = stackLayers(nameSources(catalogue, naming));
-  const sources = catalogue.map(({ source }) => source);
-  const winners =
-    settings.expand && !file.location ? yield* expandAsAStart(named, sources, context, context.warn) : named;
+  const inheritance =
+    settings.expand &&
+    (yield* ownershipHere(
+      catalogue.map(({ source }) => source),
+      context,
+    ));
+  const winners = variablesOf(catalogue, context.machine.variables, inheritance, settings);
   const values = [...winners.values()].map(({ name, value }) => ({
     name: prefix === undefined ? name : prefix + name.slice(settings.prefix?.length),
     bytes: file.base64 ? decodeBase64(fromUtf8(value), `${shown(name)}, for ${shown(file.name)},`) : fromUtf8(value),

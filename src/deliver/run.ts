@@ -5,8 +5,7 @@ import { newMatcher, type Secret } from '../leaks/matcher';
 import type { Reuse } from '../load/again';
 import type { Naming } from '../load/documents';
 import { foldName, type KeyPath, type Variable, variableName } from '../load/names';
-import { load, type Opened } from '../load/pipeline';
-import type { Withholding } from '../load/record';
+import { type GivenAsFiles, load, type Opened } from '../load/pipeline';
 import { secretsAtHand } from '../load/redaction';
 import { secretsIn } from '../load/secrets';
 import type { Context } from '../load/settings';
@@ -43,7 +42,7 @@ export async function prepareDelivery(
 ): Promise<Delivery> {
   const env = { ...inherited };
   let filled: FilledFile[] = [];
-  function* takeFiles(opened: Opened[]): Task<Withholding> {
+  function* takeFiles(opened: Opened[]): Task<GivenAsFiles> {
     const catalogue = catalogueOf(opened, context.settings);
     filled = yield* fillFiles(declared, context, catalogue);
     return withholding(catalogue, declared, context.settings);
@@ -90,11 +89,11 @@ function asOurs(file: FilledFile): FilledFile {
 }
 
 /** They go before naming, since a file may hold what no variable can, such as a NUL. */
-function withholding(catalogue: Catalogue, declared: DeclaredFile[], { prefix = '', platform }: Naming): Withholding {
+function withholding(catalogue: Catalogue, declared: DeclaredFile[], { prefix = '', platform }: Naming): GivenAsFiles {
   const nameOf = (keys: KeyPath): string => foldName(prefix + variableName(keys), platform);
   const withheld = new Set(declared.flatMap((file) => givenAsFile(file, catalogue)).map(({ keys }) => nameOf(keys)));
   const holdingPaths = declared.flatMap(({ env: name }) => (name ? foldName(name, platform) : []));
-  return { givenAsFiles: [...withheld, ...holdingPaths], isWithheld: (keys) => withheld.has(nameOf(keys)) };
+  return { values: [...withheld], paths: holdingPaths };
 }
 
 function givenAsFile(file: DeclaredFile, catalogue: Catalogue): Found[] {

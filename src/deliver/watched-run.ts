@@ -3,17 +3,17 @@
 import type { ChildProcess } from 'node:child_process';
 import { toBase64 } from '../bytes';
 import { type DotsopsError, expected, shown } from '../errors';
-import { changesBetween, namesIn } from '../load/changes';
-import { newObserver, type Observer } from '../load/observer';
+import { findSources } from '../load/find';
 import { loadedFile } from '../load/record';
-import { typedPassphrases, valuesIn } from '../load/reload';
-import { checkNextStart, checkNoneEmptied, checkRereadable, checkSettingsFiles } from '../load/replaced-files';
 import type { Context } from '../load/settings';
-import { followFiles } from '../load/watch';
 import { runProgram } from '../platform/foreground';
 import { type Machine, thisMachine, type Variables } from '../platform/machine';
 import { endProcessTree, isRunning } from '../platform/process-tree';
-import { findSources } from '../sources/find';
+import { changesBetween, namesIn } from '../reload/changes';
+import { newObserver, type Observer } from '../reload/observer';
+import { typedPassphrases, valuesIn } from '../reload/reload';
+import { checkNextStart, checkNoneEmptied, checkRereadable, checkSettingsFiles } from '../reload/replaced-files';
+import { followFiles } from '../reload/watch';
 import type { Source } from '../sources/source';
 import { runAsync } from '../task';
 import type { DeclaredFile } from './manifest/files';
@@ -120,7 +120,7 @@ async function prepare(
   const next = await prepareDelivery(inherited, declared, context, 'never').catch(async (error: unknown) => {
     // A variable may be missing only because its file is.
     if (!settings.locations && ['MISSING_VARIABLE', 'INVALID_VALUE'].includes(expected(error).code))
-      await checkFiles(await runAsync(findSources(settings, { ...context, warn() {} })));
+      await checkFiles(await runAsync(findSources(context)));
     throw error;
   });
   await checkFiles(next.sources);

@@ -1,12 +1,12 @@
 /** `dotsops`: the pipeline on this machine, run synchronously. */
 import { DotsopsError } from '../errors';
-import type { Changes, WatchListener } from '../load/changes';
-import type { ConfigResult, Options, OptionsOrPath, Schema, SchemaResult } from '../load/options';
-import * as pipeline from '../load/pipeline';
 import { redact as redactOn } from '../load/redaction';
-import { reloadLast } from '../load/reload';
-import { watchLastLoad } from '../load/watch';
+import * as pipeline from '../load/start';
 import { thisMachine } from '../platform/machine';
+import type { ConfigResult, Options, OptionsOrPath, Schema, SchemaResult } from '../project/options';
+import type { Changes, WatchListener } from '../reload/changes';
+import { reloadLast } from '../reload/reload';
+import { watchLastLoad } from '../reload/watch';
 import { runSync } from '../task';
 
 export type { ErrorCode, ErrorReason } from '../errors';

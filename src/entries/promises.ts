@@ -1,11 +1,11 @@
 /** `dotsops/promises`: the pipeline on this machine, run with promises. */
 import { DotsopsError } from '../errors';
-import type { Changes, WatchListener } from '../load/changes';
-import type { ConfigResult, Options, OptionsOrPath, Schema, SchemaResult } from '../load/options';
-import * as pipeline from '../load/pipeline';
-import { reloadLastInTurn } from '../load/reload';
-import { watchLastLoad } from '../load/watch';
+import * as pipeline from '../load/start';
 import { thisMachine } from '../platform/machine';
+import type { ConfigResult, Options, OptionsOrPath, Schema, SchemaResult } from '../project/options';
+import type { Changes, WatchListener } from '../reload/changes';
+import { reloadLastInTurn } from '../reload/reload';
+import { watchLastLoad } from '../reload/watch';
 import { runAsync } from '../task';
 
 export type { ErrorCode, ErrorReason } from '../errors';

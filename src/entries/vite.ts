@@ -1,7 +1,7 @@
 /** `dotsops/vite`: loads the environment that Vite's mode names. */
 import type { Plugin } from 'vite' with { 'resolution-mode': 'import' };
 import { plugins } from '../builds/vite/plugins';
-import type { Options } from '../load/options';
+import type { Options } from '../project/options';
 
 /**
  * Fills `process.env`, and gives `import.meta.env` the names with Vite's `envPrefix`. It restarts the dev server when

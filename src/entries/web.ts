@@ -1,11 +1,12 @@
 /** `dotsops/web`: the pipeline with no files and no variables. Everything comes in through the options. */
 
+import { dirname, relative, resolve } from 'pathe';
 import { noblePrimitives } from '../crypto/noble';
 import { DotsopsError } from '../errors';
-import type { ConfigResult, Options, OptionsOrPath, Schema, SchemaResult } from '../load/options';
-import * as pipeline from '../load/pipeline';
-import { fromArgument } from '../load/resolve';
+import * as pipeline from '../load/start';
 import type { Machine } from '../platform/machine';
+import type { ConfigResult, Options, OptionsOrPath, Schema, SchemaResult } from '../project/options';
+import { fromArgument } from '../project/options';
 import { runAsync, type Task } from '../task';
 
 export type { ErrorCode, ErrorReason } from '../errors';
@@ -55,7 +56,7 @@ async function runOnTheWeb<Result>(
   options: unknown,
 ): Promise<Result> {
   const { source, identityFile, cwd } = fromArgument(options);
-  if (source === undefined || identityFile || cwd) readsNoFiles();
+  if (source === undefined || identityFile || (cwd && !(source instanceof Map))) readsNoFiles();
   return runAsync(
     call(options, {
       platform: 'web',
@@ -63,6 +64,7 @@ async function runOnTheWeb<Result>(
       variables: {},
       crypto: noblePrimitives,
       files: { read: readsNoFiles, list: readsNoFiles, kind: readsNoFiles },
+      path: { sep: '/', resolve, relative, dirname },
       cwd: readsNoFiles,
       home: () => undefined,
       log: (line) => console.warn(line),

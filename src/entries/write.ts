@@ -9,8 +9,8 @@ import { documentsWith } from '../edit/variables/variables';
 import { DotsopsError } from '../errors';
 import { describeKey } from '../keys/kinds';
 import { newAgeIdentity } from '../keys/local/age';
-import { type PathLike, SWITCH } from '../load/options';
 import { replaceFiles, retrying } from '../platform/replace';
+import { type PathLike, SWITCH } from '../project/options';
 import { fromData } from '../tree/from-data';
 import {
   badArgument,

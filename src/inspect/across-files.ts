@@ -1,137 +1,104 @@
-/** The checks that compare the files that are loaded together, or in one another's place. */
+/** The checks that compare the names of one environment with another's, and with the settings. */
 
 import path from 'node:path';
-import { asShellWord, fileArgument, shown } from '../errors';
-import { type Plan, planChanges, unmetRequirements } from '../load/apply';
+import { asShellWord, expected, shown } from '../errors';
 import type { Naming } from '../load/documents';
-import { type Layer, stackLayers } from '../load/names';
-import type { Context, Settings } from '../load/settings';
+import type { Layer } from '../load/names';
+import { nameSource } from '../load/pipeline';
 import type { Machine } from '../platform/machine';
-import { type Finding, findingOf } from '../repository/finding';
-import type { EncryptedFile } from '../repository/scan';
-import type { MasterKey } from '../sops/metadata';
-import { needsOwnFile } from '../sources/discovery';
-import { relativeLabel } from '../sources/extended';
-import type { Secrets } from '../sources/source';
-import { linesOfNames } from './one-file';
+import { relativeLabel } from '../platform/paths';
+import { environmentOf } from '../project/file-names';
+import type { Start } from '../repository/checkout';
+import type { Finding } from '../repository/finding';
+import type { Source } from '../sources/source';
+import type { CheckedFile } from './file-checker';
+import { layerWithoutKey } from './without-key';
 
-export interface CheckedFile {
-  file: EncryptedFile;
-  /** Undefined if its names are not known. */
-  layer: Layer | undefined;
-  /** The layer has real values, not stand-ins. */
-  isVerified: boolean;
-  /** What it holds, if it is loaded and a key verified it. */
-  secrets?: Secrets | undefined;
-  /** Its recipients whom its rule doesn't list. */
-  unlisted: MasterKey[];
+type Checked = Map<string, CheckedFile>;
+
+const MOST_NAMES = 50;
+
+export function shortList(items: string[], most = MOST_NAMES): string {
+  return items.slice(0, most).join(', ') + (items.length > most ? ` and ${items.length - most} more` : '');
 }
 
-const MOST_LISTED = 5;
-
-/** The command that gives an environment a value in this folder. Run from the root, it would give it to every app. */
-export function setIn(folder: string, environment: string, machine: Machine): string {
-  const label = relativeLabel(folder, machine);
-  return `${label === '.' ? '' : `cd ${asShellWord(fileArgument(label))} && `}dotsops set NAME --env ${environment}`;
+/** A file's variables as one package names them, with stand-ins if no key opened it. Undefined if they are unknown. */
+export function layerIn(source: Source, naming: Naming, checked: Checked): Layer | undefined {
+  const result = checked.get(source.address);
+  // What is wrong with it is reported with the file.
+  if (result && !result.layer) return undefined;
+  try {
+    const secrets = result?.secrets;
+    const layer = secrets ? nameSource({ source, secrets }, naming) : layerWithoutKey(source, naming);
+    return layer === 'needs key' ? undefined : (layer ?? { source, variables: new Map(), lists: new Map() });
+  } catch (error) {
+    expected(error);
+    return undefined;
+  }
 }
 
-/** Names that one environment has and another lacks. `environments` gives each one's files. */
-export function missingNames(environments: Map<string, CheckedFile[]>, naming: Naming, machine: Machine): Finding[] {
-  const known = [...environments].filter(([, files]) => files.every(({ layer }) => layer));
-  const seen = new Set<string>();
-  const findings: Finding[] = [];
-  for (const { file, layer } of new Set(known.flatMap(([, files]) => files))) {
-    let lineOf: ((name: string) => number) | undefined;
-    for (const [folded, { name, list }] of layer?.variables ?? []) {
-      // Lists may well differ in length.
-      if (seen.has(list ?? folded)) continue;
-      seen.add(list ?? folded);
-      const has = ({ layer: other }: CheckedFile): boolean | undefined =>
-        list === undefined ? other?.variables.has(folded) : other?.lists.has(list);
-      const lacking = known.filter(([, files]) => !files.some(has)).map(([environment]) => environment);
-      const [first] = lacking;
-      if (first === undefined) continue;
-      lineOf ??= linesOfNames(file, naming);
-      const more = lacking.length > MOST_LISTED ? ` and ${lacking.length - MOST_LISTED} more` : '';
-      findings.push({
-        file: file.label,
-        line: lineOf(name),
+/** A list counts as one name, since lists may well differ in length. Undefined if some file's names are unknown. */
+function namesIn({ sources, context }: Start, checked: Checked): Set<string> | undefined {
+  const names = new Set<string>();
+  for (const source of sources) {
+    const layer = layerIn(source, context.settings, checked);
+    if (!layer) return undefined;
+    for (const { name, list } of layer.variables.values()) names.add(list ?? name);
+  }
+  return names;
+}
+
+/** The names that each of the `starts` lacks, though its package has them in another environment. */
+export function missingNames(starts: Start[], everyStart: Start[], checked: Checked, machine: Machine): Finding[] {
+  const isOwnKind = ({ environment, sources, faults }: Start): boolean =>
+    faults.length === 0 &&
+    sources.every(({ role, address }) => role !== 'listed' && (environmentOf(address) ?? environment) === environment);
+  const known = new Map<Start['member'], Set<string>>();
+  for (const start of everyStart.filter(isOwnKind))
+    known.set(start.member, new Set([...(known.get(start.member) ?? []), ...(namesIn(start, checked) ?? [])]));
+  return starts.filter(isOwnKind).flatMap((start): Finding[] => {
+    const { member, environment, sources } = start;
+    const own = namesIn(start, checked);
+    const lacking = [...(known.get(member) ?? [])].filter((name) => own && !own.has(name));
+    const [first] = sources;
+    if (!first || lacking.length === 0) return [];
+    const label = relativeLabel(path.dirname(first.address), machine);
+    return [
+      {
+        file: relativeLabel(first.address, machine),
+        line: 1,
         severity: 'warning',
         problem: 'missing-name',
-        message: `${shown(list ?? name)} is missing in ${lacking.slice(0, MOST_LISTED).join(', ')}${more}`,
-        remedy: `If it is needed there, add it with: ${setIn(path.dirname(file.path), first, machine)}`,
-      });
-    }
-  }
-  return findings;
+        message: `${environment} lacks names that another environment has: ${shortList(lacking.map(shown))}`,
+        remedy: `Add each that it needs with: ${label === '.' ? '' : `cd ${asShellWord(label)} && `}dotsops set NAME --env ${environment}`,
+      },
+    ];
+  });
 }
 
-/** What would stop these files from loading together. It needs them all verified. */
-export function startFindings(
-  files: CheckedFile[],
-  required: string[],
-  environment: string | undefined,
-  context: Context,
-): Finding[] {
-  const [winner] = files;
-  if (!winner || !files.every(({ isVerified, layer }) => isVerified && layer)) return [];
-  try {
-    const winners = stackLayers(files.flatMap(({ layer }) => layer ?? []));
-    const plan = planChanges(winners, context.machine.variables, context.settings);
-    return requiredFindings(winner.file, required, plan, environment, context.settings);
-  } catch (error) {
-    return [findingOf(winner.file.label, error)];
-  }
-}
-
-/** `file` is the highest-ranking one. */
-export function requiredFindings(
-  file: EncryptedFile,
-  required: string[],
-  plan: Plan,
-  environment: string | undefined,
-  naming: Naming,
-): Finding[] {
-  return unmetRequirements(required, plan).map(({ name, state }) => ({
-    file: file.label,
-    line: linesOfNames(file, naming)(name),
-    severity: 'error',
-    problem: 'required',
-    message: `the required ${shown(name)} is ${state}${environment ? ` in ${environment}` : ''}`,
-    remedy: 'Set it in this file with dotsops set, or in the environment of this check if the host provides it.',
-  }));
-}
-
-/** The project's listed environments that would not start in the folder `from`, since they have no file. */
-export function environmentsWithoutFile(
-  found: Map<string, CheckedFile[]>,
-  settings: Settings,
-  from: string,
-  machine: Machine,
-): Finding[] {
-  const { environments = [], optional, project, isEnvironmentNamed, environment } = settings;
-  if (optional || !project || found.size === 0) return [];
-  // A package may take its settings from above, and still have files of its own.
-  const hasOwn = [...found.values()].flat().some(({ file }) => path.dirname(file.path) === from);
-  const hasFile = (name: string): boolean => found.get(name)?.some(({ file }) => file.role === 'environment') ?? false;
-  return environments
-    .filter(
-      (name) =>
-        needsOwnFile({ ...settings, environment: name }) &&
-        !hasFile(name) &&
-        (!isEnvironmentNamed || name === environment),
-    )
-    .map((name) => lacksFile(hasOwn ? from : project.folder, name, machine));
-}
-
-/** `folder` is a package's. */
-export function lacksFile(folder: string, environment: string, machine: Machine): Finding {
-  return {
-    file: relativeLabel(path.join(folder, 'package.json'), machine),
-    line: 1,
-    severity: 'warning',
-    problem: 'config',
-    message: `the environment ${environment} has no file of its own, so the app will not start in it`,
-    remedy: `Make one with: ${setIn(folder, environment, machine)}`,
-  };
+/** The names in an `expand` that no file has, of any package that the setting reaches. */
+export function unusedTemplates(starts: Start[], checked: Checked, machine: Machine): Finding[] {
+  const expanding = starts.filter(({ context }) => context.settings.expand);
+  const loaded = expanding.map((start) => ({ start, names: namesIn(start, checked) }));
+  const projects = new Map(expanding.map(({ context: { settings } }) => [settings.project?.path, settings.project]));
+  return [...projects.values()].flatMap((project) => {
+    const listed = project?.settings.expand;
+    return (project && Array.isArray(listed) ? listed : []).flatMap((name: string): Finding[] => {
+      const reached = loaded.filter(({ start }) => start.context.settings.expand?.includes(name));
+      if (reached.some(({ names }) => !names || names.has(name))) return [];
+      const near = reached
+        .flatMap(({ names = [] }) => [...names])
+        .find((other) => other.toLowerCase() === name.toLowerCase());
+      return [
+        {
+          file: relativeLabel(project?.path ?? '', machine),
+          line: 1,
+          severity: near ? 'error' : 'warning',
+          problem: 'reference',
+          message: `"expand" lists ${shown(name)}, which no file has${near ? `, so ${shown(near)} is loaded as text` : ''}`,
+          remedy: near ? `Write it as ${shown(near)}.` : 'Correct the name, or take it out of the list.',
+        },
+      ];
+    });
+  });
 }

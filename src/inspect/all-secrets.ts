@@ -2,21 +2,21 @@
 
 import { indexOf } from '../deliver/catalogue';
 import { type DotsopsError, expected } from '../errors';
+import { ageKeyOf } from '../keys/withheld';
 import type { Secret } from '../leaks/matcher';
+import { findSources } from '../load/find';
 import { compareLayers, type Layer, type Variable } from '../load/names';
 import { nameSource, type Opened, openSource } from '../load/pipeline';
 import { expandReferences, templatesAmong } from '../load/references';
 import { keySecrets, secretsAmong, secretsIn } from '../load/secrets';
 import type { Context } from '../load/settings';
-import { storedContextIn } from '../repository/packages';
-import { environmentOf } from '../sources/discovery';
-import { relativeLabel } from '../sources/extended';
-import { findSources } from '../sources/find';
-import { localSources } from '../sources/local';
+import { relativeLabel } from '../platform/paths';
+import { environmentOf } from '../project/file-names';
+import { folderAt, foldersOf, standingOf } from '../project/package';
+import { type Checkout, type Member, memberIn, type Start, startOf } from '../repository/checkout';
 import { nameOfSource, type Secrets, type Source } from '../sources/source';
 import type { Task } from '../task';
-import type { CheckedFile } from './across-files';
-import { sourcesByEnvironment } from './without-key';
+import type { CheckedFile } from './file-checker';
 
 /** A file, or another package's folder, whose secrets are not looked for. */
 export interface Unopened {
@@ -40,47 +40,66 @@ export interface SecretsWanted {
   tried?: Map<string, CheckedFile> | undefined;
 }
 
-/** `folders` are those of the checkout's packages. */
-export function* allSecrets(folders: string[], wanted: SecretsWanted, context: Context): Task<AllSecrets> {
+export function* allSecrets(checkout: Checkout, wanted: SecretsWanted, context: Context): Task<AllSecrets> {
   const { only, tried } = wanted;
   const { settings, machine } = context;
   const collector = new Collector(context, tried);
-  let lack: DotsopsError | undefined;
-  try {
-    if (only) yield* collector.start(yield* findSources(settings, context), context, true);
-    else yield* collector.project(context, true);
-  } catch (error) {
-    lack = expected(error);
-    // A workspace's root need not have files of its own.
-    if (only !== 'environment' || lack.code !== 'FILE_NOT_FOUND' || settings.locations) throw lack;
-  }
   const { secrets, unopened, files } = collector;
-  if (only === 'files') collector.named = new Set(files.keys());
-  for (const cwd of new Set([machine.cwd(), ...folders])) {
-    if (cwd === machine.cwd() && only !== 'files') continue;
+  const skip = (folder: string, error: DotsopsError): number =>
+    unopened.push({ file: relativeLabel(folder, machine), environment: undefined, error });
+  const members = [...checkout.members];
+  for (const { folder, fault } of checkout.broken) skip(folder, fault);
+  // No app starts where these files are, but their secrets must not leak either.
+  for (const folder of tried ? [] : checkout.aside) {
     try {
-      const other = { ...(yield* storedContextIn(cwd, context)), warn() {} };
-      // Another package need not have all that it would take to start there.
-      const query = { ...other.settings, environment: settings.environment, optional: true, wait: 0 };
-      if (only === 'environment') {
-        if (query.environments?.includes(query.environment) ?? true)
-          yield* collector.start(yield* findSources(query, other), other, false);
-      }
-      // A package adds nothing to the files that were named, but for what their templates give there.
-      else if (!only || other.settings.expand) yield* collector.project(other, false);
+      members.push(yield* memberIn(folder, context));
     } catch (error) {
-      unopened.push({ file: relativeLabel(cwd, machine), environment: undefined, error: expected(error) });
+      expected(error);
+    }
+  }
+  if (only === 'files') {
+    yield* collector.start(yield* findSources(context), context, true);
+    collector.named = new Set(files.keys());
+  }
+  let lack: DotsopsError | undefined;
+  for (const member of members) {
+    const isOwn = member === members[0] && !tried;
+    // A package adds nothing to the files that were named, but for what their templates give there.
+    if (only === 'files' && (isOwn || !member.context.settings.expand)) continue;
+    const starts =
+      only === 'environment'
+        ? [yield* startOf(member, settings.environment, { byName: true })]
+        : yield* everyStart(member);
+    for (const start of starts) {
+      const { faults, absent, local, sources } = start;
+      if (isOwn) lack ??= only && faults.find((fault) => absent.includes(fault) || !fault.path);
+      const [broken] = faults.filter((fault) => !absent.includes(fault) && fault.code !== 'INVALID_OPTION');
+      if (broken && isOwn) throw broken;
+      if (broken && !unopened.some(({ error }) => error.message === broken.message)) skip(member.folder, broken);
+      yield* collector.start([...local, ...sources], start.context, isOwn);
     }
   }
   const sources = [...files.values()].filter(({ source }) => source.role !== 'local' && collector.isWanted(source));
   const ofEnvironment = only === 'environment' ? sources.filter(({ source }) => source.role === 'environment') : [];
   if (lack && (settings.environment === 'development' ? sources : ofEnvironment).length === 0) throw lack;
   return {
-    secrets: [...secrets.values(), ...keySecrets(context.keyring.texts, machine.variables)],
+    secrets: [...secrets.values(), ...keySecrets(context.keyring.texts, { SOPS_AGE_KEY: ageKeyOf(machine) })],
     // The general files alone are not the environment that was asked for.
     opened: (ofEnvironment.length > 0 && !tried ? ofEnvironment : sources).filter((file) => file.secrets).length,
     unopened,
   };
+}
+
+/** A start in each environment that has an encrypted file, even one that is a template or that the list lacks. */
+function* everyStart(member: Member): Task<Start[]> {
+  const one = member.package;
+  const names = new Set(['development', 'test']);
+  for (const folder of one.settings.locations ? [] : [yield* folderAt(member.folder, one), ...(yield* foldersOf(one))])
+    for (const file of folder.files)
+      if (file.environment && (yield* standingOf(file, folder, one)).is !== 'plaintext') names.add(file.environment);
+  const starts: Start[] = [];
+  for (const name of names) starts.push(yield* startOf(member, name));
+  return starts;
 }
 
 /** What the templates give: from the files alone, with this shell's variables filling gaps, and with those winning. */
@@ -110,18 +129,6 @@ class Collector {
     private readonly here: Context,
     private readonly tried: SecretsWanted['tried'],
   ) {}
-
-  *project(context: Context, isOwn: boolean): Task<void> {
-    const { settings, machine } = context;
-    const query = { ...settings, optional: true, wait: 0, environments: undefined, environmentFrom: 'the default' };
-    const starts = yield* sourcesByEnvironment({ ...query, needsEnvironmentFile: false, templatesToo: true }, context);
-    for (const sources of starts.values()) yield* this.start(sources, context, isOwn);
-    for (const environment of settings.local ? ['development', 'test'] : []) {
-      const shared = starts.get(environment) ?? [...starts.values()][0] ?? [];
-      const local = yield* localSources(shared, { ...settings, environment }, machine);
-      if (local.length > 0) yield* this.start([...local, ...shared], context, isOwn);
-    }
-  }
 
   /**
    * A value that loses to another file's is a secret all the same, and so is one that only some packages call public.
@@ -159,13 +166,13 @@ class Collector {
 
   /** A damaged file of the project's own is an error. One that is closed to our keys is only named. */
   private *open(source: Source, context: Context, isOwn: boolean): Task<Secrets | undefined> {
-    if (this.tried && (source.namedStore || this.tried.has(source.address)))
-      return this.tried.get(source.address)?.secrets;
+    if (this.tried && source.role !== 'local') return this.tried.get(source.address)?.secrets;
     try {
       return (yield* openSource(source, context)).secrets;
     } catch (thrown) {
       const error = expected(thrown);
-      if (isOwn && error.code !== 'NO_KEY') throw error;
+      const isAbsent = source.namedStore && ['FILE_NOT_FOUND', 'FILE_UNREADABLE'].includes(error.code);
+      if (isOwn && error.code !== 'NO_KEY' && !isAbsent) throw error;
       if (this.isWanted(source))
         this.unopened.push({ file: this.labelOf(source), environment: environmentOf(source.address), error });
       return undefined;

@@ -5,11 +5,10 @@ import { foldName, type NamedValue } from '../load/names';
 import { nameSource, openSource } from '../load/pipeline';
 import type { Context, Settings } from '../load/settings';
 import { parseTemplate } from '../load/template';
-import { repositoryAround } from '../repository/files';
-import { filesLoadedBy, soundPackages, storedContextIn } from '../repository/packages';
-import { environmentOf, isNamedAsSecrets } from '../sources/discovery';
-import { relativeLabel } from '../sources/extended';
-import { isLocalName, localSources } from '../sources/local';
+import { relativeLabel } from '../platform/paths';
+import { environmentOf, isLocalName, isNamedAsSecrets } from '../project/file-names';
+import { localSources } from '../project/local';
+import { memberIn, readCheckout, startOf, startsOf } from '../repository/checkout';
 import { storeOf } from '../sources/stores';
 import type { Task } from '../task';
 import { layerWithoutKey } from './without-key';
@@ -33,16 +32,15 @@ function* neighbours(file: string, context: Context, mayAsk?: boolean): Task<Nei
   const own = isLocal ? (file.endsWith('.test.local') ? 'test' : 'development') : environmentOf(file);
   const found: Neighbour[] = [];
   try {
-    const home = yield* storedContextIn(folder, context);
-    // Outside git, the search for packages would go through everything below the folder.
-    for (const one of repositoryAround(folder).isCheckout ? yield* soundPackages([], home) : [home]) {
-      const { settings, machine } = one;
-      const isNear = one === home || settings.folders?.some((extended) => extended.path === folder);
+    const { members } = yield* readCheckout((yield* memberIn(folder, context)).context, { walks: false });
+    for (const member of members) {
+      const { settings } = member.context;
+      const isNear = member.folder === folder || settings.folders?.some((extended) => extended.path === folder);
       const isListed = settings.locations?.some((listed) => listed.path === file);
       if (!(isLocal ? isNear : (isListed ?? (isNear && isNamedAsSecrets(file))))) continue;
-      for (const environment of own ? [own] : (settings.environments ?? ['development'])) {
-        const sources = yield* filesLoadedBy(one, environment);
-        if (isLocal) sources.unshift(...(yield* localSources(sources, { ...settings, environment }, machine)));
+      for (const { environment, sources: shared } of own ? [yield* startOf(member, own)] : yield* startsOf(member)) {
+        const stored = shared.filter(({ namedStore }) => !namedStore);
+        const sources = isLocal ? [...(yield* localSources(shared, member.package, environment)), ...stored] : stored;
         for (const [rank, source] of sources.entries()) {
           const { address } = source;
           const inClear = layerWithoutKey(source, context.settings);
@@ -57,7 +55,7 @@ function* neighbours(file: string, context: Context, mayAsk?: boolean): Task<Nei
             path: address,
             settings,
             wins: path.dirname(address) !== folder && rank < sources.findIndex((other) => other.address === file),
-            get: (name) => layer?.variables.get(foldName(name, machine.platform)),
+            get: (name) => layer?.variables.get(foldName(name, settings.platform)),
           });
         }
       }

@@ -1,23 +1,21 @@
 /** The files that a checkout's packages load in each environment, and who can open them. It needs no key. */
 
-import { type DotsopsError, expected, fileArgument, shellLine } from '../errors';
+import { blame, type DotsopsError, expected, fileArgument, shellLine } from '../errors';
 import { describeKey, keyId } from '../keys/kinds';
 import { describeReader, type NameOf } from '../keys/names';
 import { type Access, withoutRepeats } from '../keys/recipients';
 import type { Context } from '../load/settings';
-import { type Finding, findingOf } from '../repository/finding';
-import { contextIn, packageFolders } from '../repository/packages';
+import { relativeLabel } from '../platform/paths';
+import { environmentOf } from '../project/file-names';
+import { allStarts, type Checkout, readCheckout, startsIn } from '../repository/checkout';
+import type { Finding } from '../repository/finding';
 import { ageFormId } from '../repository/ssh-forms';
 import { sopsFileOf } from '../sops/file';
 import type { MasterKey, Metadata } from '../sops/metadata';
-import { environmentOf, needsOwnFile } from '../sources/discovery';
-import { relativeLabel } from '../sources/extended';
-import { findSources } from '../sources/find';
 import type { Source } from '../sources/source';
 import { plaintextStore } from '../sources/stores';
 import { sopsStore } from '../sources/stores/sops-and-age';
 import type { Task } from '../task';
-import { sourcesByEnvironment } from './without-key';
 
 export interface LoadedFile {
   path: string;
@@ -32,61 +30,39 @@ export interface Environment {
   files: LoadedFile[];
   /** Why some package's files could not be found. */
   failures: DotsopsError[];
-  /** General files alone won't do when it is asked for by name. */
-  needsFile: boolean;
 }
 
-/** `encrypted` are the paths of the checkout's encrypted files. `also` is listed even if it has no file. */
-export function* environmentsOf(encrypted: string[], context: Context, also?: string): Task<Environment[]> {
-  const lenient = { optional: true, wait: 0, needsEnvironmentFile: false, local: false };
-  const packages: Context[] = [];
-  const unsettled: DotsopsError[] = [];
-  const names = new Set(also === undefined ? [] : [also]);
-  for (const folder of packageFolders(encrypted, context)) {
-    const found = yield* attempt(contextIn(folder, context), unsettled);
-    if (!found) continue;
-    // A service is not asked, and has no recipients.
-    const locations = found.settings.locations?.filter(({ namedStore }) => !namedStore);
-    const quiet = { ...found, settings: { ...found.settings, ...lenient, locations }, warn() {} };
-    const sources = yield* attempt(sourcesByEnvironment(quiet.settings, quiet), []);
-    const { environments: declared, optional = false } = found.settings;
-    for (const name of [...(sources?.keys() ?? []), ...(declared ?? [])]) if (name !== undefined) names.add(name);
-    // Where the settings say which files there must be, a start fails without them.
-    const isStrict = locations !== undefined || (declared !== undefined && sources?.get(undefined)?.length !== 0);
-    packages.push(isStrict ? { ...quiet, settings: { ...quiet.settings, optional } } : quiet);
-  }
+/** The environments of all the packages around the working directory. `also` are listed even if they have no file. */
+export function* environmentsAround(context: Context, also: string[] = []): Task<Environment[]> {
+  return yield* environmentsAmong(yield* readCheckout(context), also);
+}
+
+export function* environmentsAmong(checkout: Checkout, also: string[]): Task<Environment[]> {
+  const names = new Set(also);
+  for (const { environment, member, sources } of yield* allStarts(checkout))
+    if (sources.length > 0 || member.context.settings.environments) names.add(environment);
   const environments: Environment[] = [];
-  for (const name of names.size > 0 ? [...names].sort() : [context.settings.environment]) {
-    const failures = [...unsettled];
+  for (const name of names.size > 0 ? [...names].sort() : ['development']) {
+    const failures = checkout.broken.map(({ fault }) => fault);
     const files = new Map<string, LoadedFile>();
-    const running = packages.filter(({ settings }) => settings.environments?.includes(name) ?? true);
-    for (const one of running) {
-      for (const file of (yield* attempt(loadedBy(one, name), failures)) ?? [])
-        files.set(file.path, { ...file, label: relativeLabel(file.path, context.machine) });
+    for (const { member, sources, faults, absent } of yield* startsIn(checkout, name)) {
+      // A package with no list has only the environments that it has files for, and a root may only share its settings.
+      const { environments: listed, locations } = member.context.settings;
+      const mustStart = locations !== undefined || (listed !== undefined && member.isPackage && member.hasFiles);
+      failures.push(...faults.filter((fault) => mustStart || !absent.includes(fault)));
+      for (const { path, role, store, content, namedStore } of sources) {
+        if (path === undefined || namedStore || store === plaintextStore || files.has(path)) continue;
+        try {
+          const metadata = store === sopsStore ? sopsFileOf(content.text)?.metadata : undefined;
+          files.set(path, { path, label: relativeLabel(path, checkout.machine), role, metadata });
+        } catch (error) {
+          failures.push(expected(blame(content.origin, error)));
+        }
+      }
     }
-    const needsFile = running.every(({ settings }) =>
-      needsOwnFile({ ...settings, environment: name, needsEnvironmentFile: true }),
-    );
-    environments.push({ name, files: [...files.values()], failures, needsFile });
+    environments.push({ name, files: [...files.values()], failures });
   }
   return environments;
-}
-
-function* loadedBy(context: Context, environment: string): Task<LoadedFile[]> {
-  const sources = yield* findSources({ ...context.settings, environment }, context);
-  return sources.flatMap(({ path, label, role, store, content }) => {
-    if (path === undefined || store === plaintextStore) return [];
-    return { path, label, role, metadata: store === sopsStore ? sopsFileOf(content.text)?.metadata : undefined };
-  });
-}
-
-function* attempt<Result>(task: Task<Result>, failures: DotsopsError[]): Task<Result | undefined> {
-  try {
-    return yield* task;
-  } catch (error) {
-    failures.push(expected(error));
-    return undefined;
-  }
 }
 
 /** Tells whether one key alone opens a file. */
@@ -118,20 +94,13 @@ export function peopleOf(environments: Environment[], others: MasterKey[]): Pers
   return withoutRepeats([...others, ...listed]).map((key) => ({ key, reads: judges.map((judge) => judge(key)) }));
 }
 
-/** What would keep this key from starting each package in the environment. */
+/** The files of the environment that this key can't open. */
 export function closedTo(key: MasterKey, name: string, environments: Environment[], nameOf: NameOf): Finding[] {
-  const {
-    files = [],
-    failures = [],
-    needsFile = true,
-  } = environments.find((environment) => environment.name === name) ?? {};
+  const files = environments.find((environment) => environment.name === name)?.files ?? [];
   const common = { line: 1, severity: 'error', problem: 'no-access' } as const;
   const who = describeReader(key, nameOf);
-  const hasOwn = (among: LoadedFile[]): boolean => among.some(({ role }) => role === 'environment');
-  // Passing a mistyped environment on the strength of the general files would be no check at all.
-  const isUnknown = needsFile && !hasOwn(files) && environments.some((other) => hasOwn(other.files));
-  const findings = failures.map((failure) => findingOf(failure.subject ?? '.', failure));
-  if (failures.length === 0 && (files.length === 0 || isUnknown)) {
+  const findings: Finding[] = [];
+  if (files.length === 0) {
     const remedy = 'Check its spelling. To see the environments, run: dotsops access list';
     findings.push({ ...common, file: '.', message: `the environment "${name}" has no file of its own`, remedy });
   }

@@ -1,19 +1,16 @@
 /** Goes through a load without setting anything, and carries on past each failure. */
 
 import { type DotsopsError, expected, shown } from '../errors';
-import { succeed } from '../load/again';
-import { checkRequired, type Plan, planChanges } from '../load/apply';
+import { findOrInherit, inheritedValues, ownership, refuseMixture, relate, valuesWithoutKey } from '../load/again';
+import { type Plan, planChanges } from '../load/apply';
 import type { Naming } from '../load/documents';
 import { ownedBy, readHistory } from '../load/earlier-loads';
-import { compareLayers, foldName, type Layer, stackLayers, type Variable } from '../load/names';
-import { nameSource, nameSources, type Opened, openSource } from '../load/pipeline';
-import { expandReferences, templatesAmong } from '../load/references';
-import { checkSchema } from '../load/schema';
+import { compareLayers, foldName, type Layer, type Variable } from '../load/names';
+import { checkOutcome, checkStart, nameSource, type Opened, openSource, variablesOf } from '../load/pipeline';
+import { templatesAmong } from '../load/references';
 import { type Secrecy, secrecyOf } from '../load/secrets';
 import type { Context } from '../load/settings';
 import { referencesIn } from '../load/template';
-import { warnOfOtherEnvironments } from '../load/warnings';
-import { findSources } from '../sources/find';
 import type { Source } from '../sources/source';
 import type { Task } from '../task';
 import { localFilesLeftOut } from './local-files';
@@ -51,49 +48,67 @@ export interface Explanation {
   failures: DotsopsError[];
 }
 
-export function* explain(context: Context): Task<Explanation> {
-  const { settings, machine } = context;
+/** It foretells `dotsops/register` here, so it counts on what earlier loads have left, as that does. */
+export function* explain(given: Context): Task<Explanation> {
   const explanation: Explanation = { notes: [], files: [], variables: [], secrecy: new Map(), failures: [] };
   const note = (message: string): void => void explanation.notes.push(message);
+  const context = { ...given, debug: note, warn: note };
+  const { settings, machine } = context;
+  const { variables } = machine;
   try {
-    const opened: Opened[] = [];
-    const layers: Layer[] = [];
-    const sources = yield* findSources(settings, { ...context, debug: note, warn: note });
+    const history = readHistory(variables, machine);
+    const sources = yield* findOrInherit(history, context);
     for (const line of yield* localFilesLeftOut(sources, context)) note(line);
-
-    const succession = yield* succeed(sources, machine.variables, 'never', context);
-    for (const source of sources) {
-      const account: FileAccount = { source, keys: [] };
-      explanation.files.push(account);
-      try {
-        const one = yield* openSource(source, context);
-        const layer = nameSource(one, settings, note);
-        if (layer) layers.push(layer);
-        opened.push(one);
-      } catch (error) {
-        account.failure = expected(error);
-        explanation.failures.push(account.failure);
-        layers.push(...namesInClear(source, settings));
-      }
-      account.keys = context.keyring.used.filter(({ origin }) => origin === source).map(({ key }) => key);
-    }
-    const { winners } = compareLayers(layers);
-    const { inheritance } = succession.afresh(winners);
-    const draft = planChanges(winners, machine.variables, settings, inheritance);
-    explanation.variables = accountFor(winners, layers, draft, context);
+    const earlier = yield* relate(sources, history, context);
+    const { opened, layers, failures } = yield* openEach(sources, explanation, given);
+    const stacked = compareLayers(layers).winners;
+    const draft = planChanges(stacked, variables, settings, ownership(earlier));
+    explanation.variables = accountFor(stacked, layers, draft, context);
     for (const name of draft.removals) note(`${shown(name)} was set by an earlier load, and would be removed`);
-    if (explanation.failures.length > 0) return explanation;
-    stackLayers(nameSources(opened, settings));
-    const expanded = expandReferences(winners, machine.variables, settings, inheritance);
-    for (const one of expanded.values()) explanation.secrecy.set(one.name, secrecyOf(one, settings.public));
-    const plan = planChanges(expanded, machine.variables, settings, inheritance);
-    yield* warnOfOtherEnvironments(sources, expanded, plan, { ...context, warn: note });
-    checkRequired(settings.required ?? [], plan);
-    if (settings.schema) yield* checkSchema(settings.schema, plan, machine);
+
+    refuseMixture(earlier, variables, context);
+    let values = inheritedValues(earlier, context);
+    if (!values && failures.length > 0) {
+      explanation.failures = failures.slice(1);
+      values = valuesWithoutKey(failures[0], earlier, 'if it can', context);
+      explanation.failures = [];
+    }
+    const afresh =
+      failures.length > 0
+        ? undefined
+        : variablesOf(opened, variables, ownership(earlier), settings, earlier.givenAsFiles);
+    for (const one of afresh?.values() ?? []) explanation.secrecy.set(one.name, secrecyOf(one, settings.public));
+    const { winners = afresh ?? new Map(), isRepeat = false } = values ?? {};
+    const plan = planChanges(winners, variables, settings, ownership(earlier, isRepeat));
+    if (!isRepeat) yield* checkStart(sources, winners, plan, context);
+    yield* checkOutcome(plan, context, earlier.givenAsFiles);
   } catch (error) {
-    explanation.failures.push(expected(error));
+    explanation.failures.unshift(expected(error));
   }
   return explanation;
+}
+
+function* openEach(
+  sources: Source[],
+  { files }: Explanation,
+  context: Context,
+): Task<{ opened: Opened[]; layers: Layer[]; failures: DotsopsError[] }> {
+  const [opened, layers]: [Opened[], Layer[]] = [[], []];
+  for (const source of sources) {
+    const account: FileAccount = { source, keys: [] };
+    files.push(account);
+    try {
+      const one = yield* openSource(source, context);
+      const layer = nameSource(one, context.settings);
+      if (layer) layers.push(layer);
+      opened.push(one);
+    } catch (error) {
+      account.failure = expected(error);
+      layers.push(...namesInClear(source, context.settings));
+    }
+    account.keys = context.keyring.used.filter(({ origin }) => origin === source).map(({ key }) => key);
+  }
+  return { opened, layers, failures: files.flatMap(({ failure }) => failure ?? []) };
 }
 
 /** What a file that doesn't open shows without a key. */

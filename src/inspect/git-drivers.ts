@@ -2,9 +2,9 @@
 import path from 'node:path';
 import { checkoutRoot, git } from '../platform/git';
 import type { Machine } from '../platform/machine';
+import { relativeLabel } from '../platform/paths';
 import type { Finding } from '../repository/finding';
 import type { Scope } from '../repository/survey';
-import { relativeLabel } from '../sources/extended';
 import { deadDrivers } from '../team/driver-commands';
 
 /** A clone that has recorded no drivers, as in CI, is not warned. Nor is a check of only some files, as in a hook. */

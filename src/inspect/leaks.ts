@@ -5,16 +5,15 @@ import { newMatcher } from '../leaks/matcher';
 import { leaksIn } from '../leaks/places';
 import { redactText } from '../leaks/redactor';
 import type { Context } from '../load/settings';
+import { relativeLabel } from '../platform/paths';
+import { type Checkout, readCheckout } from '../repository/checkout';
 import { filesAmong, filesNamed, filesOfCheckout, filesStaged } from '../repository/contents';
 import { repositoryAround } from '../repository/files';
 import type { Finding } from '../repository/finding';
-import { packageFolders } from '../repository/packages';
 import { type Scope, withoutExempt } from '../repository/survey';
-import { isUndeployed } from '../sources/discovery';
-import { relativeLabel } from '../sources/extended';
 import type { Task } from '../task';
-import type { CheckedFile } from './across-files';
 import { allSecrets, type SecretsWanted, type Unopened } from './all-secrets';
+import type { CheckedFile } from './file-checker';
 
 export interface Leak {
   file: string;
@@ -34,6 +33,8 @@ export interface ScanReport {
 }
 
 export interface ScanRequest extends Pick<Scope, 'files' | 'staged'>, SecretsWanted {
+  /** If the caller has read it already. */
+  checkout?: Checkout;
   /** Called after each piece of a file. */
   progress?: ((files: number, bytes: number) => void) | undefined;
 }
@@ -43,11 +44,8 @@ export function* scanForLeaks(request: ScanRequest, context: Context): Task<Scan
   const repository = repositoryAround(context.machine.cwd());
   const named = paths.length > 0 && !staged && !tried ? filesNamed(paths) : undefined;
   const checkout = repository.isCheckout || !named ? filesOfCheckout(repository) : [];
-  const present = checkout.map((file) => file.path);
-  // No app starts where the undeployed files are, but their secrets must not leak either.
-  const undeployed = present.filter(isUndeployed).map((file) => path.dirname(file));
-  const folders = present.length > 0 ? [...packageFolders(present, context), ...undeployed] : [];
-  const { secrets, opened, unopened } = yield* allSecrets(folders, request, context);
+  const packages = request.checkout ?? (yield* readCheckout(context, { walks: !named }));
+  const { secrets, opened, unopened } = yield* allSecrets(packages, request, context);
   if (opened === 0) throw nothingOpened(unopened);
 
   const matcher = newMatcher(secrets);
@@ -94,7 +92,8 @@ export function describeLeak({ name, from }: Leak): string {
 
 /** For `check`, which has reported already whatever keeps a file from opening. */
 export function* leakWarnings(
-  { files, staged, environment }: Scope,
+  { files, staged }: Scope,
+  checkout: Checkout,
   tried: Map<string, CheckedFile>,
   context: Context,
 ): Task<Finding[]> {
@@ -102,7 +101,7 @@ export function* leakWarnings(
   let leaks: Leak[];
   try {
     leaks = (yield* scanForLeaks(
-      { files, staged, tried, only: environment === undefined ? undefined : 'environment' },
+      { files, staged, tried, checkout, only: undefined },
       { ...context, warn() {}, debug() {} },
     )).findings;
   } catch (error) {
@@ -113,7 +112,7 @@ export function* leakWarnings(
   return withoutExempt(placed, repositoryAround(context.machine.cwd()), staged).map(({ leak }) => ({
     file: leak.file,
     line: leak.line,
-    severity: 'warning',
+    severity: 'error',
     problem: 'leak',
     message: `it ${describeLeak(leak)}`,
     remedy: 'Take it out, and change the secret if it was pushed. If it is no secret, list its name in "public".',

@@ -1,13 +1,14 @@
 /** What `explain` and `check` say about local files. */
 import path from 'node:path';
-import { asShellWord, expected } from '../errors';
-import { type Context, findProject } from '../load/settings';
-import { ancestry } from '../platform/paths';
+import { asShellWord } from '../errors';
+import type { Context } from '../load/settings';
+import { ancestry, relativeLabel } from '../platform/paths';
+import { isLocalName, localNames } from '../project/file-names';
+import { localFolders } from '../project/local';
+import { packageOf } from '../project/package';
 import { filesInIndex, filesOnDisk, repositoryAround } from '../repository/files';
 import type { Finding } from '../repository/finding';
-import type { Scope } from '../repository/survey';
-import { relativeLabel } from '../sources/extended';
-import { isLocalName, localFolders, localNames } from '../sources/local';
+import { type Scope, withoutExempt } from '../repository/survey';
 import type { Source } from '../sources/source';
 import type { Task } from '../task';
 
@@ -20,7 +21,7 @@ export function* localFilesLeftOut(sources: Source[], { settings, machine }: Con
     return local ? 'it is not a file' : '"local" is not set in package.json';
   };
   const lines: string[] = [];
-  for (const folder of localFolders(sources, settings, machine)) {
+  for (const folder of localFolders(sources, packageOf({ settings, machine }))) {
     let names: string[] = [];
     try {
       names = yield* machine.files.list(folder);
@@ -36,16 +37,8 @@ export function* localFilesLeftOut(sources: Source[], { settings, machine }: Con
   return lines;
 }
 
-/** The findings, with one for each local file that git holds or would add, in place of the advice to encrypt it. */
-export function* withLocalFiles(findings: Finding[], scope: Scope, context: Context): Task<Finding[]> {
-  const local = yield* localFilesInGit(scope, context);
-  const isReplaced = ({ file, problem }: Finding): boolean =>
-    problem === 'plaintext-file' && local.some((finding) => finding.file === file);
-  return [...findings.filter((finding) => !isReplaced(finding)), ...local];
-}
-
-/** Without `local`, an encrypted `.env.local` is the file of an environment of that name, and belongs in git. */
-function* localFilesInGit({ files, staged }: Scope, context: Context): Task<Finding[]> {
+/** A finding for each local file that git holds or would add. */
+export function localFilesInGit({ files, staged }: Scope, context: Context): Finding[] {
   const { machine } = context;
   const repository = repositoryAround(machine.cwd());
   const findings: Finding[] = [];
@@ -53,8 +46,8 @@ function* localFilesInGit({ files, staged }: Scope, context: Context): Task<Find
   const isInScope = (file: string): boolean =>
     files.length === 0 || files.some((given) => ancestry(file).includes(path.resolve(given)));
   const isWanted = (file: string): boolean => isLocalName(file) && isInScope(file);
-  for (const { path: file, standing } of (staged ? filesInIndex : filesOnDisk)(repository, isWanted)) {
-    if (!(yield* isUnderLocal(path.dirname(file), context))) continue;
+  const held = [...(staged ? filesInIndex : filesOnDisk)(repository, isWanted)];
+  for (const { path: file, standing } of withoutExempt(held, repository, staged)) {
     const label = relativeLabel(file, machine);
     const isTracked = standing === 'tracked';
     findings.push({
@@ -67,15 +60,4 @@ function* localFilesInGit({ files, staged }: Scope, context: Context): Task<Find
     });
   }
   return findings;
-}
-
-function* isUnderLocal(folder: string, { settings, machine }: Context): Task<boolean> {
-  if (settings.local && settings.folders?.some((extended) => extended.path === folder)) return true;
-  try {
-    return (yield* findProject({ ...machine, cwd: () => folder }))?.settings.local === true;
-  } catch (error) {
-    // A broken package.json is reported with its package.
-    expected(error);
-    return false;
-  }
 }

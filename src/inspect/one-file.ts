@@ -3,6 +3,7 @@
 import { isDefaultCoverage } from '../edit/file/clear-values';
 import { someNames } from '../edit/file/doubts';
 import { lockboxRecipients } from '../edit/file/r-files';
+import { storedValue } from '../edit/variables/dotenv-lines';
 import { asShellWord, DotsopsError, shown } from '../errors';
 import { type Quoting, typedName } from '../formats/dotenv/typed';
 import { DEFAULT_SECTION } from '../formats/ini/sections';
@@ -13,9 +14,12 @@ import type { Naming } from '../load/documents';
 import { type Names, namesOf, variableName } from '../load/names';
 import { isPublic } from '../load/public';
 import { secretsIn } from '../load/secrets';
+import type { Machine } from '../platform/machine';
+import { relativeLabel } from '../platform/paths';
 import type { Finding } from '../repository/finding';
 import type { EncryptedFile } from '../repository/scan';
 import { type CreationRule, isSameCoverage, keysNotInRule, wantedAccess } from '../rules/creation-rule';
+import type { Claim } from '../rules/proposal';
 import type { SopsFile } from '../sops/file';
 import type { MasterKey } from '../sops/metadata';
 import { type Leaf, leavesOf, outlineOf } from '../sops/outline';
@@ -149,6 +153,18 @@ export function recipientDrift(
   return [finding(undefined, 'its key groups or their threshold differ from its rule in .sops.yaml', `Run: ${update}`)];
 }
 
+export function waiting({ name, target }: Claim, file: string, machine: Machine): Finding {
+  const message = `it proposes ${shown(name)} for ${relativeLabel(target, machine)}, and is not loaded until it is accepted`;
+  return {
+    file,
+    line: 1,
+    severity: 'warning',
+    problem: 'proposal',
+    message,
+    remedy: 'Someone with access should run: dotsops accept',
+  };
+}
+
 const OTHER_READERS: [Quoting, string][] = [
   ['sops', 'sops exec-env'],
   ['dotenv', 'the dotenv package'],
@@ -166,7 +182,9 @@ export function quotingFindings(file: EncryptedFile, secrets: Secrets, standard:
   const lineOf = linesOfNames(file, naming);
   return [...standard.variables].flatMap(([folded, { name, value }]) => {
     const differing = others.filter(({ layer }) => layer?.variables.get(folded)?.value !== value);
-    if (differing.length === 0) return [];
+    // A line that is just as `set` writes it was meant for dotsops.
+    const asSet = storedValue(value, 'standard') === others[0]?.layer?.variables.get(folded)?.value;
+    if (differing.length === 0 || asSet) return [];
     return {
       file: file.label,
       line: lineOf(name),

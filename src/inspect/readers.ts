@@ -1,24 +1,21 @@
-/** The checks on who can read an environment, and on what waits to be added to one. */
+/** The checks on who can read an environment. */
 
-import path from 'node:path';
-import { asShellWord, fileArgument, shellLine, shown } from '../errors';
+import { asShellWord, fileArgument, shellLine } from '../errors';
 import { describeKey } from '../keys/kinds';
 import { describeReader, type NameOf } from '../keys/names';
 import { keysNotIn, withoutRepeats } from '../keys/recipients';
-import type { Machine } from '../platform/machine';
+import { environmentOf, isNamedAsSecrets, isUndeployed } from '../project/file-names';
+import type { Start } from '../repository/checkout';
 import { copiesAmong } from '../repository/copies';
 import type { Finding } from '../repository/finding';
 import type { EncryptedFile } from '../repository/scan';
-import type { Claim } from '../rules/proposal';
 import type { MasterKey } from '../sops/metadata';
-import { environmentOf, isNamedAsSecrets, isUndeployed } from '../sources/discovery';
-import { relativeLabel } from '../sources/extended';
-import { isLocalName } from '../sources/local';
-import { type CheckedFile, setIn } from './across-files';
+import type { Role } from '../sources/source';
+import { shortList } from './across-files';
 import { opening } from './environments';
+import type { CheckedFile } from './file-checker';
 
 const MOST_LISTED = 5;
-const MOST_NAMES = 50;
 const WARNING = { line: 1, severity: 'warning' } as const;
 
 /** Files of one environment, in any folder, whose readers differ from those of its first. */
@@ -26,7 +23,7 @@ export function unevenReaders(encrypted: EncryptedFile[], nameOf: NameOf): Findi
   const firsts = new Map<string, EncryptedFile>();
   return encrypted.flatMap((file): Finding[] => {
     const environment = environmentOf(file.path);
-    const isLoaded = isNamedAsSecrets(file.path) && !isLocalName(file.path) && !isUndeployed(file.path);
+    const isLoaded = isNamedAsSecrets(file.path) && !isUndeployed(file.path);
     if (environment === undefined || !file.sops || !isLoaded) return [];
     const first = firsts.get(environment) ?? file;
     firsts.set(environment, first);
@@ -67,13 +64,17 @@ export function sharedDataKeys(encrypted: EncryptedFile[], fingerprints: Map<str
 }
 
 /** Readers of an environment's own files who can't open a general file that it loads too. */
-export function closedGeneralFiles(environments: Map<string, CheckedFile[]>, nameOf: NameOf): Finding[] {
-  return [...environments].flatMap(([environment, files]) => {
+export function closedGeneralFiles(starts: Start[], checked: Map<string, CheckedFile>, nameOf: NameOf): Finding[] {
+  return starts.flatMap(({ environment, sources }) => {
+    const withRole = (wanted: Role): CheckedFile[] =>
+      sources.flatMap(({ role, address }) => (role === wanted && checked.get(address)) || []);
+    // Test may use development's files, which has the same finding.
+    if (withRole('environment').some(({ file }) => environmentOf(file.path) !== environment)) return [];
     // Someone whom the rule doesn't list is to be taken out, not given more.
-    const readers = withRole(files, 'environment').flatMap(({ file, unlisted }) =>
+    const readers = withRole('environment').flatMap(({ file, unlisted }) =>
       file.sops ? keysNotIn(readersOf(file), unlisted).filter(opening(file.sops.metadata)) : [],
     );
-    return withRole(files, 'general').flatMap(({ file }): Finding[] => {
+    return withRole('general').flatMap(({ file }): Finding[] => {
       const opens = file.sops && opening(file.sops.metadata);
       const shutOut = withoutRepeats(readers.filter((key) => opens && !opens(key)));
       const [first] = shutOut;
@@ -83,44 +84,6 @@ export function closedGeneralFiles(environments: Map<string, CheckedFile[]>, nam
       return [{ ...WARNING, file: file.label, problem: 'readers', message, remedy: `Run: ${shellLine(command)}` }];
     });
   });
-}
-
-/** Where development has no file, the general one holds its values, and any that another environment lacks reach that. */
-export function takenFromGeneral(environments: Map<string, CheckedFile[]>, machine: Machine): Finding[] {
-  if (withRole(environments.get('development') ?? [], 'environment').length > 0) return [];
-  return [...environments].flatMap(([environment, files]) => {
-    const own = withRole(files, 'environment');
-    const [first] = own;
-    if (!first || !own.every(({ layer }) => layer)) return [];
-    return withRole(files, 'general').flatMap(({ file, layer }): Finding[] => {
-      const taken = [...(layer?.variables ?? [])].filter(
-        ([folded, { list }]) =>
-          !own.some((other) =>
-            list === undefined ? other.layer?.variables.has(folded) : other.layer?.lists.has(list),
-          ),
-      );
-      const names = [...new Set(taken.map(([, { name, list }]) => shown(list ?? name)))];
-      if (names.length === 0) return [];
-      return [
-        {
-          ...WARNING,
-          file: file.label,
-          problem: 'shared-name',
-          message: `${environment} gets the same values as development from this file for ${shortList(names, MOST_NAMES)}`,
-          remedy: `Give it its own with ${setIn(path.dirname(first.file.path), environment, machine)}. If they are meant to be shared, give development a file of its own.`,
-        },
-      ];
-    });
-  });
-}
-
-export function waiting({ name, target }: Claim, file: string, machine: Machine): Finding {
-  const message = `it proposes ${shown(name)} for ${relativeLabel(target, machine)}, and is not loaded until it is accepted`;
-  return { ...WARNING, file, problem: 'proposal', message, remedy: 'Someone with access should run: dotsops accept' };
-}
-
-function withRole(files: CheckedFile[], role: EncryptedFile['role']): CheckedFile[] {
-  return files.filter(({ file, layer }) => (layer?.source ?? file).role === role);
 }
 
 function differingReaders(left: EncryptedFile, right: EncryptedFile): MasterKey[] {
@@ -136,8 +99,4 @@ function few(keys: MasterKey[], nameOf: NameOf): string {
     keys.map((key) => describeReader(key, nameOf)),
     MOST_LISTED,
   );
-}
-
-function shortList(items: string[], most: number): string {
-  return items.slice(0, most).join(', ') + (items.length > most ? ` and ${items.length - most} more` : '');
 }

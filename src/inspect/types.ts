@@ -1,13 +1,15 @@
 /** Declares a project's variables to TypeScript. */
 import { printable } from '../errors';
 import { missingBranch } from '../load/documents';
+import { findSources } from '../load/find';
 import { type Layer, stackLayers } from '../load/names';
 import { nameSource, openSource } from '../load/pipeline';
 import { schemaNames } from '../load/schema';
 import type { Context } from '../load/settings';
-import { findSources } from '../sources/find';
+import { memberOf, startsOf } from '../repository/checkout';
+import type { Source } from '../sources/source';
 import type { Task } from '../task';
-import { layerWithoutKey, sourcesByEnvironment } from './without-key';
+import { layerWithoutKey } from './without-key';
 
 /** Tells our own file from one that someone wrote. */
 export const TYPES_MARK = 'Made by `dotsops types`';
@@ -17,9 +19,9 @@ export function* projectNames(context: Context, only: boolean): Task<Map<string,
   const { settings } = context;
   const layers = new Map<string, Layer | undefined>();
   const environments: Set<string>[] = [];
-  const starts = only
-    ? [yield* findSources({ ...settings, local: false }, context)]
-    : (yield* sourcesByEnvironment(settings, context)).values();
+  const starts: Source[][] = [];
+  if (only || settings.locations) starts.push((yield* findSources(context)).filter(({ role }) => role !== 'local'));
+  else starts.push(...(yield* sourcesOfEach(context)));
   for (const sources of starts) {
     for (const source of sources.filter(({ label }) => !layers.has(label))) {
       const layer = layerWithoutKey(source, settings);
@@ -42,6 +44,17 @@ export function* projectNames(context: Context, only: boolean): Task<Map<string,
     names.set(name, isNeeded || (names.get(name) ?? false));
   for (const name of context.settings.required ?? []) names.set(name, true);
   return names;
+}
+
+/** An environment with no file yet has no say. */
+function* sourcesOfEach(context: Context): Task<Source[][]> {
+  const starts = yield* startsOf(yield* memberOf(context));
+  const made = starts.filter(
+    ({ absent, sources }) => absent.length === 0 || sources.some(({ role }) => role === 'environment'),
+  );
+  const [fault] = (made.length > 0 ? made : starts).flatMap(({ faults }) => faults);
+  if (fault) throw fault;
+  return made.map(({ sources }) => sources);
 }
 
 export function declarations(names: Map<string, boolean>): string {

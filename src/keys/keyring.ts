@@ -13,6 +13,7 @@ import { byPassphrase, encryptedKeyFile } from './local/passphrases';
 import { byAsking, emptyPlace, filePlace, type KeyPlace, textPlace, withoutAsking } from './local/places';
 import { pluginKeys } from './local/plugin';
 import { sshKeys } from './local/ssh';
+import { ageKeyOf } from './withheld';
 import type { Unwrapper, WrappedKey } from './wrapped-key';
 
 export interface KeyOptions extends PassphraseOption {
@@ -83,11 +84,11 @@ function chosenPlaces({ identity, identityFile }: KeyOptions, machine: Machine):
 
 /** Where sops looks, in its order. */
 function usualPlaces(machine: Machine): KeyPlace[] {
-  const { SOPS_AGE_KEY, SOPS_AGE_KEY_FILE, SOPS_AGE_SSH_PRIVATE_KEY_FILE } = machine.variables;
+  const { SOPS_AGE_KEY_FILE, SOPS_AGE_SSH_PRIVATE_KEY_FILE } = machine.variables;
   const [userFile, home] = [userKeyFile(machine), machine.home()];
   const sshFiles = home ? ['id_ed25519', 'id_rsa'].map((name) => path.resolve(home, '.ssh', name)) : [];
   return [
-    textPlace('SOPS_AGE_KEY', SOPS_AGE_KEY),
+    textPlace('SOPS_AGE_KEY', ageKeyOf(machine)),
     filePlace('SOPS_AGE_KEY_FILE', SOPS_AGE_KEY_FILE, machine),
     userFile
       ? filePlace('', userFile, machine)

@@ -1,9 +1,11 @@
 /** The error for a file that no key opens: whom it is for, and what each place held. */
 
 import { DotsopsError, type Failure, type Origin, shown } from '../errors';
+import type { Machine } from '../platform/machine';
 import type { Task } from '../task';
 import type { Keyring } from './keyring';
 import { namingFor } from './names';
+import { ageKeyOf, KEY_WITHHELD } from './withheld';
 import { type Miss, type Search, suitsIdentities, type WrappedKey } from './wrapped-key';
 
 interface FailedSearch {
@@ -43,9 +45,16 @@ export function* noKeyError(
   return new DotsopsError('NO_KEY', {
     problem: `none of your keys opens ${origin.label}`,
     details: lines,
-    ...remedyFor(groups.flat(), misses),
+    ...(isWithheld(runtime.machine) ? { remedy: WITHHELD } : remedyFor(groups.flat(), misses)),
     path: origin.path,
   });
+}
+
+const WITHHELD =
+  'The process that started this one took SOPS_AGE_KEY out of its environment. To pass the key on, give that process the option keepKey, or DOTSOPS_KEEP_KEY=1.';
+
+function isWithheld(machine: Machine): boolean {
+  return machine.variables[KEY_WITHHELD] !== undefined && ageKeyOf(machine) === undefined;
 }
 
 function remedyFor(wrapped: WrappedKey[], misses: Miss[]): Pick<Failure, 'remedy' | 'command'> {

@@ -1,209 +1,236 @@
-/** A load that follows others. What dotsops set is dotsops's to replace; what anyone else set is kept. */
+/**
+ * A load that follows others. It asks three things of them: who owns a variable, whether decrypting can be skipped,
+ * and whether the start can go on with no key.
+ */
 
 import path from 'node:path';
-import { amended, type DotsopsError, expected, printable, shown } from '../errors';
-import type { Machine, Variables } from '../platform/machine';
+import { amended, DotsopsError, expected, printable } from '../errors';
+import { KEY_WITHHELD } from '../keys/withheld';
+import type { Variables } from '../platform/machine';
 import { originOf } from '../platform/paths';
-import { COMMON_ENVIRONMENTS, environmentFileBeside, environmentOf } from '../sources/discovery';
-import { findSources } from '../sources/find';
-import { isLocalName } from '../sources/local';
-import { loadedByRun, nameOfSource, type Source } from '../sources/source';
+import { describeChoice } from '../project/faults';
+import { environmentOf, isLocalName } from '../project/file-names';
+import { firstFileIn, folderAt, foldersOf, isEnvironment, packageOf } from '../project/package';
+import { loadedByRun, type Source } from '../sources/source';
 import type { Task } from '../task';
-import { type Inheritance, planChanges } from './apply';
+import type { Inheritance, Plan } from './apply';
 import { asRecorded, type EarlierLoad, type History, hasLostVariables, ownedBy, readHistory } from './earlier-loads';
-import { foldName, type Variable, variableName } from './names';
-import { describeLoad, type Found, type RecordedLoad, type Resolution, type Succession } from './record';
-import { expandReferences } from './references';
+import { findSources } from './find';
+import { foldName, type Variable } from './names';
+import { describeLoad, type LoadRecord, type RecordedFile, type RecordedLoad } from './record';
 import type { Context } from './settings';
 
 /** When a load may take its variables from an earlier one of the same files, in place of decrypting them. */
 export type Reuse = 'if it can' | 'without a key' | 'never';
 
-/** Step 1 after earlier loads, and what they mean for this one. */
-export function* findAgain(target: Variables, reuse: Reuse, context: Context): Task<Found> {
-  const history = readHistory(target, context.machine);
-  const sources = yield* findOrInherit(history, reuse, context);
-  return { sources, succession: yield* succeed(sources, target, reuse, context, history) };
+/** How the earlier loads stand to this one. */
+export interface Earlier {
+  history: History;
+  sources: Source[];
+  load: RecordedLoad;
+  /** It read the same files in the same way, for the same names. */
+  same: EarlierLoad | undefined;
+  /** The same, or one that differs only in its prefix. */
+  twin: EarlierLoad | undefined;
+  /** They discovered what the same search would no longer give. */
+  outdated: EarlierLoad[];
+  /** They discovered other folders' files, as a workspace's root does before it starts a package. */
+  neighbours: EarlierLoad[];
+  /** The folded names that `dotsops run` gave as files. Undefined unless it loaded these files. */
+  givenAsFiles: string[] | undefined;
 }
 
-/** A start may be a child in another folder, which has every value and finds no file. */
-function* findOrInherit(history: History, reuse: Reuse, context: Context): Task<Source[]> {
+/** What is to be set. */
+export interface Values {
+  winners: Map<string, Variable>;
+  /** An earlier load stands for this one. */
+  isRepeat: boolean;
+  givenAsFiles: string[] | undefined;
+}
+
+/** Step 1 for a start that may be a child in another folder, which has every value and finds no file at all. */
+export function* findOrInherit(history: History, context: Context): Task<Source[]> {
   const { settings, machine } = context;
-  const isLike = ({ environment, pathVariable }: RecordedLoad): boolean =>
-    environment === settings.environment && pathVariable === machine.variables.DOTSOPS_PATH;
-  // A file that a package names for itself must be there.
-  const mayInherit =
-    reuse === 'if it can' && settings.pathFrom !== 'package.json' && settings.pathFrom !== 'the option';
-  const parent = mayInherit ? history.loads.findLast(isLike) : undefined;
   try {
-    return yield* findSources(settings, context);
+    return yield* findSources(context);
   } catch (error) {
-    if (!parent || !['FILE_NOT_FOUND', 'FILE_UNREADABLE'].includes(expected(error).code)) throw error;
-    if (
-      (yield* findSources({ ...settings, optional: true, wait: 0, local: false }, context)).length > 0 ||
-      hasLostVariables(parent)
-    )
-      throw error;
+    const parent = history.loads.findLast(
+      ({ environment, pathVariable }) =>
+        environment === settings.environment && pathVariable === machine.variables.DOTSOPS_PATH,
+    );
+    const isAbsent = ['FILE_NOT_FOUND', 'FILE_UNREADABLE'].includes(expected(error).code);
+    if (!parent || !isAbsent || hasLostVariables(parent) || (yield* hasFilesOfItsOwn(context))) throw error;
     context.debug(`there is no file here, so the variables from ${namesOfFiles(parent)} are inherited`);
     return [];
   }
 }
 
+function* hasFilesOfItsOwn(context: Context): Task<boolean> {
+  const { locations, pathFrom } = context.settings;
+  if (locations && pathFrom !== 'DOTSOPS_PATH') return true;
+  for (const { path: file } of locations ?? []) if (!file || (yield* context.machine.files.kind(file))) return true;
+  const one = packageOf(context);
+  for (const folder of locations ? [] : yield* foldersOf(one))
+    if (yield* firstFileIn(folder, one, (name) => name !== 'test')) return true;
+  return false;
+}
+
 /** `replaced` is the load that a reload repeats. It counts as one of the same files, though they may be others now. */
-export function* succeed(
-  sources: Source[],
-  target: Variables,
-  reuse: Reuse,
-  context: Context,
-  history = readHistory(target, context.machine),
-  replaced?: EarlierLoad,
-): Task<Succession> {
-  const { machine, settings } = context;
+export function* relate(sources: Source[], history: History, context: Context, replaced?: EarlierLoad): Task<Earlier> {
   const load = describeLoad(sources, context);
-  const ofTheseFiles = history.loads.filter((earlier) => readsTheSame(earlier, load));
-  const same = replaced ?? sameLoadIn(ofTheseFiles, load);
+  const same = replaced ?? sameLoadIn(history.loads, load);
+  const twin = same ?? history.loads.findLast((earlier) => readsTheSame(earlier, load));
   const outdated: EarlierLoad[] = [];
   const neighbours: EarlierLoad[] = [];
   for (const earlier of history.loads) {
     if (earlier === same || !earlier.isDiscovered || !load.isDiscovered) continue;
-    if (yield* isOutdatedBy(load, earlier, machine)) outdated.push(earlier);
+    if (yield* isOutdatedBy(load, earlier, context)) outdated.push(earlier);
     else if (folderOf(earlier) !== folderOf(load)) neighbours.push(earlier);
   }
-  const { givenAsFiles } =
-    (sources.length > 0 ? same : history.loads.findLast((earlier) => earlier.givenAsFiles)) ?? {};
-  const resolve = (winners: Map<string, Variable>, isRepeat: boolean): Resolution => {
-    const gone = same && !isRepeat ? [...outdated, same] : outdated;
-    const staying = history.loads.filter((earlier) => !gone.includes(earlier));
-    const stillOwned = ownedBy(staying);
-    const endsRun = outdated.some(({ givenAsFiles }) => givenAsFiles);
-    return {
-      winners,
-      isRepeat,
-      givenAsFiles,
-      inheritance: {
-        // DOTSOPS_LOADED must not go on naming files whose values are gone.
-        outdated: new Set(
-          [...ownedBy(gone), ...(endsRun ? ['DOTSOPS_LOADED'] : [])].filter((folded) => !stillOwned.has(folded)),
-        ),
-        replaceable: isRepeat ? new Set() : ownedBy([...gone, ...neighbours]),
-      },
-      remaining: ({ changes }) => ({
-        named: history.named,
-        loads: staying.map((earlier) => {
-          const isHit = [...earlier.intact].some(
-            ([folded, { value }]) => (changes.get(folded)?.value ?? value) !== value,
-          );
-          const { environment } = earlier === same ? load : earlier;
-          return {
-            ...asRecorded(earlier),
-            environment,
-            ...(isHit && neighbours.includes(earlier) && { isOverlaid: true }),
-          };
-        }),
-      }),
-    };
-  };
+  const byRun = sources.length > 0 ? same : lastRun(history);
+  return { history, sources, load, same, twin, outdated, neighbours, givenAsFiles: byRun?.givenAsFiles };
+}
 
-  const twin = same ?? ofTheseFiles.at(-1);
-  const isUnchanged = twin !== undefined && hasSameContent(twin, load) && !twin.hasNewInputs;
-  // A folder or a service can't be known to be unchanged. Under `run`, one call to it serves every child.
-  const isKnown = isUnchanged && (twin.givenAsFiles !== undefined || load.files.every(({ digest }) => digest !== ''));
-  const hasEveryValue = isUnchanged && twin.intact.size === twin.count;
-  // Where a variable was kept or has been changed, that value stays unless the files are to win.
-  const needsNoValue = same !== undefined && !settings.override && !same.isOverlaid && !hasLostVariables(same);
-  const recalled = (): Resolution => resolve(twin ? recall(twin, load, sources, machine) : new Map(), twin === same);
-
-  let shortcut: Resolution | undefined;
-  if (reuse === 'if it can' && isKnown && (hasEveryValue || (needsNoValue && same.absent.length === 0)))
-    shortcut = recalled();
-  if (reuse === 'if it can' && history.loads.length === 0 && areNamedAsLoaded(sources, target))
-    shortcut = resolve(new Map(), true);
-  if (shortcut) context.debug('these files were loaded already, and their variables are inherited');
-
+/** Who owns each variable: what dotsops set is dotsops's to replace or remove, and what anyone else set is kept. */
+export function ownership(earlier: Earlier, isRepeat = false): Inheritance {
+  const gone = goneLoads(earlier, isRepeat);
+  const stillOwned = ownedBy(earlier.history.loads.filter((load) => !gone.includes(load)));
+  // DOTSOPS_LOADED must not go on naming files whose values are gone.
+  const endsRun = earlier.outdated.some(({ givenAsFiles }) => givenAsFiles);
+  const dropped = [...ownedBy(gone), ...(endsRun ? ['DOTSOPS_LOADED'] : [])];
   return {
-    givenAsFiles,
-    // A call to config() asks for every value.
-    isWithheld: (keys) =>
-      reuse === 'if it can' &&
-      givenAsFiles?.includes(foldName(load.prefix + variableName(keys), machine.platform)) === true,
-    shortcut,
-    afresh(winners) {
-      if (load.isDiscovered && !same && !settings.override && reuse !== 'never')
-        for (const earlier of history.loads) if (!earlier.isDiscovered) warnOfMixture(earlier, winners, context);
-      return resolve(winners, false);
-    },
-    recover(error) {
-      const failure = expected(error);
-      if (failure.code !== 'NO_KEY') throw failure;
-      if (reuse !== 'never' && (hasEveryValue || (reuse === 'if it can' && isUnchanged && needsNoValue)))
-        return recalled();
-      const underRun = history.loads.findLast(({ givenAsFiles }) => givenAsFiles);
-      if (reuse !== 'if it can' || !same || same.isOverlaid)
-        throw underRun ? keyWasWithheld(failure, underRun, load) : failure;
-      const what = isUnchanged
-        ? `some variables from ${namesOfFiles(same)} were changed or removed`
-        : `${same.hasNewInputs ? 'a variable that a template refers to' : namesOfFiles(same)} changed`;
-      const cure = underRun
-        ? 'Start dotsops run again, or give it --keep-key.'
-        : 'Restart the process that loaded first.';
-      context.warn(`${what} since the last load, and there is no key to load again. What is set stays. ${cure}`);
-      return resolve(new Map(), true);
-    },
+    outdated: new Set(dropped.filter((folded) => !stillOwned.has(folded))),
+    replaceable: isRepeat ? new Set() : ownedBy([...gone, ...earlier.neighbours]),
   };
 }
 
-/** Files that were loaded by their path keep their values, also over those of another environment. */
-function warnOfMixture({ files, intact }: EarlierLoad, winners: Map<string, Variable>, context: Context): void {
-  const { settings, machine, warn } = context;
-  const known = settings.environments ?? COMMON_ENVIRONMENTS;
-  const other = files.find(({ name }) => known.includes(environmentOf(name) ?? ''));
-  const hidden = [...winners].filter(([folded, { value }]) => (intact.get(folded)?.value ?? value) !== value);
-  const own = hidden.map(([, { source }]) => source).find(({ role }) => role === 'environment');
-  if (!own || !other || files.some(({ name }) => environmentOf(name) === environmentOf(own.address))) return;
-  warn(
-    `an earlier load set variables from ${originOf(other.name, machine).label}, and they win over those of ${own.label}, which is for another environment. ` +
-      'Choose one environment for both loads, with --env or DOTSOPS_ENV.',
-  );
+/** The same for a command that sets nothing, and wants to know what a start here would do. */
+export function* ownershipHere(sources: Source[], context: Context): Task<Inheritance> {
+  const { machine } = context;
+  return ownership(yield* relate(sources, readHistory(machine.variables, machine), context));
 }
 
-/** The winners with their references filled in as a start here would, though nothing is set. `warn` hears of a mix. */
-export function* expandAsAStart(
-  winners: Map<string, Variable>,
-  sources: Source[],
-  context: Context,
-  warn?: Context['warn'],
-): Task<Map<string, Variable>> {
-  const { inheritance } = (yield* succeed(sources, context.machine.variables, 'never', context)).afresh(winners);
-  return expandHere(winners, inheritance, context, warn);
+/** What stays of the record once the plan is carried out. */
+export function remainingRecord(earlier: Earlier, isRepeat: boolean, { changes }: Plan): LoadRecord {
+  const { history, load, same, neighbours } = earlier;
+  const gone = goneLoads(earlier, isRepeat);
+  const loads = history.loads
+    .filter((one) => !gone.includes(one))
+    .map((one) => {
+      const isHit = [...one.intact].some(([folded, { value }]) => (changes.get(folded)?.value ?? value) !== value);
+      const { environment } = one === same ? load : one;
+      return { ...asRecorded(one), environment, ...(isHit && neighbours.includes(one) && { isOverlaid: true }) };
+    });
+  return { named: history.named, loads };
 }
 
-/** The same, once it is known which variables are an earlier load's. */
-export function expandHere(
-  winners: Map<string, Variable>,
-  inheritance: Inheritance | undefined,
-  context: Context,
-  warn?: Context['warn'],
-): Map<string, Variable> {
-  const { variables } = context.machine;
-  const expanded = expandReferences(winners, variables, context.settings, inheritance);
-  const { outcome } = planChanges(expanded, variables, context.settings, inheritance);
-  // Such a result disagrees with the files' own value, which is printed beside it.
-  for (const { name, refersTo = [] } of expanded.values()) {
-    const kept = new Set(
-      refersTo.filter((input) => expanded.has(input) && outcome(input) !== expanded.get(input)?.value),
-    );
-    if (kept.size > 0)
-      warn?.(
-        `${shown(name)} takes ${[...kept].join(', ')} from your environment, which differs from the files. ` +
-          "To use the files' values, set DOTSOPS_OVERRIDE=1.",
-      );
-  }
-  return expanded;
+/** The variables, if an earlier load has left them all, so that nothing need be decrypted. */
+export function inheritedValues(earlier: Earlier, context: Context): Values | undefined {
+  const { twin, same, load } = earlier;
+  // A folder or a service can't be known to be unchanged. Under `run`, one call to it serves every child.
+  const isKnown = twin?.givenAsFiles !== undefined || load.files.every(({ digest }) => digest !== '');
+  const isWhole = hasEveryValue(earlier) || (needsNoValue(earlier, context) && same?.absent.length === 0);
+  if (!isKnown || !isWhole) return undefined;
+  context.debug('these files were loaded already, and their variables are inherited');
+  return recalled(earlier, context);
+}
+
+/** What a start goes on with, though the files could not be read. It throws if it can't go on. */
+export function valuesWithoutKey(error: unknown, earlier: Earlier, reuse: Reuse, context: Context): Values {
+  const failure = expected(error);
+  if (failure.code !== 'NO_KEY') throw failure;
+  const { same, history, load, givenAsFiles } = earlier;
+  if (reuse !== 'never' && (hasEveryValue(earlier) || (reuse === 'if it can' && needsNoValue(earlier, context))))
+    return recalled(earlier, context);
+  const run = lastRun(history);
+  const isWithheld = context.machine.variables[KEY_WITHHELD] !== undefined;
+  // A process that withheld its key meant its forks to have it. They must not run on old values for the lack of it.
+  const isFork = isWithheld && context.machine.variables === process.env && process.send !== undefined;
+  if (reuse !== 'if it can' || !same || same.isOverlaid || isFork) throw run ? keptByRun(failure, run, load) : failure;
+  const what = isUnchanged(earlier)
+    ? `some variables from ${namesOfFiles(same)} were changed or removed`
+    : `${same.hasNewInputs ? 'a variable that a template refers to' : namesOfFiles(same)} changed`;
+  const cure = run
+    ? 'Start dotsops run again, or give it --keep-key.'
+    : `Restart the process that loaded first${isWithheld ? ', or give it keepKey or DOTSOPS_KEEP_KEY=1' : ''}.`;
+  context.warn(`${what} since the last load, and there is no key to load again. What is set stays. ${cure}`);
+  return { winners: new Map(), isRepeat: true, givenAsFiles };
+}
+
+/**
+ * Two environments are never mixed. A discovery replaces the values of an earlier one, but not those of a file that
+ * was loaded by its path, nor those that can't be told from the user's because the record is lost. A build replaces none.
+ */
+export function refuseMixture({ history, load, sources }: Earlier, target: Variables, context: Context): void {
+  const { settings, machine } = context;
+  if (!load.isDiscovered || sources.length === 0) return;
+  const own = sources.find(({ role }) => role === 'environment');
+  const ours = own ? environmentOf(own.address) : settings.environment;
+  const isLasting = ({ isDiscovered, isForeign, prefix }: EarlierLoad): boolean =>
+    prefix === load.prefix && (isForeign || settings.isBuild || (!isDiscovered && own !== undefined));
+  const namesOf = ({ files }: EarlierLoad): string[] => files.map(({ name }) => name);
+  const groups = history.loads.length > 0 ? history.loads.filter(isLasting).map(namesOf) : [loadedByRun(target)];
+  const other = groups
+    .filter((files) => !files.some((file) => environmentOf(file) === ours))
+    .flat()
+    .find((file) => isEnvironment(environmentOf(file), settings));
+  if (other === undefined) return;
+  throw new DotsopsError('INVALID_OPTION', {
+    problem: `${describeChoice(settings)}, but an earlier load set variables from ${originOf(other, machine).label}`,
+    remedy: 'Choose one environment for both loads, with --env or DOTSOPS_ENV, in place of -f or a path.',
+    path: own?.path,
+  });
 }
 
 /** The earlier load that read the same files in the same way, for the same names. */
 export function sameLoadIn(loads: EarlierLoad[], load: RecordedLoad): EarlierLoad | undefined {
   return loads.find((earlier) => readsTheSame(earlier, load) && earlier.prefix === load.prefix);
+}
+
+function goneLoads({ outdated, same }: Earlier, isRepeat: boolean): EarlierLoad[] {
+  return same && !isRepeat ? [...outdated, same] : outdated;
+}
+
+function lastRun({ loads }: History): EarlierLoad | undefined {
+  return loads.findLast(({ givenAsFiles }) => givenAsFiles);
+}
+
+function isUnchanged({ twin, load }: Earlier): boolean {
+  const isAsRead = ({ digest }: RecordedFile): boolean => twin?.files.some((file) => file.digest === digest) === true;
+  return twin !== undefined && !twin.hasNewInputs && twin.references === load.references && load.files.every(isAsRead);
+}
+
+function hasEveryValue(earlier: Earlier): boolean {
+  return isUnchanged(earlier) && earlier.twin?.intact.size === earlier.twin?.count;
+}
+
+/** Where a variable was kept or has been changed, that value stays unless the files are to win. */
+function needsNoValue(earlier: Earlier, { settings }: Context): boolean {
+  const { same } = earlier;
+  return (
+    same !== undefined && isUnchanged(earlier) && !settings.override && !same.isOverlaid && !hasLostVariables(same)
+  );
+}
+
+/** The variables that an earlier load of these files gave, as far as they are still there, under this load's prefix. */
+function recalled({ twin, same, load, sources, givenAsFiles }: Earlier, { machine }: Context): Values {
+  const winners = new Map<string, Variable>();
+  const sourceOf = twin?.files.map((file) => sources[load.files.findIndex((other) => isSameFile(file, other))]) ?? [];
+  for (const { name: earlierName, value, file } of twin?.intact.values() ?? []) {
+    const key = earlierName.slice(twin?.prefix.length);
+    const name = load.prefix + key;
+    const source = sourceOf[file];
+    if (!source) continue;
+    winners.set(foldName(name, machine.platform), {
+      name,
+      value,
+      path: [key],
+      list: undefined,
+      isEncrypted: true,
+      source,
+    });
+  }
+  return { winners, isRepeat: twin === same, givenAsFiles };
 }
 
 function readsTheSame(left: RecordedLoad, right: RecordedLoad): boolean {
@@ -214,21 +241,13 @@ function readsTheSame(left: RecordedLoad, right: RecordedLoad): boolean {
 function hasSameFiles(left: RecordedLoad, right: RecordedLoad): boolean {
   return (
     left.files.length === right.files.length &&
-    left.files.every(({ name }) => right.files.some((file) => file.name === name))
+    left.files.every((file) => right.files.some((other) => isSameFile(file, other)))
   );
 }
 
-function hasSameContent(left: RecordedLoad, right: RecordedLoad): boolean {
-  return (
-    left.references === right.references &&
-    left.files.every(({ name, digest }) => right.files.some((file) => file.name === name && file.digest === digest))
-  );
-}
-
-/** `DOTSOPS_LOADED` with no record beside it, as an older `dotsops run` leaves it. */
-function areNamedAsLoaded(sources: Source[], variables: Variables): boolean {
-  const found = sources.flatMap((source) => nameOfSource(source).split(','));
-  return found.length > 0 && found.sort().join() === loadedByRun(variables).sort().join();
+/** A build's copy of a file has another path, and the same content. */
+function isSameFile(left: RecordedFile, right: RecordedFile): boolean {
+  return left.name === right.name || (left.digest !== '' && left.digest === right.digest);
 }
 
 /** Local files come first, and may be in a folder below. */
@@ -238,40 +257,24 @@ function folderOf({ folder, files }: RecordedLoad): string | undefined {
 }
 
 /** Whether an earlier discovery gave what the same one would no longer give. */
-function* isOutdatedBy(load: RecordedLoad, earlier: RecordedLoad, machine: Machine): Task<boolean> {
+function* isOutdatedBy(load: RecordedLoad, earlier: RecordedLoad, context: Context): Task<boolean> {
   if (folderOf(earlier) === folderOf(load)) return !hasSameFiles(earlier, load);
   if (earlier.environment === load.environment) return false;
-  const names = earlier.files.map(({ name }) => name);
   // General files are as right as before, unless this environment has its own beside them.
-  return (
-    names.some((name) => environmentOf(name) || isLocalName(name)) ||
-    (yield* environmentFileBeside(names, load.environment, machine)) !== undefined
-  );
-}
-
-/** The variables that an earlier load of these files gave, as far as they are still there, under this load's prefix. */
-function recall(
-  earlier: EarlierLoad,
-  load: RecordedLoad,
-  sources: Source[],
-  { platform }: Machine,
-): Map<string, Variable> {
-  const winners = new Map<string, Variable>();
-  for (const { name: earlierName, value, file } of earlier.intact.values()) {
-    const key = earlierName.slice(earlier.prefix.length);
-    const name = load.prefix + key;
-    const source = sources[load.files.findIndex((candidate) => candidate.name === earlier.files[file]?.name)];
-    if (source)
-      winners.set(foldName(name, platform), { name, value, path: [key], list: undefined, isEncrypted: true, source });
+  const one = packageOf(context);
+  for (const { name } of earlier.files) {
+    if (environmentOf(name) || isLocalName(name)) return true;
+    const folder = yield* folderAt(path.dirname(name), one);
+    if (yield* firstFileIn(folder, one, (environment) => environment === load.environment)) return true;
   }
-  return winners;
+  return false;
 }
 
 function namesOfFiles({ files }: RecordedLoad): string {
   return files.map(({ name }) => printable(name)).join(', ');
 }
 
-function keyWasWithheld(error: DotsopsError, run: RecordedLoad, load: RecordedLoad): DotsopsError {
+function keptByRun(error: DotsopsError, run: RecordedLoad, load: RecordedLoad): DotsopsError {
   const isOther = run.environment !== load.environment;
   return amended(error, {
     command: undefined,

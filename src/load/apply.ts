@@ -2,13 +2,13 @@
 
 import { DotsopsError, shown } from '../errors';
 import type { Variables } from '../platform/machine';
+import { environmentOf } from '../project/file-names';
+import type { ConfigResult } from '../project/options';
 import { CIPHERTEXT_START } from '../sops/value';
-import { setCommand } from '../sources/environment-faults';
 import { nameOfSource } from '../sources/source';
 import { fieldOf } from '../tree/data';
 import { foldName, type Variable } from './names';
-import type { ConfigResult } from './options';
-import type { Settings } from './settings';
+import type { Context, Settings } from './settings';
 
 export interface Plan {
   target: Variables;
@@ -17,6 +17,7 @@ export interface Plan {
   changes: Map<string, Variable>;
   /** The names that will be removed, since an earlier load set them and they no longer hold. */
   removals: string[];
+  inheritance: Inheritance | undefined;
   /** The value that a name will have afterwards. */
   outcome(name: string): string | undefined;
 }
@@ -39,6 +40,9 @@ export const READ_BY_NODE = [
   'OPENSSL_CONF',
   'UV_THREADPOOL_SIZE',
 ];
+
+export const READ_TOO_EARLY_NOTE =
+  'Node reads these before dotsops runs, so they reach only child processes. Set them in the environment, or use dotsops run';
 
 /** The folded names of variables that an earlier load set. */
 export interface Inheritance {
@@ -78,7 +82,7 @@ export function planChanges(
   const removals = [...(inheritance?.outdated ?? [])].flatMap((folded) =>
     changes.has(folded) ? [] : (spellings.get(folded) ?? []),
   );
-  return { target, settings, changes, removals, outcome };
+  return { target, settings, changes, removals, inheritance, outcome };
 }
 
 /** Vitest copies Vite's `import.meta.env` into the environment, over whatever was there. */
@@ -106,6 +110,30 @@ export function checkRequired(required: string[], plan: Plan): void {
     details: missing.map(({ name, state }) => `${shown(name)} is ${state}`),
     remedy: `Set each in the environment, or in the file with: ${setCommand(plan)}`,
   });
+}
+
+/** The command that changes a value for this load. Without `--env`, it would change development's. */
+export function setCommand({ settings: { environment, locations }, changes }: Plan): string {
+  const hasOwnFile = [...changes.values()].some(({ source }) => environmentOf(source.address) === environment);
+  const usesDevelopment = environment === 'development' || (environment === 'test' && !hasOwnFile);
+  return `dotsops set NAME${locations || usesDevelopment ? '' : ` --env ${shown(environment)}`}`;
+}
+
+/** Says on stderr what `debug` asks for, and which of Node's own variables come too late. */
+export function reportChanges(winners: Map<string, Variable>, plan: Plan, context: Context): void {
+  const { target, changes, removals, inheritance } = plan;
+  const { settings, machine, debug, warn } = context;
+  for (const [folded, { name, source }] of settings.debug ? winners : []) {
+    const replaces = inheritance?.replaceable.has(folded) ? ", in place of an earlier load's value" : '';
+    const outcome = changes.has(folded)
+      ? `from ${source.label}${replaces}`
+      : `kept from the environment, over ${source.label}`;
+    debug(`${shown(name)} ${outcome}`);
+  }
+  for (const name of removals) debug(`${shown(name)} removed: an earlier load set it`);
+  const late = READ_BY_NODE.filter((name) => changes.has(name) && changes.get(name)?.value !== target[name]);
+  // A child's environment, or an object of the caller's, is in time.
+  if (late.length > 0 && target === machine.variables) warn(`${READ_TOO_EARLY_NOTE}: ${late.join(', ')}`);
 }
 
 export function applyChanges({ target, changes, removals }: Plan): void {

@@ -30,7 +30,7 @@ export interface Naming {
   platform: string;
 }
 
-/** Told the names whose unquoted value holds `\n`, unless a quoting was chosen. */
+/** Told the names whose unquoted `\n` could be read in two ways, unless a quoting was chosen. */
 export type OnAmbiguous = (names: string[]) => void;
 
 export interface Selected {
@@ -96,8 +96,7 @@ export function documentsOf(secrets: Secrets, naming: Naming, onAmbiguous?: OnAm
   if (secrets.kind === 'whole') return documentsOfText(plaintextIn(secrets.bytes), secrets.format, naming, onAmbiguous);
   if (secrets.format === 'ini') return secrets.documents.map(withSectionsJoined);
   if (!secrets.asTyped) return secrets.documents;
-  const { quoting = 'standard' } = naming;
-  return secrets.documents.map((document) => reported(unquoteSplitLines(document, quoting), naming, onAmbiguous));
+  return secrets.documents.map((document) => reported(unquoteSplitLines(document, naming.quoting), onAmbiguous));
 }
 
 /** Reads plaintext: the content of a whole-file secret, or a selected value. */
@@ -109,13 +108,19 @@ export function documentsOfText(
 ): Mapping[] {
   if (format === 'ini') return withBoundedPaths([parseAsIniPackage(text)]);
   if (format !== 'dotenv') return FORMATS[format].parse(text);
-  const { quoting = 'standard' } = naming;
-  if (quoting !== 'dotenv') return [reported(unquoteTypedText(splitDotenvText(text), quoting), naming, onAmbiguous)];
+  const { quoting } = naming;
+  if (quoting !== 'dotenv')
+    return [
+      reported(
+        readEntries(splitDotenvText(text), quoting, (value) => value),
+        onAmbiguous,
+      ),
+    ];
   return [mapping(parseAsDotenvPackage(text).map(([key, value]) => ({ kind: 'entry', key, value: str(value) })))];
 }
 
-function reported({ document, ambiguous }: Unquoted, { quoting }: Naming, onAmbiguous?: OnAmbiguous): Mapping {
-  if (ambiguous.length > 0 && quoting === undefined) onAmbiguous?.(ambiguous);
+function reported({ document, ambiguous }: Unquoted, onAmbiguous?: OnAmbiguous): Mapping {
+  if (ambiguous.length > 0) onAmbiguous?.(ambiguous);
   return document;
 }
 
@@ -147,37 +152,45 @@ export function missingBranch(sources: Origin[], path: string[]): DotsopsError {
 
 export interface Unquoted {
   document: Mapping;
-  /** Names whose unquoted value holds `\n`, which a user of sops means as a line feed. */
+  /** Names with an unquoted `\n`, which a user of sops means as a line feed and a user of dotenv does not. */
   ambiguous: string[];
 }
 
 /** For a file that sops split: it turned each `\n` into a line feed, which is undone first. */
-export function unquoteSplitLines(document: Mapping, quoting: Quoting): Unquoted {
+export function unquoteSplitLines(document: Mapping, quoting: Quoting | undefined): Unquoted {
   if (quoting === 'sops') return { document, ambiguous: [] };
   return readEntries(document, quoting, (value) => (value.includes('\n') ? value.replaceAll('\n', '\\n') : value));
 }
 
-/** For text that sops never split. */
-function unquoteTypedText(document: Mapping, quoting: 'standard' | 'sops'): Unquoted {
-  return readEntries(document, quoting, (value) => value);
-}
-
-function readEntries(document: Mapping, quoting: Quoting, asTyped: (value: string) => string): Unquoted {
+function readEntries(document: Mapping, quoting: Quoting | undefined, asTyped: (value: string) => string): Unquoted {
   const result: Unquoted = { document: mapping(), ambiguous: [] };
   const encryptedAs = new Map<string, string>();
   for (const entry of entriesOf(document)) {
     const { value } = entry;
     const typed = value.kind === 'str' ? asTyped(value.value) : '';
-    const { name, text } = READ[quoting](entry, typed);
+    const { name, text: read } = READ[quoting ?? 'standard'](entry, typed);
     if (name === undefined) continue;
+    const meant = quoting === undefined && typed.includes('\\n') && !isQuoted(typed) ? evidentMeaning(read) : read;
+    if (meant === undefined) result.ambiguous.push(name);
+    const text = meant ?? read;
     if ('ciphertext' in value) encryptedAs.set(name, entry.key);
     else if ((encryptedAs.get(name) ?? entry.key) !== entry.key) throw shadowed(name, entry);
-    if (quoting === 'standard' && typed.includes('\\n') && !isQuoted(typed)) result.ambiguous.push(name);
     const isChanged = value.kind === 'str' && value.value !== text;
     if (!isChanged && name === entry.key) result.document.entries.push(entry);
     else result.document.entries.push(withValue(entry, isChanged ? { ...value, value: text } : value, name));
   }
   return result;
+}
+
+/** Of a value with an unquoted `\n`: a PEM block has lines, and JSON has escapes of its own. Undefined for any other. */
+function evidentMeaning(text: string): string | undefined {
+  if (/^-----BEGIN [^-]+-----.*-----END [^-]+-----(?:\\n)*$/s.test(text)) return text.replace(/(?:\\r)?\\n/g, '\n');
+  try {
+    JSON.parse(text);
+    return text;
+  } catch {
+    return undefined;
+  }
 }
 
 /** A line that sets nothing has no name. */
@@ -203,9 +216,10 @@ function shadowed(name: string, { line }: Entry): DotsopsError {
   });
 }
 
-export function ambiguityWarning(names: string[], { label }: Origin): string {
-  return (
-    `${label}: \\n stays two characters in the unquoted ${names.map(shown).join(', ')}. ` +
-    'For a line feed, put the value in double quotes or set quoting to "sops" (DOTSOPS_QUOTING). Set it to "standard" to keep this.'
-  );
+export function ambiguousValues(names: string[]): DotsopsError {
+  return new DotsopsError('INVALID_VALUE', {
+    problem: `the unquoted \\n in ${names.map(shown).join(', ')} may be a line feed, or two characters`,
+    details: ['"quoting": "sops" makes it a line feed, as sops does', '"quoting": "standard" keeps the two characters'],
+    remedy: 'Put one of these under "dotsops" in package.json, or set DOTSOPS_QUOTING.',
+  });
 }

@@ -1,14 +1,16 @@
 /** Reads the record of earlier loads, and finds the variables that are still as they set them. */
 
 import type { Machine, Variables } from '../platform/machine';
+import { CHOOSING_VARIABLES } from '../project/environment';
+import { OPTIONS } from '../project/options';
 import { fieldOf } from '../tree/data';
 import { isVitestsOwn } from './apply';
 import { foldName } from './names';
-import { OPTIONS } from './options';
 import {
   ENTRY_LENGTH,
   entryOf,
   FRAGILE,
+  keyTag,
   type LoadRecord,
   RECORD_VARIABLE,
   type RecordedLoad,
@@ -28,6 +30,8 @@ export interface EarlierLoad extends RecordedLoad {
   altered: Set<string>;
   /** A variable that its templates refer to has another value. One that was only removed doesn't count. */
   hasNewInputs: boolean;
+  /** Its hashes have another key, as after a reboot, so its variables can't be told from the user's. */
+  isForeign: boolean;
 }
 
 export interface History extends LoadRecord {
@@ -65,7 +69,7 @@ function isLoadRecord(data: unknown): data is LoadRecord {
   const isListOf = (value: unknown, isItem: (item: unknown) => boolean): boolean =>
     Array.isArray(value) && value.every(isItem);
   const isLoad = (load: unknown): boolean =>
-    hasTexts(load, 'environment', 'prefix', 'reading') &&
+    hasTexts(load, 'keyTag', 'environment', 'prefix', 'reading') &&
     ['open', 'inputs'].every((key) => typeof (fieldOf(load, key) ?? '') === 'string') &&
     isListOf(fieldOf(load, 'givenAsFiles') ?? [], (name) => typeof name === 'string') &&
     isListOf(fieldOf(load, 'files'), (file) => hasTexts(file, 'name', 'digest', 'set', 'kept'));
@@ -84,10 +88,19 @@ function entriesIn(text = ''): { entry: string; tag: string }[] {
 }
 
 function followUp(load: RecordedLoad, byTag: Map<string, [string, string][]>, machine: Machine): EarlierLoad {
-  const hasNewInputs = entriesIn(load.inputs).some(({ entry, tag }) =>
+  const isForeign = load.keyTag !== keyTag(machine);
+  const hasNewInputs = entriesIn(isForeign ? '' : load.inputs).some(({ entry, tag }) =>
     byTag.get(tag)?.every(([name, value]) => entryOf(foldName(name, machine.platform), value, load, machine) !== entry),
   );
-  const earlier: EarlierLoad = { ...load, intact: new Map(), count: 0, absent: [], altered: new Set(), hasNewInputs };
+  const earlier: EarlierLoad = {
+    ...load,
+    intact: new Map(),
+    count: 0,
+    absent: [],
+    altered: new Set(),
+    hasNewInputs,
+    isForeign,
+  };
   for (const [file, { set, kept }] of load.files.entries()) {
     for (const [index, { entry, tag }] of entriesIn(set + kept).entries()) {
       const candidates = byTag.get(tag) ?? [];
@@ -134,17 +147,19 @@ export function hasLostVariables({ absent }: EarlierLoad): boolean {
 
 /** The load as it is recorded again. */
 export function asRecorded(earlier: EarlierLoad): RecordedLoad {
-  const { intact: _intact, count: _count, absent: _absent, altered: _altered, hasNewInputs: _new, ...load } = earlier;
+  const { intact: _a, count: _b, absent: _c, altered: _d, hasNewInputs: _e, isForeign: _f, ...load } = earlier;
   return load;
 }
 
-/** What earlier loads say about the environment of a later one, and which of its two variables they set. */
-export function inheritedEnvironment(machine: Machine): { named: string | undefined; ownVariables: Set<string> } {
-  const { named, loads } = readHistory(machine.variables, machine, ['DOTSOPS_ENV', 'NODE_ENV']);
-  const ownVariables = ownedBy(loads);
-  const variable = ownVariables.has('DOTSOPS_ENV') ? undefined : machine.variables.DOTSOPS_ENV?.trim();
+/** The environment that an earlier load was asked for by name, and the variables less those that earlier loads set. */
+export function signsAfterLoads(machine: Machine): { earlier: string | undefined; variables: Variables } {
+  const { named, loads } = readHistory(machine.variables, machine, CHOOSING_VARIABLES);
+  const owned = ownedBy(loads);
+  const others = CHOOSING_VARIABLES.filter((name) => !owned.has(name));
+  const variables = Object.fromEntries(others.map((name) => [name, machine.variables[name]]));
+  const variable = variables.DOTSOPS_ENV?.trim();
   const holds = !variable || variable === named?.variable?.trim();
-  return { named: holds ? named?.environment : undefined, ownVariables };
+  return { earlier: holds ? named?.environment : undefined, variables };
 }
 
 /** Takes out the record and all that it set. */

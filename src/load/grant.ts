@@ -1,9 +1,10 @@
 /** What someone whom a file shuts out should ask for: all that their environment loads, and no other environment. */
 import path from 'node:path';
-import { amended, type DotsopsError, expected, fileArgument } from '../errors';
-import { environmentOf, isNamedAsSecrets } from '../sources/discovery';
-import { findSources } from '../sources/find';
-import type { Source } from '../sources/source';
+import { amended, type DotsopsError, fileArgument } from '../errors';
+import { chosenBy } from '../project/environment';
+import { environmentOf, isNamedAsSecrets } from '../project/file-names';
+import { packageOf } from '../project/package';
+import { select } from '../project/selection';
 import type { Task } from '../task';
 import type { Context } from './settings';
 
@@ -16,7 +17,8 @@ export function* grantFor(file: string, context: Context): Task<string[]> {
     return files.flatMap((name) => ['-f', fileArgument(path.relative(machine.cwd(), name))]);
   }
   const asked = environmentOf(file) ?? settings.environment;
-  const sources = yield* discovered(asked, context);
+  const discovering = packageOf({ settings: { ...settings, locations: undefined }, machine });
+  const { sources } = yield* select(discovering, chosenBy('the option', asked));
   // An environment may use the files of another.
   const environment = environmentOf(sources.find(({ role }) => role === 'environment')?.path ?? file) ?? asked;
   const needsGeneral = environmentOf(file) === undefined || sources.some(({ role }) => role === 'general');
@@ -27,14 +29,4 @@ export function* grantFor(file: string, context: Context): Task<string[]> {
 export function* withGrant(error: DotsopsError, context: Context): Task<DotsopsError> {
   if (error.command?.[1] !== 'access' || error.path === undefined) return error;
   return amended(error, { command: [...error.command, ...(yield* grantFor(error.path, context))] });
-}
-
-function* discovered(environment: string, context: Context): Task<Source[]> {
-  const query = { ...context.settings, environment, locations: undefined, local: false, optional: true, wait: 0 };
-  try {
-    return yield* findSources(query, { ...context, debug() {}, warn() {} });
-  } catch (error) {
-    expected(error);
-    return [];
-  }
 }

@@ -36,6 +36,8 @@ export interface Variable extends NamedValue {
 /** The variables of one source. */
 export interface Layer extends Names {
   source: Source;
+  /** The names whose unquoted `\n` could be read in two ways. */
+  ambiguous?: string[];
 }
 
 /** What makes two names the same variable. */

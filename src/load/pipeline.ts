@@ -7,46 +7,44 @@
  */
 
 import { blame, DotsopsError } from '../errors';
-import type { Machine, Runtime, Variables } from '../platform/machine';
-import { findSources } from '../sources/find';
+import type { Variables } from '../platform/machine';
 import { nameOfSource, type Secrets, type Source, type Store } from '../sources/source';
 import type { Task } from '../task';
-import { toData } from '../tree/data';
 import type { TreeNode } from '../tree/tree';
-import { expandAsAStart, findAgain, type Reuse } from './again';
-import { applyChanges, checkRequired, type Plan, planChanges, READ_BY_NODE, resultOf } from './apply';
-import { reportChanges } from './debug-report';
 import {
-  ambiguityWarning,
-  mergeDocuments,
-  missingBranch,
-  type Naming,
-  nodeAt,
-  resolvedDocuments,
-  selectDocument,
-} from './documents';
+  type Earlier,
+  findOrInherit,
+  inheritedValues,
+  ownership,
+  ownershipHere,
+  type Reuse,
+  refuseMixture,
+  relate,
+  remainingRecord,
+  type Values,
+  valuesWithoutKey,
+} from './again';
+import { applyChanges, checkRequired, type Inheritance, type Plan, planChanges, reportChanges } from './apply';
+import { ambiguousValues, missingBranch, type Naming, selectDocument } from './documents';
+import { readHistory } from './earlier-loads';
+import { findSources } from './find';
 import { withGrant } from './grant';
-import { foldName, isBinary, type KeyPath, type Layer, nameValues, stackLayers, type Variable } from './names';
-import type { ConfigResult } from './options';
-import { asPm2Worker } from './pm2';
-import { isOpenToAll } from './public';
 import {
-  type Found,
-  firstLoad,
-  LOADED_VALUES,
-  leaveRecord,
-  type Resolution,
-  rememberLoad,
-  type Withholding,
-  wasLoadedBefore,
-} from './record';
-import { startRedacting } from './redaction';
+  foldName,
+  isBinary,
+  type KeyPath,
+  type Layer,
+  nameValues,
+  stackLayers,
+  type Variable,
+  variableName,
+} from './names';
+import { isOpenToAll } from './public';
+import { LOADED_VALUES, leaveRecord, rememberLoad, wasLoadedBefore } from './record';
 import { expandReferences } from './references';
-import { begin } from './resolve';
 import { checkSchema } from './schema';
-import type { Context } from './settings';
-import { warnOfLateVariables } from './too-late';
-import { warnOfOtherEnvironments } from './warnings';
+import type { Context, Settings } from './settings';
+import { checkSigns } from './signs';
 
 /** A source, decrypted and verified. */
 export interface Opened {
@@ -64,93 +62,126 @@ export interface Loaded {
 /** Who loads, where that changes what is done. */
 export interface LoadRequest {
   reuse: Reuse;
-  /** For a reload, which has done step 1 itself. */
-  found?: Found;
   /** For `dotsops run`: the program's variables, to be filled in place of ours. */
   run?: {
     variables: Variables;
     /** Takes the values that are to be given as files. */
-    takeFiles?: ((opened: Opened[]) => Task<Withholding>) | undefined;
+    takeFiles?: ((opened: Opened[]) => Task<GivenAsFiles>) | undefined;
   };
 }
 
-export function* config(options: unknown, machine: Machine): Task<ConfigResult> {
-  const { winners, typed } = yield* start(options, machine, { reuse: 'without a key' });
-  return resultOf([...winners.values()], typed);
+export interface GivenAsFiles {
+  /** The folded names of the values, which are then no variables. */
+  values: string[];
+  /** Those of the variables that will hold the files' paths. */
+  paths: string[];
 }
 
-/** What `dotsops/register` does. It returns no values, so it decrypts nothing that was loaded already. */
-export function* preload(machine: Machine): Task<void> {
-  yield* start(undefined, machine, { reuse: 'if it can' });
-}
-
-function start(options: unknown, machine: Machine, request: LoadRequest): Task<Loaded> {
-  const loadOn = function* (actual: Machine): Task<Loaded> {
-    return yield* load(yield* begin(options, actual), request);
-  };
-  return machine.variables.pm2_env ? asPm2Worker(machine, loadOn) : loadOn(machine);
-}
-
-export function* load(context: Context, { reuse, found, run }: LoadRequest): Task<Loaded> {
+export function* load(context: Context, request: LoadRequest): Task<Loaded> {
+  const { reuse, run } = request;
   const { settings, machine } = context;
   const target = run?.variables ?? settings.processEnv ?? machine.variables;
   const isRecorded = machine.hasSystem && (run !== undefined || target === machine.variables);
-  const isAgain = isRecorded && wasLoadedBefore(target);
+  const history = isRecorded && wasLoadedBefore(target) ? readHistory(target, machine) : undefined;
   if (!settings.locations || settings.environmentFrom !== 'the default')
     context.debug(`the environment is ${settings.environment}, from ${settings.environmentFrom}`);
 
-  const { sources, succession } =
-    found ?? (isAgain ? yield* findAgain(target, reuse, context) : firstLoad(yield* findSources(settings, context))); // 1. find
-  let resolution = succession.shortcut;
+  const sources = yield* history && reuse === 'if it can' ? findOrInherit(history, context) : findSources(context); // 1. find
+  const earlier = history && (yield* relate(sources, history, context));
+  if (earlier) refuseMixture(earlier, target, context);
+  let values = earlier && reuse === 'if it can' ? inheritedValues(earlier, context) : undefined;
   try {
-    if (!resolution) {
+    if (!values) {
       const opened = yield* openSources(sources, context); // 2. parse, 3. unwrap, 4. decrypt and verify
-      const { givenAsFiles, isWithheld } = run?.takeFiles ? yield* run.takeFiles(opened) : succession;
-      const winners = stackLayers(nameSources(opened, settings, context.warn, isWithheld)); // 5. name
-      resolution = { ...succession.afresh(winners), givenAsFiles: givenAsFiles ?? (run && []) };
-      if (settings.expand) {
-        // A template may refer to a value that is given as a file.
-        const all = givenAsFiles?.length ? textVariables(opened, settings) : winners;
-        const expanded = expandReferences(all, target, settings, resolution.inheritance);
-        resolution.winners = new Map([...expanded].filter(([folded]) => winners.has(folded)));
-      }
-      for (const one of machine.hasSystem ? resolution.winners.values() : [])
-        if (!isOpenToAll(one, settings.public)) LOADED_VALUES.set(one.value, one.name);
+      values = yield* valuesOf(opened, target, earlier, request, context); // 5. name
     }
   } catch (error) {
-    resolution = succession.recover(error);
+    if (!earlier) throw error;
+    values = valuesWithoutKey(error, earlier, reuse, context);
   }
-  const { plan, typed } = yield* setVariables(resolution, target, context); // 6. set
+  const { winners, isRepeat } = values;
+  const plan = planChanges(winners, target, settings, earlier && ownership(earlier, isRepeat));
+  if (!isRepeat) yield* checkStart(sources, winners, plan, context);
+  const typed = yield* setVariables(values, plan, context); // 6. set
 
-  const { winners, isRepeat } = resolution;
-  const isSuspect =
-    plan.changes.size < winners.size || plan.changes.has('NODE_ENV') || machine.variables.DOTENV_CONFIG_PATH;
-  if (isSuspect && !isRepeat && !found) yield* warnOfOtherEnvironments(sources, winners, plan, context);
-  if (isRecorded && (isAgain || sources.length > 0)) leaveRecord(sources, resolution, plan, context);
-  if (isRecorded && !run && !found) rememberLoad(sources, context);
-  if (run && (sources.length > 0 || !isAgain)) target.DOTSOPS_LOADED = sources.map(nameOfSource).join(',');
-  if (settings.redact && !run && machine.hasSystem) startRedacting(context);
+  const remaining = earlier ? remainingRecord(earlier, isRepeat, plan) : { loads: [] };
+  if (isRecorded && (earlier || sources.length > 0))
+    leaveRecord(remaining, isRepeat ? undefined : { ...values, sources }, plan, context);
+  if (isRecorded && !run) rememberLoad(sources, context);
+  if (run && (sources.length > 0 || !earlier)) target.DOTSOPS_LOADED = sources.map(nameOfSource).join(',');
   return { sources, winners, typed };
 }
 
-/** Step 6: plans, checks the resolution, and only then changes `target`. A name that is given as a file counts as set. */
-function* setVariables(
-  resolution: Resolution,
+/** Step 5 of a start. A value that `run` gives as a file is no variable, though `config()` asks for every value. */
+function* valuesOf(
+  opened: Opened[],
   target: Variables,
+  earlier: Earlier | undefined,
+  { reuse, run }: LoadRequest,
   context: Context,
-): Task<Pick<Loaded, 'typed'> & { plan: Plan }> {
-  const { schema, debug, required = [], platform } = context.settings;
-  const { winners, givenAsFiles, inheritance } = resolution;
-  const plan = planChanges(winners, target, context.settings, inheritance);
+): Task<Values> {
+  const taken = run?.takeFiles && (yield* run.takeFiles(opened));
+  const withheld = taken?.values ?? (reuse === 'if it can' ? earlier?.givenAsFiles : undefined);
+  const winners = variablesOf(opened, target, earlier && ownership(earlier), context.settings, withheld);
+  noteSecrets(winners, context);
+  const givenAsFiles = taken ? [...taken.values, ...taken.paths] : (earlier?.givenAsFiles ?? (run && []));
+  return { winners, isRepeat: false, givenAsFiles };
+}
+
+/** Step 5, with each template filled in as it would be in `target`. `withheld` are folded names to leave out. */
+export function variablesOf(
+  opened: Opened[],
+  target: Variables,
+  inheritance: Inheritance | undefined,
+  settings: Settings,
+  withheld?: string[],
+): Map<string, Variable> {
+  const { prefix = '', platform } = settings;
+  const isWithheld =
+    withheld && ((keys: KeyPath) => withheld.includes(foldName(prefix + variableName(keys), platform)));
+  let winners = stackLayers(withoutDoubt(nameSources(opened, settings, isWithheld)));
+  if (settings.expand) {
+    // A template may refer to a value that is given as a file.
+    const all = withheld?.length ? textVariables(opened, settings) : winners;
+    const expanded = [...expandReferences(all, target, settings, inheritance)];
+    winners = new Map(expanded.filter(([folded]) => winners.has(folded)));
+  }
+  return winners;
+}
+
+/** For `redact`, which may be turned on later. */
+export function noteSecrets(winners: Map<string, Variable>, { settings, machine }: Context): void {
+  for (const one of machine.hasSystem ? winners.values() : [])
+    if (!isOpenToAll(one, settings.public)) LOADED_VALUES.set(one.value, one.name);
+}
+
+/** A usual start has none of the signs that are looked at, and is spared the code. */
+export function* checkStart(
+  sources: Source[],
+  winners: Map<string, Variable>,
+  plan: Plan,
+  context: Context,
+): Task<void> {
+  if (plan.changes.size < winners.size || plan.changes.has('NODE_ENV') || context.machine.variables.DOTENV_CONFIG_PATH)
+    yield* checkSigns(sources, winners, plan, context);
+}
+
+/** Step 6: checks the outcome, and only then changes the target. */
+export function* setVariables(values: Values, plan: Plan, context: Context): Task<Loaded['typed']> {
+  const typed = yield* checkOutcome(plan, context, values.givenAsFiles);
+  reportChanges(values.winners, plan, context);
+  applyChanges(plan);
+  return typed;
+}
+
+/** Applies `required` and `schema`. A name that is given as a file counts as set. */
+export function* checkOutcome(plan: Plan, context: Context, givenAsFiles?: string[]): Task<Loaded['typed']> {
+  const { schema, required = [], platform } = context.settings;
   checkRequired(
     required.filter((name) => !givenAsFiles?.includes(foldName(name, platform))),
     plan,
   );
-  const typed = schema ? { env: yield* checkSchema(schema, plan, context.machine, givenAsFiles) } : undefined;
-  if (debug) reportChanges(winners, plan, inheritance, context);
-  if (READ_BY_NODE.some(winners.has, winners)) warnOfLateVariables(plan, context);
-  applyChanges(plan);
-  return { plan, typed };
+  return schema ? { env: yield* checkSchema(schema, plan, context.machine, givenAsFiles) } : undefined;
 }
 
 /** Steps 2 to 4 for one source. Any failure names it. */
@@ -181,29 +212,23 @@ export function* openSources(sources: Source[], context: Context): Task<Opened[]
   return opened;
 }
 
+type IsWithheld = (path: KeyPath, node: TreeNode) => boolean;
+
 /** Step 5 for one source. Undefined if it lacks the selected branch. */
-export function nameSource(
-  { source, secrets }: Opened,
-  naming: Naming,
-  warn?: Runtime['warn'],
-  isWithheld?: (path: KeyPath, node: TreeNode) => boolean,
-): Layer | undefined {
+export function nameSource({ source, secrets }: Opened, naming: Naming, isWithheld?: IsWithheld): Layer | undefined {
   try {
-    const selected = selectDocument(secrets, naming, (names) => warn?.(ambiguityWarning(names, source)));
-    return selected && { ...nameValues(selected, naming, isWithheld), source };
+    const ambiguous: string[] = [];
+    const own = 'quoting' in source ? { ...naming, quoting: source.quoting } : naming;
+    const selected = selectDocument(secrets, own, (names) => ambiguous.push(...names));
+    return selected && { ...nameValues(selected, naming, isWithheld), source, ambiguous };
   } catch (error) {
     throw blame(source, error);
   }
 }
 
 /** Step 5. At least one of the sources must have the selected branch. */
-export function nameSources(
-  opened: Opened[],
-  naming: Naming,
-  warn?: Runtime['warn'],
-  isWithheld?: (path: KeyPath, node: TreeNode) => boolean,
-): Layer[] {
-  const layers = opened.flatMap((one) => nameSource(one, naming, warn, isWithheld) ?? []);
+export function nameSources(opened: Opened[], naming: Naming, isWithheld?: IsWithheld): Layer[] {
+  const layers = opened.flatMap((one) => nameSource(one, naming, isWithheld) ?? []);
   if (layers.length > 0 || opened.length === 0) return layers;
   throw missingBranch(
     opened.map(({ source }) => source),
@@ -211,64 +236,29 @@ export function nameSources(
   );
 }
 
+/** For those who hand values out: one that could be read in two ways is not guessed at. */
+function withoutDoubt(layers: Layer[]): Layer[] {
+  for (const { source, ambiguous } of layers) if (ambiguous?.length) throw blame(source, ambiguousValues(ambiguous));
+  return layers;
+}
+
 /** Step 5, less the values that only a file can hold. */
 export function textVariables(opened: Opened[], naming: Naming): Map<string, Variable> {
-  return stackLayers(nameSources(opened, naming, undefined, (_path, node) => isBinary(node)));
+  return stackLayers(withoutDoubt(nameSources(opened, naming, (_path, node) => isBinary(node))));
 }
 
-/** Steps 2 to 5. */
+/** Steps 2 to 5, for those who ask what the files hold. */
 export function* layersOf(sources: Source[], context: Context): Task<Layer[]> {
-  return nameSources(yield* openSources(sources, context), context.settings, context.warn);
+  return nameSources(yield* openSources(sources, context), context.settings);
 }
 
-/** Steps 1 to 5: the variables that the files give, by folded name, whatever the environment already holds. */
+/** Steps 1 to 5: the variables that the files give, by folded name. Only a name that they lack comes from the shell. */
 export function* readVariables(context: Context): Task<Map<string, Variable>> {
-  const sources = yield* findSources(context.settings, context);
-  const winners = stackLayers(yield* layersOf(sources, context));
-  return context.settings.expand ? yield* expandAsAStart(winners, sources, context, context.warn) : winners;
-}
-
-/** Steps 1 to 4, then the data as it is nested. */
-export function* decrypt(options: unknown, machine: Machine): Task<unknown> {
-  const context = yield* begin(options, machine);
-  const opened = yield* openOnlySource('decrypt', context);
-  if (!opened) return undefined;
-  const { source, secrets } = opened;
-  const { select } = context.settings;
-  try {
-    const documents = resolvedDocuments(secrets, context.settings, (names) =>
-      context.warn(ambiguityWarning(names, source)),
-    );
-    if (!select && documents.length > 1) return documents.map(toData);
-    const branch = nodeAt(mergeDocuments(documents), select ?? []);
-    if (!branch) throw missingBranch([source], select ?? []);
-    return toData(branch);
-  } catch (error) {
-    throw blame(source, error);
-  }
-}
-
-export function* decryptBytes(options: unknown, machine: Machine): Task<Uint8Array> {
-  const opened = yield* openOnlySource('decryptBytes', yield* begin(options, machine));
-  if (!opened) return new Uint8Array();
-  // A copy, since a Buffer may share its memory with other secrets.
-  if (opened.secrets.kind === 'whole') return new Uint8Array(opened.secrets.bytes);
-  throw new DotsopsError('INVALID_OPTION', {
-    subject: opened.source.label,
-    problem: 'it holds names and values, not one whole-file secret',
-    remedy: 'Read it with decrypt() or config().',
-    path: opened.source.path,
+  const { settings, machine } = context;
+  const sources = yield* findSources(context);
+  const inheritance = settings.expand && (yield* ownershipHere(sources, context));
+  return variablesOf(yield* openSources(sources, context), machine.variables, inheritance, {
+    ...settings,
+    override: true,
   });
-}
-
-/** Undefined if the file is optional and absent. */
-function* openOnlySource(caller: string, context: Context): Task<Opened | undefined> {
-  const { locations, source } = context.settings;
-  if (source === undefined && locations?.length !== 1) {
-    throw new DotsopsError('INVALID_OPTION', {
-      problem: `${caller}() reads one file`,
-      remedy: 'Give it one "path", or a "source".',
-    });
-  }
-  return (yield* openSources(yield* findSources({ ...context.settings, local: false }, context), context))[0];
 }

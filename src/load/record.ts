@@ -1,14 +1,16 @@
 /**
  * The record that a load leaves in the environment, so that a later one can tell dotsops's values from the user's.
- * It holds no value. For each variable it has a tag made from the name, and a short salted hash of the value.
+ * It holds no value. For each variable it has a tag made from the name, and a short keyed hash of the value.
  */
 
+import fs from 'node:fs';
 import type { Machine, Variables } from '../platform/machine';
+import { recall, remember } from '../platform/process-state';
 import { NO_ENCRYPTION, nameOfSource, type Source } from '../sources/source';
-import type { Inheritance, Plan } from './apply';
-import type { KeyPath, Variable } from './names';
+import type { Plan } from './apply';
+import type { Variable } from './names';
 import { isOpenToAll } from './public';
-import type { Context, Settings } from './settings';
+import type { Context, Settings, View } from './settings';
 
 export interface LoadRecord {
   /** The environment that was last asked for by name, and what DOTSOPS_ENV held at the time. */
@@ -17,6 +19,8 @@ export interface LoadRecord {
 }
 
 export interface RecordedLoad {
+  /** Tells whether its hashes have the key that this process would use. */
+  keyTag: string;
   environment: string;
   isDiscovered: boolean;
   /** What DOTSOPS_PATH held. */
@@ -69,53 +73,12 @@ export function isPartOfRecord(name: string): boolean {
   return name.startsWith(RECORD_VARIABLE);
 }
 
-/** The values that `dotsops run` gives as files, and not as variables. */
-export interface Withholding {
-  /** Their folded names. Undefined unless `run` loaded these files. */
-  givenAsFiles?: string[] | undefined;
-  isWithheld?: (keys: KeyPath) => boolean;
-}
-
-/** What earlier loads mean for this one. */
-export interface Succession extends Withholding {
-  /** If nothing need be decrypted. */
-  shortcut?: Resolution | undefined;
-  /** After the files were decrypted. */
-  afresh(winners: Map<string, Variable>): Resolution;
-  /** After they could not be. Throws unless the start can go on. */
-  recover(error: unknown): Resolution;
-}
-
-/** What is to be set, and what stays of the earlier loads. */
-export interface Resolution extends Pick<Withholding, 'givenAsFiles'> {
-  winners: Map<string, Variable>;
-  /** An earlier load stands for this one. */
-  isRepeat: boolean;
-  inheritance?: Inheritance;
-  remaining?(plan: Plan): LoadRecord;
-}
-
-/** The outcome of step 1. */
-export interface Found {
-  sources: Source[];
-  succession: Succession;
-}
-
-export function firstLoad(sources: Source[]): Found {
-  const succession: Succession = {
-    afresh: (winners) => ({ winners, isRepeat: false }),
-    recover(error) {
-      throw error;
-    },
-  };
-  return { sources, succession };
-}
-
 /** What a reload must know of a load. It holds no value, and no key that the options didn't give. */
 export interface Repeatable {
   settings: Settings;
-  /** Where files were looked for, and where key files were. */
-  folders: [string, string] | undefined;
+  view: View;
+  /** The working directory that the process had. */
+  folder: string;
   files: LoadedFile[];
 }
 
@@ -124,30 +87,31 @@ export interface LoadedFile extends Pick<Source, 'label' | 'path' | 'role'> {
   size: number;
 }
 
-/** A global, since an app may hold a bundled copy of dotsops beside the preloaded one. It is a function, so logs don't show it. */
-export const LAST_LOAD = Symbol.for('dotsops.lastLoad');
+export const LAST_LOAD = 'lastLoad';
 
-export function rememberLoad(sources: Source[], { settings, machine, keyring }: Context): void {
-  const load: Repeatable = {
-    settings,
-    folders: settings.source === undefined ? [machine.cwd(), keyring.runtime.machine.cwd()] : undefined,
-    files: sources.map(loadedFile),
-  };
-  Object.defineProperty(globalThis, LAST_LOAD, { value: () => load, configurable: true });
+export function rememberLoad(sources: Source[], { settings, view, keyring }: Context): void {
+  const load: Repeatable = { settings, view, folder: keyring.runtime.machine.cwd(), files: sources.map(loadedFile) };
+  remember(LAST_LOAD, load);
 }
 
 export function loadedFile({ label, path, role, store, content }: Source): LoadedFile {
   return { label, path, role, isEncrypted: store.unwrap !== NO_ENCRYPTION.unwrap, size: content.bytes.length };
 }
 
-export function leaveRecord(sources: Source[], resolution: Resolution, plan: Plan, context: Context): void {
+/** What one load adds to the record. */
+export interface NewLoad {
+  sources: Source[];
+  winners: Map<string, Variable>;
+  givenAsFiles: string[] | undefined;
+}
+
+/** `record` is what stays of the earlier loads. */
+export function leaveRecord(record: LoadRecord, added: NewLoad | undefined, plan: Plan, context: Context): void {
   const { environment, isEnvironmentNamed } = context.settings;
-  const record = resolution.remaining?.(plan) ?? { loads: [] };
-  if (sources.length > 0 && !resolution.isRepeat) {
-    const load = describeLoad(sources, context);
-    addEntries(load, sources, resolution.winners, plan, context);
-    load.givenAsFiles = resolution.givenAsFiles;
-    record.loads.push(load);
+  if (added && added.sources.length > 0) {
+    const load = describeLoad(added.sources, context);
+    addEntries(load, added.sources, added.winners, plan, context);
+    record.loads.push({ ...load, givenAsFiles: added.givenAsFiles });
   }
   if (isEnvironmentNamed) record.named = { environment, variable: plan.target.DOTSOPS_ENV };
   writeRecord(record, plan.target);
@@ -173,6 +137,7 @@ export function describeLoad(sources: Source[], { settings, machine }: Context):
     return { name: source === undefined ? nameOfSource(one) : digest, digest, set: '', kept: '' };
   });
   return {
+    keyTag: keyTag(machine),
     environment,
     isDiscovered: !locations && source === undefined,
     pathVariable: machine.variables.DOTSOPS_PATH,
@@ -207,8 +172,28 @@ function addEntries(
 }
 
 export function entryOf(folded: string, value: string, { files }: RecordedLoad, machine: Machine): string {
-  const hash = machine.crypto.fingerprint(`${files[0]?.digest} ${folded}=${value}`);
+  const hash = machine.crypto.fingerprint(`${hashKey()} ${files[0]?.digest} ${folded}=${value}`);
   return tagOf(folded) + hash.slice(0, ENTRY_LENGTH - TAG_LENGTH);
+}
+
+/**
+ * The system's boot id, which is in neither the variables nor the repository, so that a logged record tests no guess
+ * at a value. It is read once, since a process that is restored from a snapshot goes on under another.
+ */
+function hashKey(): string {
+  let key = recall<string>('bootId');
+  if (key !== undefined) return key;
+  try {
+    key = fs.readFileSync('/proc/sys/kernel/random/boot_id', 'utf8');
+  } catch {
+    key = '';
+  }
+  remember('bootId', key);
+  return key;
+}
+
+export function keyTag(machine: Machine): string {
+  return machine.crypto.fingerprint(hashKey()).slice(0, 6);
 }
 
 /** How the tag starts for a name that a shell or Node may drop on the way to a child, such as `a.b` or `10`. */

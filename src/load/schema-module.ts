@@ -4,9 +4,9 @@ import modules from 'node:module';
 import { DotsopsError, systemCode } from '../errors';
 import type { Machine } from '../platform/machine';
 import { originOf } from '../platform/paths';
+import { isSchema, type Schema } from '../project/options';
 import type { Task } from '../task';
 import { fieldOf } from '../tree/data';
-import { isSchema, type Schema } from './options';
 
 /** `mayShow` says whether the message of an error that the module threw is free of values. */
 export function* schemaOf(given: Schema | string, machine: Machine, mayShow: (text: string) => boolean): Task<Schema> {

@@ -2,12 +2,12 @@
 
 import { DotsopsError, shown } from '../errors';
 import type { Machine, Variables } from '../platform/machine';
-import { setCommand } from '../sources/environment-faults';
+import type { Schema, SchemaIssue, SchemaOutcome } from '../project/options';
 import { perform, type Task } from '../task';
 import { isRecord } from '../tree/data';
 import type { Plan } from './apply';
+import { setCommand } from './apply';
 import { foldName } from './names';
-import type { Schema, SchemaIssue, SchemaOutcome } from './options';
 import { quotesValue } from './quotes-value';
 import { isPartOfRecord, wasLoadedBefore } from './record';
 import { namesIn, schemaOf } from './schema-module';

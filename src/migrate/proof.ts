@@ -3,10 +3,10 @@ import { type Assignment, hasCommand, withPlainDollars } from '../edit/init/expa
 import { type Additions, withAdded } from '../edit/init/settings';
 import { loadedBy, parsedBy } from '../edit/init/tools';
 import { type DotsopsError, expected } from '../errors';
+import { findSources } from '../load/find';
 import { foldName, type Layer, stackLayers, type Variable } from '../load/names';
 import { layersOf } from '../load/pipeline';
 import { expandReferences } from '../load/references';
-import { findSources } from '../sources/find';
 import { runAsync } from '../task';
 import type { Draft } from './draft';
 import { isSealed } from './moves';
@@ -69,7 +69,7 @@ export async function prove(subject: Subject, environment: string, draft: Draft)
   let layers: Layer[] = [];
   let loaded = new Map<string, Variable>();
   try {
-    const sources = await runAsync(findSources(context.settings, context));
+    const sources = await runAsync(findSources(context));
     proof.files = sources.map(({ address }) => address);
     layers = await runAsync(layersOf(sources, context));
     loaded = stackLayers(layers);

@@ -3,11 +3,11 @@ import path from 'node:path';
 import { savedText } from '../bytes';
 import { sopsFilesAmong } from '../edit/init/init';
 import { ancestry } from '../platform/paths';
+import { environmentOf, isNamedAsSecrets } from '../project/file-names';
 import type { Repository } from '../repository/files';
 import { CONFIG_NAME, configOnDisk, findConfig, governance } from '../rules/config';
 import { withEnvironmentRule } from '../rules/environment-rule';
 import { type ExistingFile, firstConfigText } from '../rules/first-config';
-import { environmentOf, isNamedAsSecrets } from '../sources/discovery';
 import { sopsFilesIn } from '../team/git-drivers';
 import type { Draft } from './draft';
 

@@ -1,8 +1,9 @@
 /** The computer that dotsops runs on. It is handed in, so that the same code runs on Node, on the web and in tests. */
 
-import type { Stats } from 'node:fs';
+import type { BigIntStats } from 'node:fs';
 import fs from 'node:fs';
 import os from 'node:os';
+import path from 'node:path';
 import { nodePrimitives } from '../crypto/node';
 import type { Primitives } from '../crypto/primitives';
 import { MAX_FILE_BYTES, tooLarge } from '../errors';
@@ -21,7 +22,10 @@ export interface Machine {
   bundledNodeEnv?: string | undefined;
   crypto: Primitives;
   files: Files;
+  path: Paths;
   cwd(): string;
+  /** Set while `cwd` is a folder in memory: the working directory that the process has. */
+  diskFolder?(): string;
   /** Undefined where the user has none, as in many containers. */
   home(): string | undefined;
   /** Writes one line to stderr. */
@@ -48,6 +52,7 @@ export function thisMachine(): Machine {
     bundledNodeEnv: process.env.NODE_ENV === Reflect.get(process.env, 'NODE_ENV') ? undefined : process.env.NODE_ENV,
     crypto: nodePrimitives,
     files: diskFiles,
+    path,
     cwd: () => process.cwd(),
     home,
     log: (line) => void process.stderr.write(`${line}\n`),
@@ -60,6 +65,14 @@ function home(): string | undefined {
   } catch {
     return undefined;
   }
+}
+
+/** As much of `node:path` as finding files takes. The web has no such module. */
+export interface Paths {
+  sep: string;
+  resolve(...segments: string[]): string;
+  relative(from: string, to: string): string;
+  dirname(file: string): string;
 }
 
 export type FileKind = 'file' | 'folder' | 'other';
@@ -79,11 +92,12 @@ export const diskFiles: Files = {
       () => fs.readdirSync(folder),
       (then) => fs.readdir(folder, then),
     ),
-  *kind(path) {
+  *kind(file) {
     try {
-      const stats = yield* call<Stats | undefined>(
-        () => fs.statSync(path, { throwIfNoEntry: false }),
-        (then) => fs.stat(path, then),
+      // Node's realpathSync stops following links if the last plain stat saw a pipe. One with bigint is kept apart.
+      const stats = yield* call<BigIntStats | undefined>(
+        () => fs.statSync(file, { throwIfNoEntry: false, bigint: true }),
+        (then) => fs.stat(file, { bigint: true }, then),
       );
       return stats && (stats.isFile() ? 'file' : stats.isDirectory() ? 'folder' : 'other');
     } catch {
@@ -93,10 +107,10 @@ export const diskFiles: Files = {
 };
 
 /** Reads until the end, whatever size the file claims: a pipe claims none, and may never end. */
-function* read(path: string): Task<Uint8Array> {
+function* read(file: string): Task<Uint8Array> {
   const descriptor = yield* call(
-    () => fs.openSync(path, 'r'),
-    (then) => fs.open(path, 'r', then),
+    () => fs.openSync(file, 'r'),
+    (then) => fs.open(file, 'r', then),
   );
   try {
     let buffer = Buffer.allocUnsafeSlow(64 * 1024);

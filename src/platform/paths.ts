@@ -5,13 +5,14 @@ import url from 'node:url';
 import { blame, DotsopsError, type Origin, printable, systemCode } from '../errors';
 import type { Task } from '../task';
 import type { Machine } from './machine';
+import { recall, remember } from './process-state';
 
 /** The absolute path for a relative one, a `file:` URL, or one that starts with `~`. Every given path passes here. */
 export function resolvePath(given: string, machine: Machine, base = machine.cwd()): string {
   // A .env file or a service unit passes "~" on unexpanded.
   if (given.startsWith('~/') || given.startsWith('~\\'))
-    return path.resolve(machine.home() ?? '~', `.${given.slice(1)}`);
-  if (!given.startsWith('file:')) return path.resolve(base, given);
+    return machine.path.resolve(machine.home() ?? '~', `.${given.slice(1)}`);
+  if (!given.startsWith('file:')) return machine.path.resolve(base, given);
   try {
     return url.fileURLToPath(given);
   } catch {
@@ -25,36 +26,39 @@ export function resolvePath(given: string, machine: Machine, base = machine.cwd(
 /** Messages name a file from the working directory if it lies inside it. */
 export function originOf(file: string, machine: Machine): Origin & { path: string } {
   const cwd = machine.cwd();
-  const absolute = path.resolve(cwd, file);
-  const label = absolute.startsWith(cwd + path.sep) ? absolute.slice(cwd.length + 1) : absolute;
+  const absolute = machine.path.resolve(cwd, file);
+  const label = absolute.startsWith(cwd + machine.path.sep) ? absolute.slice(cwd.length + 1) : absolute;
   return { path: absolute, label: printable(label) };
 }
 
-/** A folder and each one above it. */
-export function ancestry(folder: string): string[] {
-  const parent = path.dirname(folder);
-  return parent === folder ? [folder] : [folder, ...ancestry(parent)];
+/** A path from the working directory, also for a file above it. */
+export function relativeLabel(file: string, machine: Machine): string {
+  return printable(machine.path.relative(machine.cwd(), file) || '.');
 }
 
-/** The folders above `start`, up to the root of its git checkout. None outside a checkout. */
-export function* parentsInCheckout(start: string, machine: Machine): Task<string[]> {
-  const folders = ancestry(start);
+/** A folder and each one above it. */
+export function ancestry(folder: string, machine?: Machine): string[] {
+  const parent = (machine?.path ?? path).dirname(folder);
+  return parent === folder ? [folder] : [folder, ...ancestry(parent, machine)];
+}
+
+/** The folders above `start`, up to the root of its git checkout. Undefined outside a checkout. */
+export function* parentsInCheckout(start: string, machine: Machine): Task<string[] | undefined> {
+  const folders = ancestry(start, machine);
   for (const [index, folder] of folders.entries()) {
     // In a worktree or submodule, .git is a file.
-    if (yield* machine.files.kind(path.resolve(folder, '.git'))) return folders.slice(1, index + 1);
+    if (yield* machine.files.kind(machine.path.resolve(folder, '.git'))) return folders.slice(1, index + 1);
   }
-  return [];
+  return undefined;
 }
-
-/** What was read from each pipe, which can be read only once but serves all the calls in this process. */
-const PIPES = new Map<string, Uint8Array>();
 
 /** Reads a key or a like file that a variable or an option names. Failures are the system's own errors. */
 export function* readUserFile(given: string, machine: Machine): Task<Uint8Array> {
   const file = resolvePath(given, machine);
-  const isPipe = (yield* machine.files.kind(file)) === 'other';
-  const bytes = (isPipe && PIPES.get(file)) || (yield* machine.files.read(file));
-  if (isPipe) PIPES.set(file, bytes);
+  if ((yield* machine.files.kind(file)) !== 'other') return yield* machine.files.read(file);
+  // A pipe can be read only once, but serves all the calls in this process.
+  const bytes = recall<Uint8Array>(`pipe ${file}`) ?? (yield* machine.files.read(file));
+  remember(`pipe ${file}`, bytes);
   return bytes;
 }
 

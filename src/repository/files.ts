@@ -2,9 +2,12 @@
 
 import fs from 'node:fs';
 import path from 'node:path';
-import { DotsopsError, MAX_FILE_BYTES, systemCode } from '../errors';
+import { DotsopsError, MAX_FILE_BYTES, systemCode, tooLarge } from '../errors';
 import { checkoutRoot, fieldsOf, git, tryGit } from '../platform/git';
 import { isTemporary } from '../platform/lock';
+import type { Files } from '../platform/machine';
+import { discoveryNameOf } from '../project/file-names';
+import { done } from '../task';
 
 export interface RepositoryFile {
   /** Absolute. */
@@ -71,9 +74,51 @@ export function pathsIn({ root, isCheckout }: Repository): string[] {
   return [...new Set(names)].filter((name) => !isLeftOut.test(name)).map((name) => path.resolve(root, name));
 }
 
-/** The paths on disk that git's index lacks, ignored or not. A folder with nothing in the index stands for its files. */
-export function notInIndex({ root }: Repository): string[] {
-  return fieldsOf(git(root, ['ls-files', '-z', '--others', '--directory'])).map((name) => path.resolve(root, name));
+/** Every path that git tracks or would add, or with `staged` those in its index. Outside git, all but those of packages. */
+export function pathsUnderReview(repository: Repository, staged: boolean): string[] {
+  const { root, isCheckout } = repository;
+  if (!isCheckout) return [...filesUnder(root)];
+  const others = staged ? [] : ['--others', '--exclude-standard', '--exclude=node_modules'];
+  return [...new Set(fieldsOf(git(root, ['ls-files', '-z', '--cached', ...others])))].map((name) =>
+    path.resolve(root, name),
+  );
+}
+
+/** The checkout as the next commit would have it, so that no commit passes on the strength of a file that it lacks. */
+export function indexAsFiles(repository: Repository, disk: Files): Files {
+  const { root } = repository;
+  const listings = new Map<string, Set<string>>();
+  const paths = new Set(pathsUnderReview(repository, true));
+  for (let entry of paths) {
+    for (let isNew = true; isNew && entry !== root; entry = path.dirname(entry)) {
+      const names = listings.get(path.dirname(entry));
+      listings.set(path.dirname(entry), (names ?? new Set<string>()).add(path.basename(entry)));
+      isNew = names === undefined;
+    }
+  }
+  const contents = new Map<string, Buffer | string>();
+  const fetch = (wanted: (file: string) => boolean): void => {
+    for (const { path: file, bytes } of filesInIndex(repository, wanted)) contents.set(file, bytes);
+  };
+  fetch((file) => path.basename(file) === 'package.json' || discoveryNameOf(file) !== undefined);
+  const isOutside = (file: string): boolean =>
+    !path.join(file, path.sep).startsWith(path.join(root, path.sep)) || /[\\/](?:\.git$|node_modules[\\/])/.test(file);
+  return {
+    list: (folder) => (isOutside(folder) ? disk.list(folder) : done([...(listings.get(folder) ?? [])])),
+    kind(file) {
+      if (contents.has(file) || listings.has(file)) return done(contents.has(file) ? 'file' : 'folder');
+      return isOutside(file) || paths.has(file) ? disk.kind(file) : done(undefined);
+    },
+    read(file) {
+      if (paths.has(file) && !contents.has(file)) fetch((other) => other === file);
+      const bytes = contents.get(file);
+      if (typeof bytes === 'string') throw tooLarge();
+      // Git holds nothing of a link's target.
+      if (!bytes && (isOutside(file) || paths.has(file))) return disk.read(file);
+      if (!bytes) throw Object.assign(new Error("it is not in git's index"), { code: 'ENOENT' });
+      return done(bytes);
+    },
+  };
 }
 
 function* filesUnder(folder: string): Generator<string> {
@@ -115,10 +160,10 @@ export function filesInIndex(repository: Repository, wanted: (file: string) => b
   return contentsOf(indexedBlobs(repository, wanted), repository);
 }
 
-/** What `HEAD` holds of the files that have changed since, on disk or in the index. */
+/** What `HEAD` holds of the files that have changed or gone since, on disk or in the index. */
 export function changedSinceHead(repository: Repository, staged: boolean): Generator<RepositoryFile> {
   const { root, isCheckout } = repository;
-  const args = ['diff-index', '-z', '--diff-filter=M', ...(staged ? ['--cached'] : []), 'HEAD', '--'];
+  const args = ['diff-index', '-z', '--diff-filter=MD', ...(staged ? ['--cached'] : []), 'HEAD', '--'];
   // Before the first commit there is no HEAD, and git prints nothing.
   const fields = fieldsOf((isCheckout && tryGit(root, args)?.stdout) || Buffer.alloc(0));
   const entries = fields.flatMap((field, index) => {

@@ -19,7 +19,7 @@ export type Problem =
   | 'schema'
   | 'local-file'
   | 'missing-name'
-  | 'shared-name'
+  | 'renamed'
   | 'readers'
   | 'data-key'
   | 'no-access'

@@ -7,7 +7,6 @@ import { fieldsOf, git } from '../platform/git';
 import type { Machine } from '../platform/machine';
 import { unreadable } from '../platform/paths';
 import { CONFIG_NAME, configOnDisk } from '../rules/config';
-import { environmentOf } from '../sources/discovery';
 import {
   changedSinceHead,
   filesInIndex,
@@ -25,10 +24,8 @@ export interface Scope {
   /** Files and folders. None means the whole repository. */
   files: string[];
   staged: boolean;
-  /** Leaves out the files of other environments. */
-  environment: string | undefined;
-  /** Another environment whose files it loads, and which stay. */
-  borrowed?: string | undefined;
+  /** False for the files of environments that were not asked about. */
+  isInView?: (file: string) => boolean;
 }
 
 export interface Survey {
@@ -38,17 +35,14 @@ export interface Survey {
   readConfig(file: string): Uint8Array | undefined;
 }
 
-/** `listed` are the files that the project loads by their path. */
+/** `listed` are the files that should be encrypted whatever their names. */
 export function survey(scope: Scope, machine: Machine, listed: string[] = []): Survey {
   const repository = repositoryAround(machine.cwd());
   const expected = new Set(listed);
   for (const file of changedSinceHead(repository, scope.staged))
     if (scan(file, machine).encrypted) expected.add(file.path);
   const results = scanAll(filesIn(scope, repository), repository, scope.staged, machine, expected).filter(
-    ({ path: file }) => {
-      const environment = environmentOf(file);
-      return !scope.environment || !environment || environment === scope.environment || environment === scope.borrowed;
-    },
+    ({ path: file }) => scope.isInView?.(file) ?? true,
   );
   const isConfig = (file: string): boolean => path.basename(file) === CONFIG_NAME;
   const staged = new Map(

@@ -65,7 +65,9 @@ export function findConfig(runtime: Runtime, choice: ConfigChoice = {}, file?: s
   const named = namedConfig(machine, choice.config);
   if (named) return file === undefined ? named : remarkedOn(named, runtime);
   const governing = file === undefined ? undefined : governance(runtime)(file);
-  const folders = [machine.cwd(), ...(file ? [path.dirname(path.resolve(file))] : [])].flatMap(ancestry);
+  const folders = [machine.cwd(), ...(file ? [path.dirname(path.resolve(file))] : [])].flatMap((folder) =>
+    ancestry(folder),
+  );
   for (const folder of new Set(folders)) {
     if (governing && path.dirname(governing.path) === folder) break;
     const nearest = configIn(folder, (config) => configOnDisk(config, machine));

@@ -2,14 +2,14 @@
 import path from 'node:path';
 import { keyId } from '../keys/kinds';
 import { keysNotIn } from '../keys/recipients';
-import { COVERAGE_NAMES } from '../sops/coverage';
 import {
   COMMON_ENVIRONMENTS,
   environmentOf,
   isGeneralName,
   isNamedAsSecrets,
   isUndeployed,
-} from '../sources/discovery';
+} from '../project/file-names';
+import { COVERAGE_NAMES } from '../sops/coverage';
 import { changeRules, insertRule } from './change-rules';
 import { environmentPattern, parseConfig, patternFor, ruleFor, type SopsConfig } from './config';
 import type { CreationRule } from './creation-rule';

@@ -3,9 +3,9 @@
 import path from 'node:path';
 import { writeYaml } from '../formats/yaml/write';
 import { describeKey, groupEntryOf, kindNamed } from '../keys/kinds';
+import { parseDiscoveryName } from '../project/file-names';
 import { DEFAULT_COVERAGE } from '../sops/coverage';
 import type { MasterKey, Metadata } from '../sops/metadata';
-import { parseDiscoveryName } from '../sources/discovery';
 import { fromData } from '../tree/from-data';
 import { mapping } from '../tree/tree';
 import { CONFIG_NAME, patternFor } from './config';

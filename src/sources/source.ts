@@ -4,6 +4,7 @@ import { isBinaryAge } from '../age/header';
 import { savedText } from '../bytes';
 import type { Primitives } from '../crypto/primitives';
 import { DotsopsError, type Failure, fileArgument, type Origin } from '../errors';
+import type { Quoting } from '../formats/dotenv/typed';
 import { type Format, formatOfName, type TextFormat } from '../formats/formats';
 import type { Keyring } from '../keys/keyring';
 import type { Machine, Runtime, Variables } from '../platform/machine';
@@ -17,6 +18,8 @@ export interface Location extends Origin {
   address: string;
   /** The store that a prefix named. Undefined for a file, whose content tells. */
   namedStore: NamedStore | undefined;
+  /** For a file that was named: the quoting of its own package, which others in the list may not share. */
+  quoting?: Quoting | undefined;
 }
 
 export interface Content {

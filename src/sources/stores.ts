@@ -1,10 +1,9 @@
 /** The table of stores, and how a path or a file's content chooses one. */
 
-import { blame, type Origin } from '../errors';
+import { blame, DotsopsError, type Origin } from '../errors';
 import { startsAsJson } from '../formats/formats';
 import type { Machine } from '../platform/machine';
 import { originOf, resolvePath } from '../platform/paths';
-import { checkEmptyPipe } from './empty-pipe';
 import {
   type Content,
   type FileStore,
@@ -68,10 +67,15 @@ export function sourceAt(location: Location, content: Content, role: Role, readi
 /** Any file that no store recognises. It fails where any other source would, unless the caller allows plaintext. */
 export const plaintextStore: Store<Secrets, undefined> = {
   ...NO_ENCRYPTION,
-  *parse(source, runtime) {
+  *parse(source, { machine }) {
     const { bytes, text, origin } = source.content;
     const { format, allowPlaintext } = source;
-    if (bytes.length === 0) yield* checkEmptyPipe(source, runtime);
+    const { label, path } = origin;
+    // An empty pipe is what a failed command leaves.
+    if (bytes.length === 0 && path && path !== '/dev/null' && (yield* machine.files.kind(path)) === 'other') {
+      const remedy = 'Check the command that writes to it.';
+      throw new DotsopsError('NOT_ENCRYPTED', { problem: `nothing came from the pipe ${label}`, remedy, path });
+    }
     if (!allowPlaintext)
       throw notEncrypted(origin, ['To load it as it is, set allowPlaintext or DOTSOPS_ALLOW_PLAINTEXT=1.']);
     return {

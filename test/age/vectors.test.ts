@@ -3,7 +3,7 @@ import { inflateSync } from 'node:zlib';
 import * as vectors from 'cctv-age';
 import { describe, expect, test } from 'vitest';
 import { noblePrimitives } from '../../src/crypto/noble';
-import { decryptBytes } from '../../src/load/pipeline';
+import { decryptBytes } from '../../src/load/start';
 import { thisMachine } from '../../src/platform/machine';
 import { runSync } from '../../src/task';
 import { failure } from '../support/failure';

@@ -1,6 +1,6 @@
 import fs from 'node:fs';
 import { describe, expect, test } from 'vitest';
-import { config, preload } from '../../src/load/pipeline';
+import { config, preload } from '../../src/load/start';
 import { runSync } from '../../src/task';
 import { failure } from '../support/failure';
 import { launchable } from '../support/launches';

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { config } from '../../src/entries/index';
-import * as load from '../../src/load/pipeline';
+import * as load from '../../src/load/start';
 import { thisMachine } from '../../src/platform/machine';
 import { runSync } from '../../src/task';
 import { failure } from '../support/failure';

@@ -1,9 +1,9 @@
 import fs from 'node:fs';
 import { describe, expect, test } from 'vitest';
 import { z } from 'zod';
-import { config } from '../../src/load/pipeline';
-import { reloadLast, reloadLastInTurn } from '../../src/load/reload';
+import { config } from '../../src/load/start';
 import type { Files } from '../../src/platform/machine';
+import { reloadLast, reloadLastInTurn } from '../../src/reload/reload';
 import { runSync } from '../../src/task';
 import { dotsops } from '../support/cli';
 import { failure } from '../support/failure';

@@ -1,10 +1,10 @@
 import fs from 'node:fs';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { DotsopsError } from '../../src/errors';
-import type { Changes } from '../../src/load/changes';
-import type { Observer } from '../../src/load/observer';
-import { followFiles, watchLastLoad } from '../../src/load/watch';
 import { type Machine, thisMachine } from '../../src/platform/machine';
+import type { Changes } from '../../src/reload/changes';
+import type { Observer } from '../../src/reload/observer';
+import { followFiles, watchLastLoad } from '../../src/reload/watch';
 import { done } from '../../src/task';
 import { dotsops } from '../support/cli';
 import { until } from '../support/delivery';

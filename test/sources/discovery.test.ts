@@ -1,6 +1,6 @@
 import fs from 'node:fs';
 import { expect, test } from 'vitest';
-import { parseDiscoveryName, twinsOf } from '../../src/sources/discovery';
+import { parseDiscoveryName, twinsOf } from '../../src/project/file-names';
 import { failure } from '../support/failure';
 import { sandbox } from '../support/sandbox';
 import { loadIn, sealed } from '../support/stores';

@@ -1,5 +1,5 @@
 import { encrypt } from '../../src/entries/write';
-import { config, preload } from '../../src/load/pipeline';
+import { config, preload } from '../../src/load/start';
 import { type Machine, thisMachine } from '../../src/platform/machine';
 import { runSync } from '../../src/task';
 import { DEMO_KEY } from './fixtures';

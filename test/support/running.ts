@@ -1,8 +1,8 @@
 import { spawn } from 'node:child_process';
 import fs from 'node:fs';
 import { onTestFinished } from 'vitest';
-import { config, preload } from '../../src/load/pipeline';
-import { reloadLast } from '../../src/load/reload';
+import { config, preload } from '../../src/load/start';
+import { reloadLast } from '../../src/reload/reload';
 import { runSync } from '../../src/task';
 import { until } from './delivery';
 import { DEMO_KEY } from './fixtures';

@@ -1,7 +1,7 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { armor, Encrypter, identityToRecipient } from 'age-encryption';
-import { config } from '../../src/load/pipeline';
+import { config } from '../../src/load/start';
 import { thisMachine } from '../../src/platform/machine';
 import { runAsync, runSync } from '../../src/task';
 import { DEMO_KEY } from './fixtures';

@@ -7,7 +7,7 @@ import { COMMANDS } from '../../src/cli/commands';
 import { SHORT_FORMS } from '../../src/cli/sops/short-forms';
 import { STATUS } from '../../src/cli/sops/statuses';
 import { EXPORT_FORMATS } from '../../src/deliver/export';
-import { OPTION_ROWS } from '../../src/load/options';
+import { OPTION_ROWS } from '../../src/project/options';
 import { ROOT, sandbox } from '../support/sandbox';
 import { ERROR_CODES } from './support/codes';
 import { filesBelow } from './support/watched';

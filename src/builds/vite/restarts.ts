@@ -1,7 +1,7 @@
 /** Restarts a dev server when a load would give other values. */
 
 import type { ViteDevServer } from 'vite';
-import { followFiles } from '../../load/watch';
+import { followFiles } from '../../reload/watch';
 import { type Outcome, tryAgain } from '../load';
 
 /** Vitest's projects share one server, and a file that they share must give one restart. */

@@ -1,6 +1,6 @@
 /** What `dotsops access list` prints: people against environments, and then the rules. */
 import { headlineOf, shown } from '../../errors';
-import { type Environment, environmentsOf, type Person, peopleOf } from '../../inspect/environments';
+import { type Environment, environmentsAround, type Person, peopleOf } from '../../inspect/environments';
 import { describeKey, keyId } from '../../keys/kinds';
 import { type NamedKey, type NameOf, naming } from '../../keys/names';
 import type { Context } from '../../load/settings';
@@ -18,13 +18,7 @@ export async function accessListing(request: ListRequest, names: NamedKey[], con
   const governed = findGoverned(context);
   const nameOf = naming(names);
   const ruleLines = accessLines(governed, request, only, nameOf);
-  const all = await runAsync(
-    environmentsOf(
-      governed.files.map((file) => file.path),
-      context,
-      environment,
-    ),
-  );
+  const all = await runAsync(environmentsAround(context, environment === undefined ? [] : [environment]));
   const failures = all.flatMap((one) => one.failures).filter(({ code }) => code !== 'FILE_NOT_FOUND');
   for (const message of new Set(failures.map(headlineOf)))
     context.warn(`the list of environments is not complete: ${message}`);

@@ -7,17 +7,18 @@ import { declaredGenerators } from '../../deliver/manifest/generators';
 import { findManifest, nothingDeclared } from '../../deliver/manifest/manifest';
 import { prepareDelivery, runWith } from '../../deliver/run';
 import { runWatched } from '../../deliver/watched-run';
-import { expected, fileArgument, printable } from '../../errors';
-import type { Options } from '../../load/options';
-import { begin } from '../../load/resolve';
-import type { Context, Project } from '../../load/settings';
+import { DotsopsError, fileArgument, printable } from '../../errors';
+import type { Context } from '../../load/settings';
 import { withoutKeys } from '../../platform/foreground';
 import { type Machine, thisMachine } from '../../platform/machine';
-import { environmentOf } from '../../sources/discovery';
+import { environmentOf } from '../../project/file-names';
+import type { Launch } from '../../project/guesses';
+import type { Project } from '../../project/manifest';
+import type { Options } from '../../project/options';
 import { runAsync } from '../../task';
 import { usageError } from '../arguments';
 import { command, type Flags, type FlagValues } from '../command';
-import { contextFor, envChoosesNoFile, FILE_FLAGS, sameFiles, warnOfUnreadSettings } from '../context';
+import { contextFor, envChoosesNoFile, FILE_FLAGS, sameFiles } from '../context';
 import { print, say, sayFailure } from '../output';
 
 const MANIFEST_FLAGS = {
@@ -44,31 +45,33 @@ export const runCommand = command({
   },
   async run({ flags, program }) {
     if (!program[0]) throw usageError('no program was given; the form is: dotsops run -- PROGRAM [ARGUMENT]…', 'run');
+    refusePm2(program);
     const options = { override: flags.override || undefined, redact: flags.redact || undefined };
     const inherited = flags['keep-key'] ? { ...process.env } : withoutKeys(process.env);
     // So that a program that also preloads us finds the same files, and leaves them be.
     if (flags.env) inherited.DOTSOPS_ENV = flags.env;
+    // It is for a step that has no key, and this program is about to get its secrets.
+    delete inherited.DOTSOPS_SKIP;
     const read = async (machine: Machine): Promise<{ declared: DeclaredFile[]; context: Context }> => {
-      const { manifest, context } = await manifestFor(flags, options, machine);
-      const declared = declaredFiles(manifest, context.machine);
-      return { declared, context: flags.file.length > 0 ? await withStoredRedaction(context, manifest) : context };
+      const { manifest, context } = await manifestFor(flags, options, machine, { by: 'run', words: program });
+      return { declared: declaredFiles(manifest, context.machine), context };
     };
+    if (flags.watch) return runWatched(program, inherited, read, { say, sayFailure });
     const { declared, context } = await read(thisMachine());
-    const delivery = flags.watch ? undefined : await prepareDelivery(inherited, declared, context);
-    await warnOfUnreadSettings(context, delivery && [...delivery.winners.values()].map(({ name }) => name));
-    return delivery ? runWith(delivery, program) : runWatched(program, inherited, read, { say, sayFailure });
+    return runWith(await prepareDelivery(inherited, declared, context), program);
   },
 });
 
-/** Choosing a file must not put its secrets in the log of a project that redacts them. */
-async function withStoredRedaction(context: Context, manifest: Project | undefined): Promise<Context> {
-  const { machine, settings } = context;
-  // Naming a file is also the way round settings that are broken.
-  const stored = await runAsync(begin(undefined, { ...machine, variables: {} }, { manifest })).catch(
-    (error) => void expected(error),
-  );
-  const redact = settings.redact ?? stored?.settings.redact ?? manifest?.settings.redact === true;
-  return { ...context, settings: { ...settings, redact, public: stored?.settings.public ?? [] } };
+function refusePm2([first = '', ...rest]: string[]): void {
+  const nameOf = (word: string): string => word.replace(/^.*[\\/]|\.(?:cmd|exe|ps1)$/gi, '');
+  const isLauncher = ['npx', 'npm', 'pnpm', 'pnpx', 'yarn', 'bunx'].includes(nameOf(first));
+  const program = isLauncher ? rest.find((word) => !/^(?:-|(?:exec|dlx|x)$)/.test(word)) : first;
+  if (nameOf(program ?? '') !== 'pm2') return;
+  throw new DotsopsError('INVALID_OPTION', {
+    problem: 'pm2 keeps the variables that it is started with, and pm2 save writes them to disk unencrypted',
+    remedy:
+      "Start pm2 by itself, and give the app this in ecosystem.config.js: node_args: ['-r', require.resolve('dotsops/register')]",
+  });
 }
 
 export const installCommand = command({
@@ -156,7 +159,9 @@ async function manifestFor(
   flags: FlagValues<typeof MANIFEST_FLAGS>,
   options: Options = {},
   machine = thisMachine(),
+  launch?: Launch,
 ): Promise<{ manifest: Project | undefined; context: Context }> {
   const manifest = await runAsync(findManifest(flags.manifest, machine));
-  return { manifest, context: await contextFor(flags, options, { manifest }, machine) };
+  const choices = { manifest: flags.manifest === undefined ? undefined : manifest, launch };
+  return { manifest, context: await contextFor(flags, options, choices, machine) };
 }

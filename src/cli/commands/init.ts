@@ -6,7 +6,7 @@ import { parsePlaintextName } from '../../edit/init/plaintext-names';
 import { asShellWord, shellLine, shown } from '../../errors';
 import { listed, withoutRepeats } from '../../keys/recipients';
 import { checkoutRoot, tryGit } from '../../platform/git';
-import { isGeneralName, parseDiscoveryName } from '../../sources/discovery';
+import { isGeneralName, parseDiscoveryName } from '../../project/file-names';
 import { installGitDrivers, sopsFilesIn } from '../../team/git-drivers';
 import { usageError } from '../arguments';
 import { command } from '../command';

@@ -3,15 +3,14 @@
 import path from 'node:path';
 import { fromUtf8 } from '../../bytes';
 import { amended, DotsopsError, printable, shown } from '../../errors';
-import { check, type Report } from '../../inspect/check';
+import { check, type Entry, type Report } from '../../inspect/check';
 import { explain, type FileAccount, type VariableAccount } from '../../inspect/explain';
 import { declarations, declareTheSame, projectNames, TYPES_MARK } from '../../inspect/types';
-import { OPTION_ROWS } from '../../load/options';
 import type { Secrecy } from '../../load/secrets';
 import type { Context, Settings } from '../../load/settings';
 import { thisMachine } from '../../platform/machine';
 import { replaceFiles } from '../../platform/replace';
-import type { Finding } from '../../repository/finding';
+import { fromArgument, OPTION_ROWS } from '../../project/options';
 import { readContent } from '../../sources/source';
 import { runAsync } from '../../task';
 import { usageError } from '../arguments';
@@ -32,41 +31,56 @@ export const checkCommand = command({
   takesFile: true,
   summary: 'Finds leaks and faults in a repository, for CI and pre-commit; needs no key',
   details:
-    'Its status is 1 for plaintext that should be encrypted, recipients that differ from .sops.yaml, conflict markers\n' +
-    'and private keys. With a key it also checks MACs, required names, references, the schema and quoting.\n' +
-    'To exempt a file, give its path the attribute -dotsops-check in .gitattributes.',
+    'Its status is 1 for a start that would fail, plaintext that should be encrypted, recipients that differ from\n' +
+    '.sops.yaml, conflict markers and private keys. With a key it also checks MACs, references and the schema, and\n' +
+    'looks for your secrets in every file. To exempt a file, give its path the attribute -dotsops-check in .gitattributes.',
   examples: ['dotsops check', 'dotsops check --staged', 'dotsops check --env production --as server'],
   words: [0, Infinity],
   flags: {
     json: { help: 'Print the findings as JSON' },
     staged: { help: "Read the files from git's index" },
     file: { ...FILE_FLAGS.file, help: 'The same as giving FILE' },
-    env: { ...FILE_FLAGS.env, help: 'Leave out the files of other environments' },
-    as: { value: 'RECIPIENT', help: 'Fail unless this recipient or name can open every file of the environment' },
+    strict: { help: 'Fail for a warning too' },
+    env: {
+      ...FILE_FLAGS.env,
+      multiple: true,
+      help: 'Fail unless this environment starts, and leave out the others; may be repeated',
+    },
+    as: {
+      value: 'RECIPIENT',
+      multiple: true,
+      help: 'Fail unless this recipient or name can open every file of the environment; may be repeated',
+    },
     ...SCHEMA_FLAG,
   },
   async run({ flags, words }) {
-    const scope = {
-      files: [...flags.file, ...words],
-      staged: flags.staged,
-      environment: flags.env,
-      withoutSchema: flags['no-schema'],
-    };
-    if (flags.as !== undefined && (scope.staged || scope.files.length > 0))
+    const { staged, env: environments, as: readers } = flags;
+    const files = [...flags.file, ...words];
+    if (readers.length > 0 && (staged || files.length > 0))
       throw usageError('--as is about all that a deploy loads, so it takes no FILE and no --staged', 'check');
-    const report = await runAsync(check(scope, await contextFor({ file: [], env: flags.env }), flags.as));
+    for (const environment of environments) fromArgument({ environment });
+    const request = { files, staged, environments, readers, withoutSchema: flags['no-schema'] };
+    const report = await runAsync(check(request, await contextFor({ file: [], env: undefined })));
     printStyled(
       flags.json
         ? `${JSON.stringify(report, undefined, 2)}\n`
         : [...report.findings.map(describe), summary(report)].join(''),
     );
-    return report.findings.some(({ severity }) => severity === 'error') ? 1 : 0;
+    return report.findings.some(({ severity }) => flags.strict || severity === 'error') ? 1 : 0;
   },
 });
 
-function describe({ file, line, severity, message, remedy }: Finding): string {
+const MOST_OTHERS = 4;
+
+function describe({ file, line, severity, message, remedy, others = [] }: Entry): string {
   const level = styled(severity === 'error' ? 'red' : 'yellow', severity, 1);
-  return `${file}:${line}: ${level}: ${printable(message)}\n  ${printable(remedy)}\n`;
+  const shownOthers = others.slice(0, MOST_OTHERS);
+  const lines = [
+    ...shownOthers.map((other) => `${other.line === line ? 'also' : `line ${other.line}`}: ${other.message}`),
+    ...(others.length > MOST_OTHERS ? [`and ${others.length - MOST_OTHERS} more, which --json lists`] : []),
+    ...new Set([remedy, ...shownOthers.map((other) => other.remedy)]),
+  ];
+  return `${file}:${line}: ${level}: ${printable(message)}\n${lines.map((text) => `  ${printable(text)}\n`).join('')}`;
 }
 
 function summary({ findings, files, verified }: Report): string {

@@ -15,7 +15,7 @@ import {
   type Plaintext,
 } from '../../migrate/packages';
 import type { Difference, Proof } from '../../migrate/proof';
-import { localNames } from '../../sources/local';
+import { localNames } from '../../project/file-names';
 import { label, linesOf, type Note, publicNote, readingNotes, settingsLines, unexpandedNotes } from './import-notes';
 import { programName } from './init';
 

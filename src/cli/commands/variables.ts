@@ -25,7 +25,6 @@ import {
   sayIfFirstFile,
   sayNotesOnWrite,
   startCommand,
-  warnOfUnreadSettings,
 } from '../context';
 import { print, printWhole, say } from '../output';
 import { inputValue } from './hidden-input';
@@ -135,10 +134,11 @@ export const getCommand = command({
   flags: FILE_FLAGS,
   async run({ flags, words: [name = ''] }) {
     const context = await contextFor(flags);
+    // With -f it gives what the file holds, and so a template as it is.
+    if (flags.file.length > 0) delete context.settings.expand;
     const variables = await runAsync(readVariables(context));
     const variable = variables.get(foldName(name, context.machine.platform));
     if (!variable) throw unknownVariable(name, [...variables.values()]);
-    await warnOfUnreadSettings(context, [variable.name]);
     print(`${variable.value}\n`);
   },
 });
@@ -208,10 +208,6 @@ export const exportCommand = command({
     const variables = await runAsync(readVariables(context));
     const pairs = [...variables.values()].map(({ name, value }): Pair => [name, value]);
     const text = exportVariables(pairs, format);
-    await warnOfUnreadSettings(
-      context,
-      pairs.map(([name]) => name),
-    );
     if (format === 'github') return exportToGithub([...variables.values()], text, context);
     const misread = format === 'dotenv' ? misreadByNode(pairs) : [];
     if (misread.length > 0)

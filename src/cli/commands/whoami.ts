@@ -1,7 +1,7 @@
 /** `dotsops whoami`. */
 import { closedAmong } from '../../edit/init/init';
 import { DotsopsError, printable, shown } from '../../errors';
-import { type Environment, environmentsOf } from '../../inspect/environments';
+import { type Environment, environmentsAround } from '../../inspect/environments';
 import { ownRecipients } from '../../keys/keyring';
 import { keyId, parseRecipient } from '../../keys/kinds';
 import { recipientsOfKeys } from '../../keys/local/identities';
@@ -11,7 +11,6 @@ import { withoutRepeats } from '../../keys/recipients';
 import type { Context } from '../../load/settings';
 import type { MasterKey } from '../../sops/metadata';
 import { runAsync, type Task } from '../../task';
-import { findGoverned } from '../../team/access/governed';
 import { command } from '../command';
 import { keyContext } from '../context';
 import { print, say } from '../output';
@@ -26,8 +25,7 @@ export const whoamiCommand = command({
   flags: {},
   async run() {
     const context = await keyContext();
-    const encrypted = findGoverned(context).files.map((file) => file.path);
-    const environments = (await runAsync(environmentsOf(encrypted, context))).filter(({ files }) => files.length > 0);
+    const environments = (await runAsync(environmentsAround(context))).filter(({ files }) => files.length > 0);
     const keys = await runAsync(ownKeys(environments, context));
     if (keys.length === 0) {
       throw new DotsopsError('NO_KEY', {

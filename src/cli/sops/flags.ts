@@ -139,7 +139,7 @@ export async function sopsContext(flags: CommonFlags & Partial<LayoutFlags>, fil
     throw withStatus(STATUS.repeatedKind, usageError('--decryption-order names a kind twice'));
   // To sops, any name is a file's.
   const options = { path: path.resolve(file), debug: flags.verbose || undefined };
-  const context = await runAsync(begin(options, thisMachine(), { firstKinds }));
+  const context = await runAsync(begin(options, thisMachine(), { firstKinds, manifest: false }));
   if (process.env.SOPS_KEYSERVICE) context.warn('SOPS_KEYSERVICE is set, but dotsops uses no key service');
   const unknown = (['input-type', 'output-type'] as const).filter((name) => flags[name] && !formatFlag(flags[name]));
   if (unknown.length > 0)

@@ -1,7 +1,9 @@
 /** `dotsops generate`: makes the outputs that are missing, and stores them in one step. */
 import fs from 'node:fs';
 import { fromUtf8, toBase64, toExactUtf8 } from '../../bytes';
+import { sharedSources } from '../../edit/variables/files';
 import { blame, DotsopsError, expected, shellLine, shown, systemCode } from '../../errors';
+import { openSources } from '../../load/pipeline';
 import type { Context } from '../../load/settings';
 import { nearestClause } from '../../nearest';
 import { awaitWriters } from '../../platform/lock';
@@ -9,7 +11,7 @@ import { diskFiles } from '../../platform/machine';
 import { unreadable } from '../../platform/paths';
 import { undoInterrupted } from '../../platform/replace';
 import { runAsync, runSync } from '../../task';
-import { type Catalogue, findAll, openCatalogue, valueAt } from '../catalogue';
+import { type Catalogue, catalogueOf, findAll, valueAt } from '../catalogue';
 import { decodeBase64 } from '../contents';
 import type { Generator, Output, SecretOutput } from '../manifest/generators';
 import { answerPrompts, type FolderContent, runGenerator } from './run';
@@ -41,13 +43,8 @@ export async function generate(job: Job, context: Context): Promise<Outcome> {
 async function attempt(job: Job, context: Context, isFirst: boolean): Promise<Outcome | undefined> {
   const { settings } = context;
   // One file that is named and isn't there yet will be made.
-  const catalogue = await runAsync(
-    openCatalogue(
-      { ...settings, optional: settings.locations?.length === 1, ownFilesOnly: settings.needsEnvironmentFile },
-      settings,
-      context,
-    ),
-  );
+  const sources = await sharedSources(context, settings.locations?.length === 1);
+  const catalogue = catalogueOf(await runAsync(openSources(sources, context)), settings);
   const undeployed = await openUndeployed(job.generators, catalogue, context);
   const storeOf = ({ deploy }: SecretOutput): Catalogue => (deploy ? catalogue : undeployed);
   const publicFiles = job.generators.flatMap(({ outputs }) =>

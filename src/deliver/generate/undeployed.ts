@@ -4,7 +4,7 @@ import path from 'node:path';
 import { DotsopsError, shown } from '../../errors';
 import type { Context } from '../../load/settings';
 import { originOf } from '../../platform/paths';
-import { UNDEPLOYED } from '../../sources/discovery';
+import { UNDEPLOYED } from '../../project/file-names';
 import { fileLocation } from '../../sources/stores';
 import { runAsync } from '../../task';
 import { type Catalogue, findAll, openCatalogue } from '../catalogue';
@@ -33,5 +33,7 @@ export async function openUndeployed(generators: Generator[], own: Catalogue, co
   const twins = files.flatMap((file) => (file.path ? undeployedTwin(file.path) : [])).filter(fs.existsSync);
   if (paths.length === 0 || twins.length === 0) return [];
   const locations = twins.map((twin) => fileLocation(originOf(twin, machine)));
-  return runAsync(openCatalogue({ ...settings, locations, pathFrom: undefined, local: false }, settings, context));
+  return runAsync(
+    openCatalogue({ ...context, settings: { ...settings, locations, pathFrom: 'the option', local: false } }),
+  );
 }

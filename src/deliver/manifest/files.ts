@@ -1,8 +1,8 @@
 /** The `files` of a manifest, checked. */
 import { shown } from '../../errors';
-import { SWITCH, type ValueType } from '../../load/options';
-import type { Project } from '../../load/settings';
 import type { Machine } from '../../platform/machine';
+import type { Project } from '../../project/manifest';
+import { SWITCH, type ValueType } from '../../project/options';
 import type { Location } from '../../sources/source';
 import { parseLocation } from '../../sources/stores';
 import { EXPORT_FORMATS, type ExportFormat } from '../export';

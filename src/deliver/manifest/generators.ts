@@ -2,8 +2,8 @@
 import path from 'node:path';
 import { type DotsopsError, shown } from '../../errors';
 import { variableName } from '../../load/names';
-import { SWITCH, type ValueType } from '../../load/options';
-import type { Project } from '../../load/settings';
+import type { Project } from '../../project/manifest';
+import { SWITCH, type ValueType } from '../../project/options';
 import {
   badDeclaration,
   checkStaysInside,

@@ -2,11 +2,11 @@
 import { savedText } from '../../bytes';
 import { blame, DotsopsError, MAX_DEPTH, shown, tooDeep } from '../../errors';
 import { parseJsonValue } from '../../formats/json';
-import { listOf as readList, type ValueType } from '../../load/options';
-import { findProject, type Project, projectOf } from '../../load/settings';
 import { nearestClause } from '../../nearest';
 import type { Machine } from '../../platform/machine';
 import { resolvePath } from '../../platform/paths';
+import { findProject, type Project, projectOf } from '../../project/manifest';
+import { listOf as readList, type ValueType } from '../../project/options';
 import { readContent } from '../../sources/source';
 import type { Task } from '../../task';
 import { isRecord, toData } from '../../tree/data';
@@ -28,7 +28,7 @@ export function* findManifest(given: string | undefined, machine: Machine): Task
   } catch (error) {
     throw blame(content.origin, error);
   }
-  return projectOf(isRecord(data) && 'dotsops' in data ? data.dotsops : data, file);
+  return projectOf(isRecord(data) && 'dotsops' in data ? data.dotsops : data, file, machine.path.dirname(file));
 }
 
 export function nothingDeclared(key: 'files' | 'generators', manifest: Project | undefined): DotsopsError {

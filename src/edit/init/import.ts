@@ -6,16 +6,17 @@ import { syntaxError } from '../../formats/faults';
 import { formatOfName, startsAsJson } from '../../formats/formats';
 import { parseAsIniPackage } from '../../formats/ini/package';
 import { asWritten } from '../../formats/yaml/scalars';
-import { READ_BY_NODE } from '../../load/apply';
+import { READ_BY_NODE, READ_TOO_EARLY_NOTE } from '../../load/apply';
 import { plaintextIn } from '../../load/documents';
+import { findSources } from '../../load/find';
 import { foldName, type NamedValue, stackLayers, type Variable } from '../../load/names';
 import { layersOf, nameSources, type Opened, openSources } from '../../load/pipeline';
+import { begin } from '../../load/resolve';
 import type { Context } from '../../load/settings';
 import { parseTemplate } from '../../load/template';
-import { READ_TOO_EARLY_NOTE } from '../../load/too-late';
+import { isDeliberate } from '../../project/environment';
 import { COVERAGE_KINDS } from '../../sops/coverage';
 import { leavesOf } from '../../sops/outline';
-import { findSources } from '../../sources/find';
 import { contentOf, type Secrets, type Source } from '../../sources/source';
 import { fileLocation, parseLocation, plaintextStore, sourceOf } from '../../sources/stores';
 import { runAsync } from '../../task';
@@ -153,7 +154,7 @@ export function importedDotenv(text: string, origin: Origin, tool: Tool): Import
 export async function importInto(sources: Source[], imported: Imported, context: Context): Promise<ImportReport> {
   const target = highestOf(sources, 'the imported variables', context);
   // An environment's file may override the general ones.
-  const others = sources.filter((source) => source !== target && !context.settings.needsEnvironmentFile);
+  const others = sources.filter((source) => source !== target && !isDeliberate(context.settings));
   const elsewhere = stackLayers(await runAsync(layersOf(others, context)));
   let report: ImportReport = { from: imported, into: target, added: [], differing: [], replaced: [] };
   await changeFile(writablePath(target), context, (file) => {
@@ -252,9 +253,7 @@ async function read(given: string | Uint8Array, context: Context): Promise<Impor
   const content = piped ?? (location.namedStore ? undefined : await readExisting(location.address));
   const sources = content
     ? [sourceOf(content, 'listed', reading)]
-    : await runAsync(
-        findSources({ ...reading, locations: [location], environment: '', needsEnvironmentFile: false }, context),
-      );
+    : await runAsync(findSources(await runAsync(begin({ ...reading, path: String(given) }, context.machine))));
   const isPlaintext = content !== undefined && sources[0]?.store === plaintextStore;
   const known = {
     label: location.label,
@@ -274,7 +273,7 @@ async function read(given: string | Uint8Array, context: Context): Promise<Impor
     isPlaintext ? withSpellingKept(one) : { ...one, changed: [] },
   );
   // The project's own select and prefix say how to read its files, not this one.
-  const winners = stackLayers(nameSources(opened, { quoting, platform }, context.warn));
+  const winners = stackLayers(nameSources(opened, { quoting, platform }));
   return {
     ...known,
     variables: new Map([...winners.values()].map(({ name, value }) => [name, value])),

@@ -11,14 +11,13 @@ import type { Context } from '../../load/settings';
 import { thisMachine } from '../../platform/machine';
 import { originOf } from '../../platform/paths';
 import { replaceFiles, retrying } from '../../platform/replace';
+import { isDeliberate } from '../../project/environment';
+import { environmentOf, isNamedAsSecrets, parseDiscoveryName, twinsOf } from '../../project/file-names';
 import { CONFIG_NAME, findConfig } from '../../rules/config';
 import { type ExistingFile, firstConfigText } from '../../rules/first-config';
 import type { CoverageName } from '../../sops/coverage';
 import { sopsFileOf } from '../../sops/file';
 import type { MasterKey } from '../../sops/metadata';
-import { environmentOf, isNamedAsSecrets, parseDiscoveryName, twinsOf } from '../../sources/discovery';
-import { environmentsIn } from '../../sources/extended';
-import { findSources } from '../../sources/find';
 import type { Source } from '../../sources/source';
 import { plaintextStore } from '../../sources/stores';
 import { runAsync } from '../../task';
@@ -26,8 +25,8 @@ import { changeFile } from '../file/change';
 import { isDefaultCoverage } from '../file/clear-values';
 import { readIfThere } from '../file/open';
 import { ensureOwnKey, type OwnKey } from '../keys/own-key';
-import { fileLike, isOwn } from '../variables/extended';
-import { missingEnvironmentFile } from '../variables/files';
+import { environmentsIn, fileLike, isOwn } from '../variables/extended';
+import { missingEnvironmentFile, sharedSources } from '../variables/files';
 import { hasRule } from '../variables/variables';
 import { isAboveCheckout } from './above-checkout';
 import { type ImportReport, importInto, readImported, withImported, withReferences } from './import';
@@ -192,12 +191,12 @@ export interface Stock {
 
 /** `imported` is the path of a file that is to be replaced by a SOPS file, and so doesn't count as one. */
 async function takeStock(context: Context, imported: string | undefined): Promise<Stock> {
-  const { locations, needsEnvironmentFile } = context.settings;
-  const lenient = { ...context.settings, optional: true, wait: 0, local: false, ownFilesOnly: needsEnvironmentFile };
+  const { locations } = context.settings;
+  const needsEnvironmentFile = isDeliberate(context.settings);
   const replaced = imported !== undefined && (await sopsFilesAmong([imported])).length === 0 ? imported : undefined;
   let sources: Source[];
   try {
-    sources = (await runAsync(findSources(lenient, context))).filter((source) => !replaced || source.path !== replaced);
+    sources = (await sharedSources(context, true)).filter((source) => !replaced || source.path !== replaced);
   } catch (error) {
     if (!(error instanceof DotsopsError) || error.code !== 'NOT_ENCRYPTED' || error.path === undefined) throw error;
     if (error.path === imported) return { sources: [], missing: twinOf(imported), folder: path.dirname(imported) };

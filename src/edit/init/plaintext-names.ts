@@ -1,5 +1,5 @@
 /** What a plaintext dotenv file is for, by the names that Next.js, Vite, NestJS and dotenv-flow give them. */
-import { isNamedAsSecrets } from '../../sources/discovery';
+import { isNamedAsSecrets } from '../../project/file-names';
 
 export interface PlaintextName {
   /**

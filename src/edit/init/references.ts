@@ -6,7 +6,7 @@ import { layersOf } from '../../load/pipeline';
 import { isPublic } from '../../load/public';
 import type { Context, Settings } from '../../load/settings';
 import { parseTemplate, referencesIn } from '../../load/template';
-import { isNamedAsSecrets, roleOf } from '../../sources/discovery';
+import { isNamedAsSecrets, roleOf } from '../../project/file-names';
 import type { Source } from '../../sources/source';
 import { sourceOf, storeOf } from '../../sources/stores';
 import { runAsync } from '../../task';

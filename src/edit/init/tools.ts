@@ -184,7 +184,7 @@ export const DOTENVX_KEY = /^DOTENV_(?:PUBLIC|PRIVATE)_KEY/;
 export async function toolOf(folder: string, texts: string[]): Promise<Tool> {
   const own = await signsIn(folder);
   let tool: Tool | undefined = TOOLS.find(({ isUsed }) => isUsed(own));
-  for (const parent of tool ? [] : runSync(parentsInCheckout(folder, thisMachine()))) {
+  for (const parent of tool ? [] : (runSync(parentsInCheckout(folder, thisMachine())) ?? [])) {
     const signs = { ...(await signsIn(parent)), mentions: own.mentions };
     tool ??= TOOLS.find(({ isUsed }) => isUsed(signs));
   }
@@ -251,7 +251,7 @@ async function signsIn(folder: string): Promise<Signs> {
 }
 
 function installedVersion(name: string, folder: string): string | undefined {
-  for (const above of [folder, ...runSync(parentsInCheckout(folder, thisMachine()))]) {
+  for (const above of [folder, ...(runSync(parentsInCheckout(folder, thisMachine())) ?? [])]) {
     const file = path.join(above, 'node_modules', name, 'package.json');
     if (fs.existsSync(file)) return /"version":\s*"([^"]+)"/.exec(fs.readFileSync(file, 'utf8'))?.[1];
   }

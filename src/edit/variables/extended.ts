@@ -4,11 +4,12 @@ import path from 'node:path';
 import { DotsopsError, expected, fileArgument, shellLine, shown } from '../../errors';
 import { begin } from '../../load/resolve';
 import type { Context } from '../../load/settings';
-import { findProject } from '../../load/settings';
 import type { Machine } from '../../platform/machine';
-import { parentsInCheckout } from '../../platform/paths';
-import { environmentOf, isGeneralName, isNamedAsSecrets } from '../../sources/discovery';
-import { environmentsIn, relativeLabel } from '../../sources/extended';
+import { parentsInCheckout, relativeLabel } from '../../platform/paths';
+import { environmentOf, isGeneralName, isNamedAsSecrets } from '../../project/file-names';
+import { findProject } from '../../project/manifest';
+import { folderAt, packageOf, standingOf } from '../../project/package';
+import { readSettings } from '../../project/settings';
 import type { Source } from '../../sources/source';
 import type { Task } from '../../task';
 
@@ -66,6 +67,21 @@ export function* isUnmadeOverride(file: string, machine: Machine): Task<boolean>
   return project?.folder === path.dirname(file) && project.settings.extends !== undefined;
 }
 
+/** The environment of each encrypted file in these folders. Undefined stands for a general file. */
+export function* environmentsIn(paths: string[], machine: Machine): Task<(string | undefined)[]> {
+  const one = packageOf({
+    settings: yield* readSettings({}, { ...machine, variables: {} }, { manifest: false }),
+    machine,
+  });
+  const found: (string | undefined)[] = [];
+  for (const each of paths) {
+    const folder = yield* folderAt(each, one);
+    for (const file of folder.files)
+      if ((yield* standingOf(file, folder, one)).is === 'encrypted') found.push(file.environment);
+  }
+  return found;
+}
+
 const NEEDS_EACH_ENVIRONMENT = [
   'This folder now has a file for one environment, so it needs one for each that you choose with --env or DOTSOPS_ENV.',
   'Make each with: dotsops init --env NAME',
@@ -95,7 +111,7 @@ export function* firstFileNote(file: string, machine: Machine): Task<string[]> {
 
 /** The same for a folder that is known to have had no file before. */
 export function* hiddenFolderNote(folder: string, machine: Machine): Task<string[]> {
-  const parents = yield* parentsInCheckout(folder, machine);
+  const parents = (yield* parentsInCheckout(folder, machine)) ?? [];
   if (parents.length === 0) return [];
   const { settings = {} } = (yield* findProject({ ...machine, cwd: () => folder })) ?? {};
   for (const parent of settings.extends || settings.path ? [] : parents) {

@@ -1,30 +1,41 @@
 /** Chooses the files in which a variable is set or unset. */
 import path from 'node:path';
-import { amended, DotsopsError, expected, fileArgument, shown } from '../../errors';
+import { amended, DotsopsError, fileArgument, shown } from '../../errors';
 import { foldName, type Layer, type NamedValue } from '../../load/names';
 import { nameSources, openSources } from '../../load/pipeline';
 import type { Context, Settings } from '../../load/settings';
-import { noSuchFile, originOf } from '../../platform/paths';
-import { relativeLabel } from '../../sources/extended';
-import { findSources } from '../../sources/find';
+import { noSuchFile, originOf, relativeLabel } from '../../platform/paths';
+import { isDeliberate } from '../../project/environment';
+import { noFile } from '../../project/faults';
+import { environmentOf } from '../../project/file-names';
+import { packageOf, search } from '../../project/package';
+import { select } from '../../project/selection';
 import { areTied, type Location, type Source, tiedWithFirst } from '../../sources/source';
 import { runAsync } from '../../task';
 import { fileLike, isOwn, isUnmadeOverride, sharedName, type Verb } from './extended';
 
+/** The shared files of a write. An environment that was asked for borrows none. With `mayBeNone`, none need be there. */
+export async function sharedSources(context: Context, mayBeNone = false): Promise<Source[]> {
+  const { settings } = context;
+  const { environment } = settings;
+  const one = packageOf(context);
+  const { sources, faults, absent, passedOver } = await runAsync(select(one, settings));
+  const fault = (mayBeNone ? faults : [...faults, ...absent]).find((found) => !mayBeNone || !absent.includes(found));
+  if (fault) throw asFileToMake(fault, context);
+  if (!isDeliberate(settings) || settings.locations) return sources;
+  const own = sources.filter(({ address }) => (environmentOf(address) ?? environment) === environment);
+  if (mayBeNone || own.some(({ role }) => role === 'environment')) return own;
+  throw await runAsync(noFile(environment, await runAsync(search(one, environment)), passedOver, one));
+}
+
 /** The files that may be changed, the winner first. */
 export async function changeableSources(context: Context, optional = false): Promise<Source[]> {
-  const { settings } = context;
-  const sources = await runAsync(
-    findSources({ ...settings, optional, local: false, ownFilesOnly: settings.needsEnvironmentFile }, context),
-  ).catch((error) => {
-    throw asFileToMake(expected(error), context);
-  });
-  return sources.filter((source) => isChangeable(source, context.settings));
+  return (await sharedSources(context, optional)).filter((source) => isChangeable(source, context.settings));
 }
 
 /** An environment that was asked for by name has only its own files: a change to a general one would reach all others. */
-export function isChangeable({ role }: Source, { needsEnvironmentFile }: Settings): boolean {
-  return role !== 'local' && (role !== 'general' || !needsEnvironmentFile);
+export function isChangeable({ role }: Source, settings: Settings): boolean {
+  return role !== 'local' && (role !== 'general' || !isDeliberate(settings));
 }
 
 /** The loader's advice is for a deploy that lacks the file. Someone who writes may not have made it yet. */
@@ -133,10 +144,13 @@ export function writablePath({ label, path: file, namedStore }: Location): strin
 
 /** The path for the environment's first file, beside the general one and named like it. Undefined if it has a file. */
 export async function missingEnvironmentFile(context: Context): Promise<string | undefined> {
-  const query = { ...context.settings, optional: true, wait: 0, local: false, ownFilesOnly: true };
-  const sources = (await runAsync(findSources(query, context))).filter(isOwn);
+  const { environment, folders } = context.settings;
+  const sources = (await sharedSources(context, true)).filter(
+    (source) => isOwn(source) && (environmentOf(source.address) ?? environment) === environment,
+  );
   if (sources[0]?.role === 'environment') return undefined;
-  const general = sources[0]?.path ?? path.resolve(query.folders?.[0]?.path ?? '', 'secrets.env');
+  const [home] = (await runAsync(search(packageOf(context), environment))).folders;
+  const general = sources[0]?.path ?? path.resolve(folders?.[0]?.path ?? home?.path ?? '', 'secrets.env');
   // `.env.<env>` is so often plaintext that git is told to ignore it, and sops takes it for a binary file.
   const model = path.basename(general) === '.env' ? 'secrets.env' : path.basename(general);
   const name = model.replace(/^(?:secrets|\.env)/, `$&.${context.settings.environment}`);

@@ -6,14 +6,15 @@ import { parseAsDotenvPackage } from '../../formats/dotenv/package';
 import { plaintextIn } from '../../load/documents';
 import type { Context } from '../../load/settings';
 import { replaceFiles, retrying } from '../../platform/replace';
-import { findSources } from '../../sources/find';
-import { localFolders, localNames, localSources } from '../../sources/local';
+import { localNames } from '../../project/file-names';
+import { localFolders, localSources } from '../../project/local';
+import { packageOf } from '../../project/package';
 import type { Source } from '../../sources/source';
 import { runAsync } from '../../task';
 import { readIfThere } from '../file/open';
 import { changeDotenvText } from './dotenv-lines';
 import { isOwn } from './extended';
-import { holdersOf } from './files';
+import { holdersOf, sharedSources } from './files';
 import { cannotSet, checkVariable } from './names';
 import { withoutPrefix } from './tree';
 
@@ -27,11 +28,12 @@ export interface LocalFiles {
 /** Whether or not `local` is set. */
 export async function localFiles(context: Context): Promise<LocalFiles> {
   const { settings, machine } = context;
-  const shared = await runAsync(findSources({ ...settings, local: false, optional: true, wait: 0 }, context));
-  const folders = localFolders(shared, settings, machine);
+  const one = packageOf(context);
+  const shared = await sharedSources(context, true);
+  const folders = localFolders(shared, one);
   const home = settings.project?.folder;
   const folder = settings.folders ? folders[0] : (folders.find((candidate) => candidate === home) ?? folders.at(-1));
-  return { sources: await runAsync(localSources(shared, settings, machine)), folder: folder ?? machine.cwd() };
+  return { sources: await runAsync(localSources(shared, one, settings.environment)), folder: folder ?? machine.cwd() };
 }
 
 /** The project's own local file in which the name stands, or else one that wins over any other that has it. */

@@ -1,6 +1,6 @@
 /** `dir:<folder>`: one plaintext file a secret, as systemd, Docker and Kubernetes hand them over. */
 import path from 'node:path';
-import { isUtf16, savedValue, toExactUtf8 } from '../../bytes';
+import { isUtf16, savedText, toExactUtf8 } from '../../bytes';
 import { DotsopsError, MAX_FILE_BYTES, shown, systemCode, tooLarge } from '../../errors';
 import type { Machine } from '../../platform/machine';
 import { resolvePath, unreadable } from '../../platform/paths';
@@ -68,7 +68,7 @@ function* readFolder(folder: string, names: string[], { files }: Machine): Task<
 
 /** Text loses its BOM and one final line end. Anything else is kept byte for byte. */
 function scalarOf(bytes: Uint8Array): Scalar {
-  const text = savedValue(bytes);
+  const text = savedText(bytes);
   // Random bytes may start as UTF-16 does, but don't go on in Latin letters.
   const isText = isUtf16(bytes) ? /^[\t\r\n -\u024f]*$/.test(text) : toExactUtf8(bytes) !== undefined;
   return isText ? str(text.replace(/\r?\n$/, '')) : { kind: 'bytes', value: new Uint8Array(bytes) };

@@ -2,10 +2,10 @@
 import { shellLine } from '../../errors';
 import { type Access, withoutRepeats } from '../../keys/recipients';
 import type { Context } from '../../load/settings';
-import { filesLoadedBy, soundPackages } from '../../repository/packages';
+import { environmentOf } from '../../project/file-names';
+import { readCheckout, startsIn } from '../../repository/checkout';
 import { otherFormsOf } from '../../repository/ssh-forms';
 import type { MasterKey } from '../../sops/metadata';
-import { environmentOf } from '../../sources/discovery';
 import { runAsync } from '../../task';
 import type { GovernedFile } from './governed';
 import type { FilePlan } from './plan-file';
@@ -59,9 +59,7 @@ export async function alsoNeeded(
 ): Promise<string[]> {
   if (action !== 'add' || environment === undefined) return [];
   const loaded = new Set<string>();
-  const paths = files.map((file) => file.path);
-  for (const one of await runAsync(soundPackages(paths, context))) {
-    const sources = await runAsync(filesLoadedBy(one, environment));
+  for (const { sources } of await runAsync(startsIn(await runAsync(readCheckout(context)), environment))) {
     if (sources.some(({ role }) => role === 'environment')) for (const { address } of sources) loaded.add(address);
   }
   const needed = files.filter(

@@ -3,10 +3,10 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { fieldsOf, git } from '../../platform/git';
 import type { Machine } from '../../platform/machine';
+import { relativeLabel } from '../../platform/paths';
 import { filesInIndex, type Repository, type RepositoryFile, readRegularFile } from '../../repository/files';
 import { scan } from '../../repository/scan';
 import type { MasterKey } from '../../sops/metadata';
-import { relativeLabel } from '../../sources/extended';
 import { has } from './request';
 
 /** A link may lead to a whole disk. */

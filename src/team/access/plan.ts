@@ -3,10 +3,10 @@
 import { isAboveCheckout } from '../../edit/init/above-checkout';
 import { DotsopsError, printable, shellLine, shown } from '../../errors';
 import type { Context } from '../../load/settings';
+import { relativeLabel } from '../../platform/paths';
 import type { Replacement } from '../../platform/replace';
 import { describeRule, type SopsConfig } from '../../rules/config';
 import { isFileOf } from '../../rules/environment-rule';
-import { relativeLabel } from '../../sources/extended';
 import { planDestroyed } from './destroyed';
 import { findGoverned, type Governed, type GovernedFile, selectedEnvironments, selectedFiles } from './governed';
 import { alsoNeeded, leftOut, openToOtherForm } from './notes';

@@ -11,11 +11,11 @@ import { keysNotIn } from '../../keys/recipients';
 import { foldName } from '../../load/names';
 import { begin } from '../../load/resolve';
 import type { Context } from '../../load/settings';
+import { relativeLabel } from '../../platform/paths';
 import type { Replacement } from '../../platform/replace';
-import { loadersOf } from '../../repository/packages';
+import { loadersIn } from '../../repository/checkout';
 import { type Claim, homeOf, refusedProposal, verifyProposal } from '../../rules/proposal';
 import type { MasterKey } from '../../sops/metadata';
-import { relativeLabel } from '../../sources/extended';
 import { runAsync } from '../../task';
 import type { Governed } from '../access/governed';
 import { hasChanged, versionOf } from './replaces';
@@ -75,12 +75,7 @@ export async function planAcceptance(
       );
     byTarget.set(claim.target, [...(byTarget.get(claim.target) ?? []), { ...proposal, claim }]);
   }
-  const packages = await runAsync(
-    loadersOf(
-      governed.files.map((file) => file.path),
-      context,
-    ),
-  );
+  const packages = await runAsync(loadersIn(context));
   const plan: AcceptPlan = { acceptances: [], replacements: [] };
   for (const [target, proposals] of byTarget) {
     const loaders = packages.get(target) ?? [];

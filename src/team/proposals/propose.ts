@@ -9,6 +9,7 @@ import { sourcesToChange, sourcesToSet, writablePath } from '../../edit/variable
 import { checkVariable } from '../../edit/variables/names';
 import { DotsopsError, shown, systemCode } from '../../errors';
 import type { Context } from '../../load/settings';
+import { relativeLabel } from '../../platform/paths';
 import { replaceFiles, retrying, writeFailed } from '../../platform/replace';
 import { governance, ruleFor } from '../../rules/config';
 import { type CreationRule, wantedAccess } from '../../rules/creation-rule';
@@ -17,7 +18,6 @@ import { DEFAULT_COVERAGE } from '../../sops/coverage';
 import { sopsFileOf } from '../../sops/file';
 import type { MasterKey } from '../../sops/metadata';
 import { outlineOf } from '../../sops/outline';
-import { relativeLabel } from '../../sources/extended';
 import { mappedSecrets, NO_ENCRYPTION, type Secrets, type Source } from '../../sources/source';
 import { secretsOfSopsFile, sopsStore } from '../../sources/stores/sops-and-age';
 import { done } from '../../task';

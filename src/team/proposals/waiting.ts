@@ -5,11 +5,11 @@ import { looksLikeName } from '../../edit/variables/names';
 import { DotsopsError, expected, shown, systemCode } from '../../errors';
 import type { Context } from '../../load/settings';
 import { tryGit } from '../../platform/git';
+import { relativeLabel } from '../../platform/paths';
 import { writeFailed } from '../../platform/replace';
+import { isLocalName } from '../../project/file-names';
 import { governance } from '../../rules/config';
 import { type Claim, claimOnDisk, homeOf, proposalsIn } from '../../rules/proposal';
-import { relativeLabel } from '../../sources/extended';
-import { isLocalName } from '../../sources/local';
 import type { Governed } from '../access/governed';
 
 export interface Waiting {

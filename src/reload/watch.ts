@@ -1,11 +1,11 @@
 /** `watch()`, and the loop that it shares with `run --watch`: act once the files have changed and come to rest. */
 
 import { DotsopsError, type ErrorCode, expected } from '../errors';
+import type { Repeatable } from '../load/record';
 import type { Machine } from '../platform/machine';
 import { runAsync } from '../task';
 import { type Changes, namesIn, noChanges, type WatchListener } from './changes';
 import { newObserver, type Observer } from './observer';
-import type { Repeatable } from './record';
 import { faultUnderRun, inTurn, lastLoad, reload } from './reload';
 
 /** Milliseconds between two looks. One more is added for each path, so that a large folder is looked at less often. */

@@ -7,7 +7,7 @@
 import fs, { type BigIntStats } from 'node:fs';
 import { systemCode } from '../errors';
 import type { Files, Machine } from '../platform/machine';
-import { parseDiscoveryName } from '../sources/discovery';
+import { parseDiscoveryName } from '../project/file-names';
 import type { Location } from '../sources/source';
 import { perform, type Task } from '../task';
 

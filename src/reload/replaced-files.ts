@@ -1,15 +1,14 @@
 /** Files that a start would take, but that a running app must not, since they look deleted or half written. */
 
 import path from 'node:path';
-import { savedText } from '../bytes';
 import { DotsopsError, type Origin, shown } from '../errors';
+import type { Variable } from '../load/names';
+import { type LoadedFile, loadedFile } from '../load/record';
+import type { Context, Settings } from '../load/settings';
 import type { Machine } from '../platform/machine';
-import { originOf, readUnlessAbsent } from '../platform/paths';
+import { originOf } from '../platform/paths';
 import type { Source } from '../sources/source';
 import type { Task } from '../task';
-import type { Variable } from './names';
-import { type LoadedFile, loadedFile } from './record';
-import { type Context, parseSettingsFile, type Settings } from './settings';
 
 /** A second read of a pipe would give nothing, or wait for ever. */
 export function* checkRereadable(files: LoadedFile[], { machine }: Context): Task<void> {
@@ -49,17 +48,11 @@ export function checkNoneEmptied(winners: Map<string, Variable>, before: (folded
       throw emptied({ label: `${shown(name)} in ${source.label}`, path: source.path });
 }
 
-/** A start takes a package.json that is gone, or cut short before its key, for one with no settings. */
+/** A start takes a package.json that is gone for one with no settings. */
 export function* checkSettingsFiles({ project, folders = [] }: Settings, machine: Machine): Task<void> {
-  const packages = folders
-    .slice(1)
-    .flatMap((folder) => (folder.kind === 'plain' ? [] : path.join(folder.path, 'package.json')));
-  for (const file of project ? [project.path, ...packages] : packages) {
-    const origin = originOf(file, machine);
-    const bytes = yield* readUnlessAbsent(origin, machine);
-    if (!bytes) throw gone(origin);
-    parseSettingsFile(savedText(bytes), file);
-  }
+  const packages = folders.flatMap((folder) => (folder.isPackage ? path.join(folder.path, 'package.json') : []));
+  for (const file of project ? [project.path, ...packages] : packages)
+    if (!(yield* machine.files.kind(file))) throw gone(originOf(file, machine));
 }
 
 /** The same for those who read the settings again, where other settings may well mean other files. */

@@ -1,29 +1,32 @@
 /** `reload()`: an earlier load of this process again, with its settings, on the files as they are now. */
 
 import { DotsopsError } from '../errors';
-import type { Machine, Variables } from '../platform/machine';
-import { findSources } from '../sources/find';
-import { nameOfSource, type Source } from '../sources/source';
-import { runAsync, runSync, type Task } from '../task';
-import { sameLoadIn, succeed } from './again';
-import { type Changes, changesBetween, noChanges } from './changes';
-import { type EarlierLoad, gaveValue, type History, readHistory, secretVariables } from './earlier-loads';
-import { foldName, type Variable } from './names';
-import { newObserver, type Observer } from './observer';
-import { load } from './pipeline';
+import { ownership, relate, remainingRecord, sameLoadIn } from '../load/again';
+import { planChanges } from '../load/apply';
+import { type EarlierLoad, gaveValue, type History, readHistory, secretVariables } from '../load/earlier-loads';
+import { findSources } from '../load/find';
+import { foldName } from '../load/names';
+import { noteSecrets, openSources, setVariables, textVariables, variablesOf } from '../load/pipeline';
 import {
   describeLoad,
-  firstLoad,
   isPartOfRecord,
   LAST_LOAD,
   LOADED_VALUES,
+  leaveRecord,
   loadedFile,
   type Repeatable,
-  type Resolution,
-} from './record';
+} from '../load/record';
+import { startRedacting } from '../load/redaction';
+import { contextOf } from '../load/resolve';
+import type { Context } from '../load/settings';
+import type { Machine, Variables } from '../platform/machine';
+import { recall } from '../platform/process-state';
+import { isInMemory } from '../project/memory';
+import { nameOfSource, type Source } from '../sources/source';
+import { runAsync, runSync, type Task } from '../task';
+import { type Changes, changesBetween, noChanges } from './changes';
+import { newObserver, type Observer } from './observer';
 import { checkNoneEmptied, checkReplacement, checkRereadable } from './replaced-files';
-import { contextOf } from './resolve';
-import type { Context } from './settings';
 
 const MOST_ATTEMPTS = 5;
 
@@ -43,11 +46,17 @@ export interface ReloadRequest {
 }
 
 export function lastLoad(): Repeatable {
-  const recall: unknown = Reflect.get(globalThis, LAST_LOAD);
-  if (typeof recall === 'function') return recall();
+  const last = recall<Repeatable>(LAST_LOAD);
+  if (!last) {
+    throw new DotsopsError('INVALID_OPTION', {
+      problem: 'nothing was loaded into process.env in this process, so there is nothing to load again',
+      remedy: 'Start with --import dotsops/register, or call config() first.',
+    });
+  }
+  if (!last.settings.isBuild || last.files.some(({ path }) => !path || !isInMemory(path))) return last;
   throw new DotsopsError('INVALID_OPTION', {
-    problem: 'nothing was loaded into process.env in this process, so there is nothing to load again',
-    remedy: 'Start with --import dotsops/register, or call config() first.',
+    problem: 'the files were embedded in this build, so they never change',
+    remedy: "Deploy a new build, or start it in the package's folder, where the files on disk win.",
   });
 }
 
@@ -99,58 +108,51 @@ function* attempt(earlier: Repeatable, machine: Machine, request: ReloadRequest)
   const context = contextAgain(earlier, observer.machine);
 
   yield* checkRereadable(files, context);
-  const sources = yield* findSources({ ...settings, wait: undefined }, context);
+  const sources = yield* findSources(context);
   const current = sources.map(loadedFile);
   yield* checkReplacement(files, current, context);
   if (request.onlyIfChanged && areUnchanged(sources, earlier, context)) return noChanges();
+  const opened = yield* openSources(sources, context);
 
-  let before = new Map<string, unknown>();
-  let deleted: string[] = [];
-  // It runs after the last wait for a file or a key, so it sees what the app did meanwhile.
-  const afresh = (winners: Map<string, Variable>): Resolution => {
-    // A swap between two reads would give one new value and one old.
-    const isSeveralReads = sources.length > 1 || sources.some(({ namedStore }) => namedStore);
-    if (earlier.files !== files || (isSeveralReads && runSync(observer.hasChanged('peek')))) throw OVERTAKEN;
-    before = valuesIn(variables);
-    const history = readHistory(variables, machine);
-    const replaced = recordOf(earlier, sources, history, context);
-    if (!replaced && files.length > 0) throw noRecord();
-    checkNoneEmptied(winners, (folded) => replaced?.intact.get(folded)?.value);
-    // A child that inherited its values never decrypted them, and redaction must outlast them.
-    for (const [name, value] of secretVariables(variables, machine)) LOADED_VALUES.set(value, name);
-    // V8 keeps a whole file's text for the sake of one value that was cut from it.
-    for (const one of winners.values()) [one.name, one.value] = structuredClone([one.name, one.value]);
-    const resolution = runSync(succeed(sources, variables, 'never', context, history, replaced)).afresh(winners);
-    // The files win over what the app started with, but not over what it has set since.
-    for (const folded of settings.override ? winners.keys() : [])
-      if (!replaced?.altered.has(folded)) resolution.inheritance?.replaceable.add(folded);
-    return {
-      ...resolution,
-      remaining(plan) {
-        deleted = [...plan.changes.values()].flatMap(({ name, value }) =>
-          replaced && !before.has(name) && gaveValue(replaced, foldName(name, machine.platform), value, machine)
-            ? name
-            : [],
-        );
-        return resolution.remaining?.(plan) ?? history;
-      },
-    };
-  };
-  yield* load(context, {
-    reuse: 'never',
-    found: { sources, succession: { ...firstLoad(sources).succession, afresh } },
-  });
+  // That was the last wait for a file or a key, so what follows sees what the app did meanwhile.
+  const isSeveralReads = sources.length > 1 || sources.some(({ namedStore }) => namedStore);
+  // A swap between two reads would give one new value and one old.
+  if (earlier.files !== files || (isSeveralReads && runSync(observer.hasChanged('peek')))) throw OVERTAKEN;
+  const before = valuesIn(variables);
+  const history = readHistory(variables, machine);
+  const replaced = recordOf(earlier, sources, history, context);
+  if (!replaced && files.length > 0) throw noRecord();
+  // A child that inherited its values never decrypted them, and redaction must outlast them.
+  for (const [name, value] of secretVariables(variables, machine)) LOADED_VALUES.set(value, name);
+  const related = runSync(relate(sources, history, context, replaced));
+  const inheritance = ownership(related);
+  // The files win over what the app started with, but not over what it has set since.
+  for (const folded of settings.override ? textVariables(opened, settings).keys() : [])
+    if (!replaced?.altered.has(folded)) inheritance.replaceable.add(folded);
+  // The record's environment stays as it is: the app may have set DOTSOPS_ENV for its children.
+  const keeping = { ...context, settings: { ...context.settings, override: false, isEnvironmentNamed: false } };
+  const winners = variablesOf(opened, variables, inheritance, keeping.settings);
+  checkNoneEmptied(winners, (folded) => replaced?.intact.get(folded)?.value);
+  // V8 keeps a whole file's text for the sake of one value that was cut from it.
+  for (const one of winners.values()) [one.name, one.value] = structuredClone([one.name, one.value]);
+  noteSecrets(winners, context);
+
+  const values = { winners, isRepeat: false, givenAsFiles: related.givenAsFiles };
+  const plan = planChanges(winners, variables, keeping.settings, inheritance);
+  yield* setVariables(values, plan, keeping);
+  leaveRecord(remainingRecord(related, false, plan), { ...values, sources }, plan, keeping);
+  if (settings.redact) startRedacting(context);
   // An app deletes a secret to keep it from its children. Only a new value is news to it.
-  for (const name of deleted) delete variables[name];
+  for (const { name, value } of plan.changes.values())
+    if (replaced && !before.has(name) && gaveValue(replaced, foldName(name, machine.platform), value, machine))
+      delete variables[name];
   earlier.files = current;
   return changesBetween(before, valuesIn(variables));
 }
 
 /** The app may have changed its folder since. Keys are looked for anew, since they are replaced too. */
-function contextAgain({ settings, folders }: Repeatable, machine: Machine): Context {
-  const [forFiles = machine, forKeys = machine] = folders?.map((folder) => ({ ...machine, cwd: () => folder })) ?? [];
-  // The record's environment stays as it is: the app may have set DOTSOPS_ENV for its children.
-  const context = contextOf({ ...settings, override: false, isEnvironmentNamed: false }, forFiles, forKeys);
+function contextAgain({ settings, view, folder }: Repeatable, machine: Machine): Context {
+  const context = contextOf({ ...settings, wait: 0 }, { ...machine, cwd: () => folder }, view);
   context.keyring.passphrases.typed = typedPassphrases;
   return context;
 }

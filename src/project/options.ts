@@ -1,10 +1,17 @@
 /** The options of a call: the types that callers see, and the table that checks them. */
 
+import { fromUtf8 } from '../bytes';
+import { DotsopsError } from '../errors';
 import { FORMAT_NAMES, type Format } from '../formats/formats';
+import { unknownOption } from '../nearest';
+import type { Variables } from '../platform/machine';
 import { isRecord } from '../tree/data';
+import type { Project } from './manifest';
 
 /** A path, or a `file:` URL. */
 export type PathLike = string | { href: string; protocol: string };
+
+export type FileContent = string | Uint8Array | ArrayBuffer;
 
 export interface SchemaIssue {
   readonly message?: string | undefined;
@@ -25,13 +32,13 @@ export interface Schema {
 export interface Options {
   /** The file or files to load. Turns discovery off. In a list the first wins, and with `override` the last. */
   path?: PathLike | readonly PathLike[] | undefined;
-  /** The encrypted content itself, in place of `path`. */
-  source?: string | Uint8Array | ArrayBuffer | undefined;
+  /** The encrypted content itself, in place of `path`. Or a folder in memory, from file names to contents. */
+  source?: FileContent | Record<string, FileContent | object> | undefined;
   /** Rarely needed: content decides. For a whole-file secret, the format of the text inside. */
   format?: Format | undefined;
   /** The `<env>` in the file names that discovery looks for. By default `NODE_ENV`, else `development`. */
   environment?: string | undefined;
-  /** The project's environments. Any other is refused, and each needs its own files. */
+  /** The project's environments. Any other is refused, and each needs its own file even if it is missing here. */
   environments?: readonly string[] | undefined;
   /** The folder to start from, in place of the working directory. */
   cwd?: PathLike | undefined;
@@ -49,6 +56,8 @@ export interface Options {
   identity?: string | readonly string[] | undefined;
   /** A private key's file, or several. No other key is then looked for. */
   identityFile?: PathLike | readonly PathLike[] | undefined;
+  /** Leave `SOPS_AGE_KEY` in `process.env`, for the programs that the app starts. */
+  keepKey?: boolean | undefined;
   /** For a locked key or a passphrase-encrypted file. Without it the terminal is asked. */
   passphrase?: string | (() => string | Promise<string>) | undefined;
   /** Cloud SDKs that a bundle imported, by package name. For `dotsops/promises` only. */
@@ -177,7 +186,20 @@ function oneOf<const Word extends string>(...words: Word[]): ValueType<Word> {
   return { expects: `one of ${words.join(', ')}`, read: (value) => words.find((word) => word === value) };
 }
 
-function readSource(value: unknown): string | Uint8Array | undefined {
+/** A bundler imports a JSON file, such as package.json, as an object. */
+function readSource(value: unknown): string | Uint8Array | Map<string, Uint8Array> | undefined {
+  const content = readContent(value);
+  if (content !== undefined || !isRecord(value)) return content;
+  const files = new Map<string, Uint8Array>();
+  for (const [name, given] of Object.entries(value)) {
+    const file = readContent(given) ?? (isRecord(given) ? JSON.stringify(given) : undefined);
+    if (file === undefined) return undefined;
+    files.set(name, typeof file === 'string' ? fromUtf8(file) : file);
+  }
+  return files;
+}
+
+function readContent(value: unknown): string | Uint8Array | undefined {
   // Not instanceof: under Jest, bytes come from another realm.
   if (ArrayBuffer.isView(value)) return new Uint8Array(value.buffer, value.byteOffset, value.byteLength);
   const isArrayBuffer = (candidate: unknown): candidate is ArrayBuffer =>
@@ -197,7 +219,7 @@ function readEnvironment(value: unknown): string | undefined {
 
 export const OPTIONS = {
   path: { ...PATHS, variable: 'DOTSOPS_PATH', isExplained: true },
-  source: { expects: 'text or bytes', read: readSource, codeOnly: true },
+  source: { expects: 'text, bytes, or an object from file names to those', read: readSource, codeOnly: true },
   format: { ...oneOf(...FORMAT_NAMES), forWriting: true },
   environment: {
     expects: 'a name of letters, digits, _ and -',
@@ -222,6 +244,7 @@ export const OPTIONS = {
     forWriting: true,
   },
   identityFile: { ...PATHS, forWriting: true },
+  keepKey: { ...SWITCH, variable: 'DOTSOPS_KEEP_KEY', isExplained: true },
   passphrase: {
     expects: 'text, or a function that returns it',
     read: (value): string | (() => unknown) | undefined => (typeof value === 'function' ? () => value() : text(value)),
@@ -267,7 +290,60 @@ export const OPTIONS = {
 export const OPTION_ROWS = new Map<string, OptionRow<unknown>>(Object.entries(OPTIONS));
 
 /** The options that were given, checked. */
-export type Chosen = { [Name in keyof typeof OPTIONS]?: NonNullable<ReturnType<(typeof OPTIONS)[Name]['read']>> };
+export type Chosen = { [Name in keyof typeof OPTIONS]?: NonNullable<ReturnType<(typeof OPTIONS)[Name]['read']>> } & {
+  /** Only package.json has it, and only `dotsops audit` reads it. */
+  audit?: unknown;
+};
 
 /** Keys of package.json's `"dotsops"` that commands read and the loader passes over. */
-export const COMMAND_SETTINGS = ['files', 'generators'];
+export const COMMAND_SETTINGS = ['files', 'generators', 'audit'];
+
+export function fromArgument(options: unknown): Chosen {
+  const isPath = !isRecord(options) || typeof options.href === 'string';
+  const given = readAll(Object.entries(isPath ? { path: options } : options), (name) => `the option "${name}"`);
+  if (given.path && given.source !== undefined)
+    throw new DotsopsError('INVALID_OPTION', {
+      problem: '"path" and "source" were both given',
+      remedy: 'Give one of them.',
+    });
+  return given;
+}
+
+export function fromVariables(variables: Variables): Chosen {
+  const pairs: [string, unknown][] = [];
+  for (const [name, { variable, fromText }] of OPTION_ROWS) {
+    const given = variable && variables[variable]?.trim();
+    if (given !== undefined) pairs.push([name, fromText ? fromText(given) : given || undefined]);
+  }
+  return readAll(pairs, (name) => OPTION_ROWS.get(name)?.variable ?? name);
+}
+
+/** All that a package.json sets, or `only` some of it. */
+export function fromProject({ settings, path }: Project, only?: readonly string[]): Chosen {
+  const wanted = Object.entries(settings).filter(([name]) => only?.includes(name) ?? true);
+  const pairs = wanted.filter(([name]) => !COMMAND_SETTINGS.includes(name));
+  const describe = (name: string): string => `"${name}" under "dotsops" in ${path}`;
+  const [refused] = pairs.find(([name]) => OPTION_ROWS.get(name)?.codeOnly) ?? [];
+  if (refused) {
+    throw new DotsopsError('INVALID_OPTION', {
+      problem: `${describe(refused)} is not allowed`,
+      remedy: "Give it to config(), or by a variable, where it isn't committed.",
+      path,
+    });
+  }
+  return { ...readAll(pairs, describe, path), ...Object.fromEntries(wanted.filter(([name]) => name === 'audit')) };
+}
+
+function readAll(pairs: [string, unknown][], describe: (name: string) => string, path?: string): Chosen {
+  const chosen: Record<string, unknown> = {};
+  for (const [name, value] of pairs) {
+    if (value === undefined) continue;
+    const row = OPTION_ROWS.get(name);
+    if (!row) throw unknownOption(name, describe, [...OPTION_ROWS.keys()], path);
+    chosen[name] = row.read(value);
+    // The value is never shown: it may be a key in the wrong place.
+    if (chosen[name] === undefined)
+      throw new DotsopsError('INVALID_OPTION', { problem: `${describe(name)} must be ${row.expects}`, path });
+  }
+  return chosen;
+}
