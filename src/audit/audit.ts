@@ -154,7 +154,7 @@ class Auditor {
         return names.length === 0 || value.isSeveral || own.some((name) => names.includes(name));
       });
       if (names.length > 0 && values.length === 0) continue;
-      asked.add(version);
+      if (values.some(({ isEncrypted }) => isEncrypted)) asked.add(version);
       for (const secret of this.secretsOf(version, values, rules, names.length > 0)) secrets.push(secret);
     }
     for (const name of audited.some(isOpaque) ? [] : unmet) throw unknownName(name, audited);

@@ -94,7 +94,9 @@ export function closedVersions(
     const cure = `To see where a key was looked for, run: dotsops explain -f ${asShellWord(file)}`;
     return { severity: 'error', problem: 'no-key', file, message: `${message} ${cure}` };
   });
-  const count = timeline.versions.filter(({ contents, commit }) => !contents.isOpen && isCommitted(commit)).length;
+  const count = timeline.versions.filter(
+    ({ contents, commit }) => !contents.isOpen && contents.values.length > 0 && isCommitted(commit),
+  ).length;
   if (count === 0) return findings;
   const message =
     `None of your keys opens ${count} of the committed versions. In those, a value that was copied or put back ` +
