@@ -17,7 +17,7 @@ import { runAsync } from '../task';
 import type { Comment, Mapping, Scalar } from '../tree/tree';
 import { DataKeys, KeyMark, type OpenKey } from './data-keys';
 import type { Readers, Register } from './readers';
-import { closedWhole, eachScalar, named, plainOf, type Value, valuesIn } from './values';
+import { closedWhole, eachScalar, named, plainOf, sizeOf, type Value, valuesIn } from './values';
 
 export interface Contents {
   key: KeyMark;
@@ -110,7 +110,8 @@ export class Opener {
         {
           ...named(keys, format),
           isEncrypted: ciphertext !== undefined,
-          ...(isClosed ? { plain: undefined, size: ciphertext.length } : { plain: plainOf(scalar, asTyped) }),
+          plain: isClosed ? undefined : plainOf(scalar, asTyped),
+          size: ciphertext === undefined ? undefined : sizeOf(ciphertext),
         },
       ];
       // An item of a list keeps its ciphertext when it moves, and so does a value that was renamed by hand.

@@ -2,7 +2,7 @@
 import { secretsIn } from '../load/secrets';
 import { addReaders, type Reader, type Readers } from './readers';
 import type { Commit, Timeline, Version } from './timeline';
-import type { Value } from './values';
+import { areAsLong, type Value } from './values';
 
 export interface Knowledge {
   /** Where the value first stood. */
@@ -35,6 +35,8 @@ export class Knowing {
   private readonly heldBy = new Map<Value, Version[]>();
   /** The working tree's files that each version led to. */
   private readonly heirs = new Map<Version, Version[]>();
+  /** By name: the closed values that were replaced, and so can't be compared with today's. */
+  private readonly replaced = new Map<string, { value: Value; commit: Commit }[]>();
   private readonly departures: Departure[];
 
   constructor(private readonly timeline: Timeline) {
@@ -46,6 +48,7 @@ export class Knowing {
       for (const value of version.contents.values) append(this.heldBy, value, version);
       for (const earlier of lineOf(version)) append(this.heirs, earlier, version);
     }
+    for (const version of timeline.versions) if (!version.contents.isOpen) this.noteReplaced(version);
     const all = timeline.versions.flatMap((version) => this.departuresFrom(version));
     const isRepeat = ({ isByMerge, reader, version }: Departure): boolean =>
       isByMerge && all.some((one) => !one.isByMerge && one.reader === reader && one.version.path === version.path);
@@ -69,7 +72,7 @@ export class Knowing {
       return own.length > 0 && !own.some(isRecent);
     };
     const suspects = new Set([
-      ...this.readersOf([...chain, ...this.withPasswordOf(value)]).keys(),
+      ...this.readersOf([...chain, ...this.withPasswordOf(value), ...this.lookalikes(chain, origin, since)]).keys(),
       ...this.departures.flatMap((one) => (this.mayHaveSeen(one, chain, origin) && isRecent(one) ? one.reader : [])),
     ]);
     const sharers = this.withPasswordOf(value).flatMap((one) => this.heldBy.get(one) ?? []);
@@ -137,6 +140,28 @@ export class Knowing {
       ...(this.byPassword.get(text) ?? []),
       ...(text === password ? (this.byForm.get(text) ?? []) : []),
     ]);
+  }
+
+  private noteReplaced({ contents, after, deletedIn }: Version): void {
+    const ends = after.map(({ commit, contents: { values } }) => ({ commit, values }));
+    for (const { commit, values } of deletedIn && ends.length === 0 ? [{ commit: deletedIn, values: [] }] : ends) {
+      // A merge only passes on what its sides did.
+      if (commit.parents.length > 1) continue;
+      const kept = new Set(values.flatMap((value) => [value, ...(this.timeline.firstOf.get(value)?.mayBe ?? [])]));
+      for (const value of contents.values) if (!kept.has(value)) append(this.replaced, value.name, { value, commit });
+    }
+  }
+
+  /** Closed values of the same name and length that another file had while this one was there, as after a promotion. */
+  private lookalikes(chain: Set<Value>, origin: Version, since: Commit | undefined): Value[] {
+    const { timeline } = this;
+    const found = [...chain].flatMap((own) =>
+      (this.replaced.get(own.name) ?? []).flatMap(({ value, commit }) => {
+        const isPast = (later: Commit | undefined): boolean => later !== undefined && timeline.leadsTo(commit, later);
+        return areAsLong(own, value) && !chain.has(value) && !isPast(origin.commit) && !isPast(since) ? value : [];
+      }),
+    );
+    return [...this.chainOf(found)].filter(({ plain }) => !plain);
   }
 
   private readersOf(values: Value[]): Readers {

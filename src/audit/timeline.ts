@@ -8,7 +8,7 @@ import type { KeyMark } from './data-keys';
 import type { FileChange, LogEntry } from './git-history';
 import { type History, isConfig, type Unread, versionId } from './history';
 import { addReaders, type Reader, type Readers } from './readers';
-import type { Value } from './values';
+import { areAsLong, type Value } from './values';
 
 export interface Commit extends Pick<LogEntry, 'id' | 'date' | 'author'> {
   /** Its parents have lower ones. */
@@ -48,7 +48,8 @@ export class Timeline {
   /** By `versionId`. One that was passed over stands for those before it. */
   private readonly byId = new Map<string, Version[]>();
   private readonly lastAt = new Map<string, Version>();
-  private readonly descendants = new Map<Commit, Uint8Array>();
+  private readonly inOrder: Commit[];
+  private readonly beside = new Map<Commit, Set<Commit>>();
 
   constructor(
     private readonly history: History,
@@ -56,8 +57,8 @@ export class Timeline {
     private readonly context: Context,
   ) {
     for (const entry of history.log) this.add(entry);
-    const last = history.log.length - 1;
-    this.current = this.versions.filter(({ commit }) => commit.index === last);
+    this.inOrder = [...this.commits.values()];
+    this.current = this.versions.filter(({ commit }) => commit === this.inOrder.at(-1));
   }
 
   /** Everyone who was listed in any version with this one's data key. */
@@ -68,15 +69,20 @@ export class Timeline {
   /** Whether `later` is `earlier` or descends from it. */
   leadsTo(earlier: Commit, later: Commit): boolean {
     if (later.index <= earlier.index) return later === earlier;
-    let reached = this.descendants.get(earlier);
-    if (!reached) {
-      const marks = new Uint8Array(this.commits.size);
-      for (const { index, parents } of this.commits.values())
-        marks[index] = Number(index === earlier.index || parents.some((parent) => marks[parent.index]));
-      this.descendants.set(earlier, marks);
-      reached = marks;
+    const beside = this.beside.get(later) ?? this.commitsBeside(later);
+    this.beside.set(later, beside);
+    return !beside.has(earlier);
+  }
+
+  /** Those that come before a commit and don't lead to it. They are few, where its ancestors are many. */
+  private commitsBeside({ index }: Commit): Set<Commit> {
+    const beside = new Set<Commit>();
+    const isReached = new Uint8Array(index + 1).fill(1, index);
+    for (const commit of this.inOrder.slice(0, index + 1).reverse()) {
+      if (!isReached[commit.index]) beside.add(commit);
+      else for (const parent of commit.parents) isReached[parent.index] = 1;
     }
-    return reached[later.index] === 1;
+    return beside;
   }
 
   private add({ id, date, author, changes, parents: parentIds }: LogEntry): void {
@@ -179,7 +185,6 @@ function carriedOver(value: Value, contents: Contents, earlier: Contents): Value
     return isChanged && !value.path.some((key) => typeof key === 'number') ? [] : namesakes;
   }
   const kept = new Set(contents.values.map(({ name }) => name));
-  const fits = ({ size }: Value): boolean => !size || !value.size || size === value.size;
   // It may have been renamed.
-  return earlier.values.filter((other) => !kept.has(other.name) && fits(other));
+  return earlier.values.filter((other) => !kept.has(other.name) && areAsLong(other, value));
 }

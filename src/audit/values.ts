@@ -20,8 +20,8 @@ export interface Value {
   isEncrypted: boolean;
   /** Undefined where no key of ours opens it. */
   plain: Plain | undefined;
-  /** Of one that stays closed: the length of its ciphertext. */
-  size?: number;
+  /** In bytes, which its ciphertext shows. Undefined where it has none of its own. */
+  size?: number | undefined;
   /** It stays closed, and may be several values of which only some change with its ciphertext. */
   isSeveral?: boolean;
 }
@@ -110,6 +110,15 @@ export function valuesIn(secrets: Secrets, file: string, isEncrypted = true): Va
   }
   if (values.length > 0 || secrets.kind !== 'whole') return values;
   return [{ name: '', path: [], isEncrypted, plain: plainOf(fromBytes(secrets.bytes)) }];
+}
+
+export function sizeOf(ciphertext: string): number {
+  return fromBase64(/data:([^,]*)/.exec(ciphertext)?.[1] ?? '').length;
+}
+
+/** Whether they could be the same, with quotes or without. */
+export function areAsLong({ size }: Value, { size: other }: Value): boolean {
+  return size === undefined || other === undefined || [0, 2].includes(Math.abs(size - other));
 }
 
 export function closedWhole(file: string, isSeveral = innerFormat(file) !== undefined): Value {

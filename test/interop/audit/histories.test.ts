@@ -115,7 +115,7 @@ class Team {
     if (kind === 'revert') {
       this.commit();
       const commit = pickOf(
-        repo.git('rev-list', '--no-merges', '--min-parents=1', '-4', 'HEAD').trim().split('\n'),
+        repo.git('rev-list', '--author-date-order', '--no-merges', '--min-parents=1', '-4', 'HEAD').trim().split('\n'),
         first,
       );
       const before = await this.allHeld();
@@ -129,7 +129,12 @@ class Team {
   private async mergeOldBranch(first: number, second: number, third: number, bySops: boolean) {
     const { repo } = this;
     this.commit();
-    repo.git('checkout', '-qB', 'topic', pickOf(repo.git('rev-list', '-6', 'HEAD').trim().split('\n'), third));
+    repo.git(
+      'checkout',
+      '-qB',
+      'topic',
+      pickOf(repo.git('rev-list', '--author-date-order', '-6', 'HEAD').trim().split('\n'), third),
+    );
     const file = pickOf(this.files(), first);
     this.set(file, pickOf(await this.held(file), second).name, this.newValue(), bySops);
     this.commit();
