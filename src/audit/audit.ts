@@ -173,7 +173,7 @@ class Auditor {
     const removed = knowing.removedFromKeyOf(version);
     if (removed.length > 0) findings.push(keyCameBack(file, removed, version));
     if (!version.contents.readers && !version.contents.places) findings.push(unknownReaders(file));
-    const shared = new Map<Version, string[]>();
+    const shared = new Map<Version, { names: Set<string>; readers: Set<Reader> }>();
     const secrets = values.flatMap((value): AuditedSecret[] => {
       const name = this.nameOf(value, version);
       if (!isSecret(value, settings)) {
@@ -182,7 +182,11 @@ class Auditor {
         return [];
       }
       const known = knowing.about(value, since);
-      for (const holder of known.holders) shared.set(holder, [...(shared.get(holder) ?? []), name]);
+      for (const [reader, other] of known.readNowBy) {
+        if (version.readers.has(reader)) continue;
+        const overlap = shared.get(other) ?? { names: new Set(), readers: new Set() };
+        shared.set(other, { names: overlap.names.add(name), readers: overlap.readers.add(reader) });
+      }
       const exposed = known.inClear.find((one) => !this.exempt.has(one.path));
       if (exposed) findings.push(inClear(name, file, inVersion(this.labelOf(exposed.path), exposed.commit)));
       const changed = changeIn(known.origin);
@@ -201,10 +205,8 @@ class Auditor {
         },
       ];
     });
-    for (const [other, names] of shared) {
-      const readers = [...other.readers.keys()].filter((reader) => !version.readers.has(reader));
-      if (readers.length > 0) findings.push(sameValues(names, file, this.labelOf(other.path), readers));
-    }
+    for (const [other, { names, readers }] of shared)
+      findings.push(sameValues([...names], file, this.labelOf(other.path), [...readers]));
     return secrets;
   }
 

@@ -32,7 +32,7 @@ export interface Contents {
 }
 
 export class Opener {
-  private readonly keys: DataKeys;
+  readonly keys: DataKeys;
   /** Most values stay the same from one version to the next, and are decrypted and named only once. */
   private readonly decrypted = new Map<OpenKey, Map<string, Scalar | Comment | undefined>>();
   private readonly values = new Map<string | Scalar, Value[]>();

@@ -32,25 +32,34 @@ export class DataKeys {
   private readonly byBytes = new Map<string, OpenKey>();
   /** By all of a version's wrapped keys. Undefined for those that none of our keys unwraps. */
   private readonly tried = new Map<string, OpenKey | undefined>();
-  private readonly lastAt = new Map<string, OpenKey>();
+  private readonly recentAt = new Map<string, OpenKey[]>();
   private readonly byWrappedKey = new Map<string, OpenKey>();
   private readonly hopeless = new Set<string>();
   private readonly closed = new Map<string, KeyMark>();
 
   constructor(private readonly keyring: Keyring) {}
 
+  /** Takes the keys of a file that the command has unwrapped already. */
+  learn(file: string, keys: DataKey[]): void {
+    this.recentAt.set(
+      file,
+      keys.map((key) => this.marked(key)),
+    );
+  }
+
   async open(file: EncryptedFile, metadata: Metadata): Promise<OpenKey | undefined> {
     const wrapped = wrappedKeysOf(metadata);
     const id = wrapped.join();
+    const recent = this.recentAt.get(file.path) ?? [];
     if (!this.tried.has(id)) {
       // After a change of readers that kept the key, it is wrapped anew for some or all.
-      const likely = [...wrapped.map((one) => this.byWrappedKey.get(one)), this.lastAt.get(file.path)];
+      const likely = [...wrapped.map((one) => this.byWrappedKey.get(one)), ...recent];
       const key = likely.find((one) => one && isOpenedBy(one, file)) ?? (await this.unwrap(file, metadata));
       this.tried.set(id, key);
       if (key) for (const one of wrapped) this.byWrappedKey.set(one, key);
     }
     const key = this.tried.get(id);
-    if (key) this.lastAt.set(file.path, key);
+    if (key && !recent.includes(key)) this.recentAt.set(file.path, [key, ...recent.slice(0, 7)]);
     return key;
   }
 
@@ -75,12 +84,16 @@ export class DataKeys {
     return mark;
   }
 
+  private marked(key: DataKey): OpenKey {
+    const id = toBase64(key.bytes);
+    const known = this.byBytes.get(id) ?? { ...key, mark: new KeyMark() };
+    this.byBytes.set(id, known);
+    return known;
+  }
+
   private async unwrap(file: EncryptedFile, metadata: Metadata): Promise<OpenKey | undefined> {
     try {
-      const key = await runAsync(unwrapDataKey(metadata, { label: file.label, path: undefined }, this.keyring));
-      const id = toBase64(key.bytes);
-      if (!this.byBytes.has(id)) this.byBytes.set(id, { ...key, mark: new KeyMark() });
-      return this.byBytes.get(id);
+      return this.marked(await runAsync(unwrapDataKey(metadata, { label: file.label, path: undefined }, this.keyring)));
     } catch (error) {
       expected(error);
       return undefined;

@@ -8,6 +8,7 @@ import { isNamedAsSecrets } from '../project/file-names';
 import { filesOnDisk, ignoredFiles, type Repository } from '../repository/files';
 import { type EncryptedFile, scan } from '../repository/scan';
 import { CONFIG_NAME } from '../rules/config';
+import type { DataKey } from '../sops/value';
 import { type Contents, contentsInClear, Opener } from './contents';
 import { type FileChange, type LogEntry, logOf, NOT_IN_CLONE, Objects } from './git-history';
 import { Register } from './readers';
@@ -28,9 +29,12 @@ export interface History {
   register: Register;
 }
 
+/** With the file's data keys from before and after, where the command has them. */
+export type KeyedReplacement = Replacement & { dataKeys?: DataKey[] };
+
 export interface Reading {
   /** Changes that are planned, or were just made. The files count both as they were and as they will be. */
-  replacements?: Replacement[] | undefined;
+  replacements?: KeyedReplacement[] | undefined;
   progress?: ((commits: number, versions: number) => void) | undefined;
 }
 
@@ -156,7 +160,7 @@ class HistoryReader {
   }
 
   /** The files before the replacements, if there are any, and after them. */
-  async readWorkingTrees(replacements: Replacement[]): Promise<Tree[]> {
+  async readWorkingTrees(replacements: KeyedReplacement[]): Promise<Tree[]> {
     const [before, after]: [Tree, Tree] = [new Map(), new Map()];
     const add = async (file: string, bytes: Buffer | string, trees: Tree[]): Promise<void> => {
       const name = path.relative(this.repository.root, file).replaceAll(path.sep, '/');
@@ -170,7 +174,8 @@ class HistoryReader {
     const ignored = [...ignoredFiles(this.repository)].filter(({ path: file }) => isNamedAsSecrets(file));
     for (const files of [filesOnDisk(this.repository, () => true), ignored])
       for (const { path: file, bytes } of files) if (!replaced.has(file)) await add(file, bytes, [before, after]);
-    for (const { path: file, bytes, expected } of replacements) {
+    for (const { path: file, bytes, expected, dataKeys = [] } of replacements) {
+      this.opener.keys.learn(path.resolve(file), dataKeys);
       if (expected) await add(path.resolve(file), Buffer.from(expected), [before]);
       if (bytes) await add(path.resolve(file), Buffer.from(bytes), [after]);
     }

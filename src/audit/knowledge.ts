@@ -9,8 +9,8 @@ export interface Knowledge {
   origin: Version;
   knownTo: Reader[];
   mayBeKnownTo: Reader[];
-  /** The files that hold it now. */
-  holders: Version[];
+  /** Who reads it now, each with one file that gives it to them. */
+  readNowBy: Map<Reader, Version>;
   /** The versions that have it in clear, unless an encrypted file still does, and so says that it is no secret. */
   inClear: Version[];
 }
@@ -37,7 +37,11 @@ export class Knowing {
   private readonly heirs = new Map<Version, Version[]>();
   /** By name: the closed values that were replaced, and so can't be compared with today's. */
   private readonly replaced = new Map<string, { value: Value; commit: Commit }[]>();
-  private readonly departures: Departure[];
+  private readonly departures = new Map<Reader, Departure[]>();
+  /** Those from files that had a closed version. */
+  private readonly unseen: Departure[];
+  /** A value that many files hold is looked into once. */
+  private readonly answers = new Map<string, Knowledge>();
 
   constructor(private readonly timeline: Timeline) {
     for (const value of timeline.firstOf.keys()) {
@@ -49,40 +53,63 @@ export class Knowing {
       for (const earlier of lineOf(version)) append(this.heirs, earlier, version);
     }
     for (const version of timeline.versions) if (!version.contents.isOpen) this.noteReplaced(version);
-    const all = timeline.versions.flatMap((version) => this.departuresFrom(version));
-    const isRepeat = ({ isByMerge, reader, version }: Departure): boolean =>
-      isByMerge && all.some((one) => !one.isByMerge && one.reader === reader && one.version.path === version.path);
-    this.departures = all.filter((departure) => !isRepeat(departure));
+    for (const version of timeline.versions)
+      for (const departure of this.departuresFrom(version)) append(this.departures, departure.reader, departure);
+    for (const [reader, all] of this.departures) {
+      const removedFrom = new Set(all.flatMap(({ isByMerge, version }) => (isByMerge ? [] : version.path)));
+      this.departures.set(
+        reader,
+        all.filter(({ isByMerge, version }) => !isByMerge || !removedFrom.has(version.path)),
+      );
+    }
+    this.unseen = [...this.departures.values()].flat().filter(({ names }) => names.size > 0);
   }
 
   /** What may be known ignores those who were removed by the commit `since`. */
   about(value: Value, since: Commit | undefined): Knowledge {
+    if (!value.plain?.forms.length) return this.lookInto(value, since);
+    const id = [since?.id, value.name, ...value.plain.forms].join('\0');
+    const answer = this.answers.get(id) ?? this.lookInto(value, since);
+    this.answers.set(id, answer);
+    return answer;
+  }
+
+  private lookInto(value: Value, since: Commit | undefined): Knowledge {
     const same = this.sameAs(value);
     const chain = this.chainOf(same);
-    const appearances = [...chain].flatMap((one) => this.timeline.firstOf.get(one)?.version ?? []);
-    const origin = appearances.reduce((first, one) => (one.commit.index < first.commit.index ? one : first));
-    const holders = [...new Set(same.flatMap((one) => this.heldBy.get(one) ?? []))];
+    const origin = this.firstVersions([...chain]).reduce((first, one) =>
+      one.commit.index < first.commit.index ? one : first,
+    );
+    const holders = same.flatMap((one) => this.heldBy.get(one) ?? []);
     const now = holders.reduce((all: Readers, { readers }) => addReaders(all, readers), new Map());
-
     const certain = this.readersOf(value.plain ? same : []);
     const knownTo = [...certain].flatMap(([reader, opensAlone]) => (opensAlone && !now.get(reader) ? reader : []));
+
     const isRecent = ({ commit }: Departure): boolean => !(since && commit && this.timeline.leadsTo(commit, since));
-    const isExcused = (reader: Reader): boolean => {
-      const own = this.departures.filter((departure) => departure.reader === reader);
-      return own.length > 0 && !own.some(isRecent);
-    };
+    const related = this.withPasswordOf(value);
+    const sharers = related.flatMap((one) => this.heldBy.get(one) ?? []);
+    const isInDoubt = (reader: Reader): boolean =>
+      !now.has(reader) &&
+      !knownTo.includes(reader) &&
+      !sharers.some(({ readers }) => readers.has(reader)) &&
+      (this.departures.get(reader)?.some(isRecent) ?? true);
     const suspects = new Set([
-      ...this.readersOf([...chain, ...this.withPasswordOf(value), ...this.lookalikes(chain, origin, since)]).keys(),
-      ...this.departures.flatMap((one) => (this.mayHaveSeen(one, chain, origin) && isRecent(one) ? one.reader : [])),
+      ...this.readersOf([...chain, ...related, ...this.lookalikes(chain, origin, since)]).keys(),
+      ...this.unseen.filter((one) => this.mayHaveSeen(one, chain, origin) && isRecent(one)).map(({ reader }) => reader),
     ]);
-    const sharers = this.withPasswordOf(value).flatMap((one) => this.heldBy.get(one) ?? []);
-    const isFormer = (reader: Reader): boolean => !now.has(reader) && !sharers.some((one) => one.readers.has(reader));
-    const mayBeKnownTo = [...suspects].filter((one) => isFormer(one) && !knownTo.includes(one) && !isExcused(one));
 
     const clear = same.filter(({ isEncrypted }) => !isEncrypted);
-    const exposed = clear.some((one) => this.heldBy.has(one)) ? [] : clear;
-    const inClear = exposed.flatMap((one) => this.timeline.firstOf.get(one)?.version ?? []);
-    return { origin, knownTo, mayBeKnownTo, holders, inClear };
+    return {
+      origin,
+      knownTo,
+      mayBeKnownTo: [...suspects].filter(isInDoubt),
+      readNowBy: new Map(holders.flatMap((holder) => [...holder.readers.keys()].map((reader) => [reader, holder]))),
+      inClear: clear.some((one) => this.heldBy.has(one)) ? [] : this.firstVersions(clear),
+    };
+  }
+
+  private firstVersions(values: Value[]): Version[] {
+    return values.flatMap((value) => this.timeline.firstOf.get(value)?.version ?? []);
   }
 
   /** The versions in which a file's variable got a new value, the latest first. */
@@ -165,12 +192,8 @@ export class Knowing {
   }
 
   private readersOf(values: Value[]): Readers {
-    const readers: Readers = new Map();
-    for (const value of values) {
-      const first = this.timeline.firstOf.get(value);
-      if (first && value.isEncrypted) addReaders(readers, this.timeline.holdersOfKey(first.version));
-    }
-    return readers;
+    const versions = this.firstVersions(values.filter(({ isEncrypted }) => isEncrypted));
+    return versions.reduce((all: Readers, version) => addReaders(all, this.timeline.holdersOfKey(version)), new Map());
   }
 
   /** A value may have been copied from a closed file that had its name, unless it is younger than the removal. */

@@ -1,10 +1,10 @@
 /** `audit`, and the same answer for one key, which `access remove` and `access replace` print. */
 import { type AuditedSecret, type AuditReport, audit, type Change, isClean, needsReplacing } from '../../audit/audit';
 import { nameOf } from '../../audit/findings';
+import type { KeyedReplacement } from '../../audit/history';
 import type { Reader } from '../../audit/readers';
 import { expected, fileArgument, headlineOf, printable, shellLine, shown } from '../../errors';
 import type { Context } from '../../load/settings';
-import type { Replacement } from '../../platform/replace';
 import type { MasterKey } from '../../sops/metadata';
 import { command } from '../command';
 import { keyContext } from '../context';
@@ -47,7 +47,7 @@ function auditShowingProgress(request: Parameters<typeof audit>[0], context: Con
  */
 export async function linesOnFormerReader(
   key: MasterKey,
-  replacements: Replacement[],
+  replacements: KeyedReplacement[],
   context: Context,
 ): Promise<string[]> {
   let report: AuditReport;

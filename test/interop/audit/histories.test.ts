@@ -170,14 +170,18 @@ class Team {
 
   /** sops keeps the data key, and dotsops replaces it. */
   setReaders(file: string, readers: string[], bySops: boolean) {
-    const env = { SOPS_CONFIG: this.repo.write('../home/rules.yaml', rulesFor(...new Set(readers))) };
+    const env = this.ruleOf(readers);
     const args = ['updatekeys', '-y', file];
     succeeded(bySops ? this.repo.run('sops', args, { env }) : this.repo.cli(args, { env }));
   }
 
+  private ruleOf(readers: string[]) {
+    return { SOPS_CONFIG: this.repo.write('../home/rules.yaml', rulesFor(...new Set(readers))) };
+  }
+
   private set(file: string, name: string, value: string, bySops: boolean) {
     if (bySops) this.repo.sops('set', file, `["${name}"]`, JSON.stringify(value));
-    else succeeded(this.repo.cli(['set', name, value, '-f', file]));
+    else succeeded(this.repo.cli(['set', name, value, '-f', file], { env: this.ruleOf(this.readersOf(file)) }));
   }
 }
 
