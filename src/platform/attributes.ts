@@ -78,12 +78,6 @@ function outputOf(program: string, ...args: string[]): string | undefined {
   }
 }
 
-/** Whether two files have the same mode, owner and group. */
-export function areAlike(left: string, right: string): boolean {
-  const [one, other] = [fs.statSync(left), fs.statSync(right)];
-  return one.mode === other.mode && one.uid === other.uid && one.gid === other.gid;
-}
-
 const PIECE_BYTES = 1024 * 1024;
 
 /** Copies a finished temporary file into the target itself, which so keeps all its attributes and its other names. */

@@ -6,7 +6,7 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { toBase64 } from '../bytes';
 import { systemCode } from '../errors';
-import { discard, finishOverwrite, hasLockFolder, type Lock, leftBeside, lock } from './lock';
+import { awaitWriters, discard, finishOverwrite, hasLockFolder, type Lock, leftBeside, lock } from './lock';
 import { ancestry } from './paths';
 
 export interface Change {
@@ -52,8 +52,10 @@ export async function startJournal(command: string, changes: Change[]): Promise<
   }
 }
 
-export function interruptedChanges(command: string): Interruption[] {
+export async function interruptedChanges(command: string): Promise<Interruption[]> {
   const file = journalPath(command);
+  // A run in another container is known to be dead only after a while.
+  await awaitWriters([file]);
   return leftBeside(file).map((journal) => {
     const all = changesIn(journal, path.dirname(file));
     // Only a lock folder shows that the writer did come to a file, whatever the journal says.

@@ -11,9 +11,7 @@ import os from 'node:os';
 import path from 'node:path';
 import timers from 'node:timers/promises';
 import { DotsopsError, printable, systemCode } from '../errors';
-import { runSync } from '../task';
-import { areAlike, overwrite } from './attributes';
-import { diskFiles, type Runtime } from './machine';
+import { overwrite } from './attributes';
 import { startWatcher } from './private-folder';
 
 /** A lock is held only to write and rename. This covers a writer on another machine, whose process we can't see. */
@@ -32,8 +30,6 @@ const REMOVE_TEMPORARY = 'rm -f "$1"; rmdir "$2" "$3"';
 export interface Lock {
   /** An empty private file, on the target's file system. */
   temporary: string;
-  /** Adds word characters to the temporary file's name. */
-  mark(text: string): void;
   /** Before plaintext is written: the file is removed even if we are killed. */
   conceal(): void;
   /** Before the target is written in place: keeps what `finishOverwrite` needs. */
@@ -48,19 +44,15 @@ export async function lock(target: string): Promise<Lock> {
   let stopWatcher: (() => void) | undefined;
   const held: Lock = {
     temporary,
-    mark(text) {
-      fs.renameSync(held.temporary, `${temporary}_${text}`);
-      held.temporary = `${temporary}_${text}`;
-    },
     conceal() {
       stopWatcher = startWatcher(REMOVE_TEMPORARY, [temporary, folder, path.dirname(folder)]);
     },
     keepEarlier() {
-      fs.writeFileSync(held.temporary + EARLIER, fs.readFileSync(target), { flag: 'wx', mode: 0o600, flush: true });
+      fs.writeFileSync(temporary + EARLIER, fs.readFileSync(target), { flag: 'wx', mode: 0o600, flush: true });
     },
     release() {
       try {
-        discard(held.temporary);
+        discard(temporary);
       } finally {
         stopWatcher?.();
       }
@@ -120,14 +112,6 @@ async function standAlone(folder: string, name: string): Promise<void> {
   }
 }
 
-export interface Abandoned {
-  target: string;
-  temporary: string;
-  /** The same for all the files of one process. */
-  writer: string;
-  mark: string | undefined;
-}
-
 /** The names of a target's temporary files: those that dead writers left, or those of live ones. */
 function writersOf(target: string, state: 'dead' | 'alive'): string[] {
   const folder = folderFor(target);
@@ -153,7 +137,9 @@ function targetOf(file: string): string {
 
 /** The temporary files that this user's dead writers left. Another user's could say anything. */
 export function leftBeside(target: string): string[] {
+  // One that is only slow can lose its lock, but its work must not be undone beneath it.
   return writersOf(target, 'dead')
+    .filter((name) => isDead(name) || !name.includes(`-${machineMark()}-`))
     .map((name) => path.join(folderFor(target), name))
     .filter((file) => fs.lstatSync(file, { throwIfNoEntry: false })?.uid === (process.geteuid?.() ?? 0));
 }
@@ -197,15 +183,6 @@ export function finishOverwrite(file: string): void {
   }
 }
 
-function abandonedBeside(target: string): Abandoned[] {
-  return writersOf(target, 'dead').map((name) => ({
-    target,
-    temporary: path.join(folderFor(target), name),
-    writer: name.slice(0, name.lastIndexOf('-')),
-    mark: /_(\w+)$/.exec(name)?.[1],
-  }));
-}
-
 /** Whether a file is a writer's temporary one, and so none of the project's. */
 export function isTemporary(file: string): boolean {
   return path.dirname(file).endsWith(path.join(FOLDER_SUFFIX, INNER_FOLDER)) && WRITER_NAME.test(path.basename(file));
@@ -243,49 +220,6 @@ function ignoring<T>(codes: string[], call: () => T): T | undefined {
   }
 }
 
-/**
- * In a replacement of several files, the first rename decides. Before it, each later file's temporary is marked with
- * two digests: of the first file's new content, and of what it is itself to replace. While both still hold, only its
- * rename is missing.
- */
-export function markFor(first: Uint8Array, target: string): string {
-  return `${digestOf(first)}_${digestOfFile(target)}`;
-}
-
-/** Finishes a replacement that was cut off between two renames. `files` must include the one that was replaced first. */
-export function finishInterrupted(files: string[], runtime: Runtime): boolean {
-  const targets = files.map(targetOf);
-  const left = targets.flatMap(abandonedBeside);
-  const present = new Set(left.length > 0 ? targets.map(digestOfFile) : []);
-  // A writer that still has an unmarked file never came to its first rename.
-  const undecided = new Set(left.flatMap(({ writer, mark }) => (mark ? [] : writer)));
-  const settle = ({ target, temporary, writer, mark = '' }: Abandoned): boolean => {
-    const [first = '', replaced] = mark.split('_');
-    const isDue = !undecided.has(writer) && present.has(first) && replaced === digestOfFile(target);
-    try {
-      if (isDue && fs.existsSync(target) && !areAlike(temporary, target)) overwrite(target, temporary);
-      else if (isDue) fs.renameSync(temporary, target);
-      if (isDue || undecided.has(writer)) discard(temporary);
-      return isDue;
-    } catch {
-      // Another run has just done it, or the write that follows will say what is wrong.
-      return false;
-    }
-  };
-  const finished = left.filter(settle);
-  for (const { target } of finished)
-    runtime.warn(`an earlier run was cut off before it replaced ${printable(target)}; that is now done`);
-  return finished.length > 0;
-}
-
 function digestOf(bytes: Uint8Array): string {
   return crypto.createHash('sha256').update(bytes).digest('hex').slice(0, 24);
-}
-
-function digestOfFile(file: string): string {
-  try {
-    return digestOf(runSync(diskFiles.read(file)));
-  } catch {
-    return 'none';
-  }
 }

@@ -6,7 +6,7 @@ import timers from 'node:timers/promises';
 import { DotsopsError, printable, systemCode } from '../errors';
 import { copyAttributes, overwrite } from './attributes';
 import { type Change, holds, interruptedChanges, startJournal } from './journal';
-import { type Lock, lock, markFor } from './lock';
+import { type Lock, lock } from './lock';
 
 export interface Replacement extends Writing {
   path: string;
@@ -68,11 +68,9 @@ export async function replaceFiles(replacements: Replacement[], command?: string
     const order = new Map([...byTarget.keys()].map((target, index) => [target, index]));
     held.sort((left, right) => (order.get(left.target) ?? 0) - (order.get(right.target) ?? 0));
     prepare(held);
-    const [first] = held;
     for (const file of held) {
       current = file.path;
       stage(file);
-      if (first && file !== first && !command) file.lock.mark(markFor(first.bytes, file.target));
     }
     const bases = held.flatMap(({ basis }) => basis ?? []);
     checkBases(bases);
@@ -109,7 +107,7 @@ export async function replaceFiles(replacements: Replacement[], command?: string
 
 /** To be called before a command reads its files, so that running it again after a kill is just like a first run. */
 export async function undoInterrupted(command: string): Promise<void> {
-  for (const { changes, close } of interruptedChanges(command)) {
+  for (const { changes, close } of await interruptedChanges(command)) {
     await undo(changes, 'it was cut off');
     close();
   }

@@ -22,7 +22,7 @@ export const CONFIG_NAME = '.sops.yaml';
 export interface SopsConfig {
   path: string;
   /** Each is read only when a file matches it, so that one bad rule doesn't block the others. */
-  rules: { fields: Record<string, unknown>; matches?: Matcher | undefined }[];
+  rules: { fields: Record<string, unknown>; matches?: Matcher | undefined; parsed?: Omit<CreationRule, 'index'> }[];
   /** In spaces. */
   indents: Partial<Record<Format, number>>;
   /** A sentence for each field that means nothing. */
@@ -164,7 +164,10 @@ export function ruleFor(
     try {
       rule.matches ??= compileRegex(String(rule.fields.path_regex ?? ''));
       if (!rule.matches) throw badConfig('path_regex is not a valid regular expression');
-      if (spellings.some(rule.matches)) return { ...parseCreationRule(rule.fields, extras), index };
+      if (!spellings.some(rule.matches)) continue;
+      if (extras) return { ...parseCreationRule(rule.fields, extras), index };
+      rule.parsed ??= parseCreationRule(rule.fields);
+      return { ...rule.parsed, index };
     } catch (error) {
       throw blame({ label: `${printable(config.path)}, rule ${index + 1}`, path: config.path }, error);
     }

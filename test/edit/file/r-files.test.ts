@@ -95,9 +95,9 @@ test.each(['lockbox.yaml', 'credentials.yml.enc'])('encrypt does not wrap %s in 
   expect([box.cli(['encrypt', '-i', file]).status, box.read(file)]).toEqual([203, before]);
 });
 
-test("access says why it leaves R's files, and how to bring a lockbox up to its rule", async () => {
+test('access changes a lockbox, and says why it leaves a file that has a master key', async () => {
   const [box, next] = [await project(), await ageKey()];
   const said = box.ok(['access', 'add', next.recipient]);
-  expect(said).toContain('dotsops updatekeys lockbox.yaml');
+  expect(box.read('lockbox.yaml')).toContain(next.recipient);
   expect(said).toContain('credentials.yml.enc is left as it is: whoever has its master key');
 });
