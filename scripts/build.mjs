@@ -7,6 +7,7 @@ import { fileURLToPath } from 'node:url';
 import { promisify } from 'node:util';
 import { writeBundledPackages } from './bundled-packages.mjs';
 import { buildChunks } from './chunks.mjs';
+import { compileStartEagerly } from './eager.mjs';
 import { CHUNKS, LEFT_OUT } from './layout.mjs';
 
 function writeDeclarations() {
@@ -21,3 +22,4 @@ mkdirSync('dist');
 
 const [metafiles] = await Promise.all([buildChunks(CHUNKS, LEFT_OUT), writeDeclarations()]);
 writeBundledPackages(metafiles);
+compileStartEagerly('dist/core.js');

@@ -60,9 +60,14 @@ function assignHomes(declared, graph) {
 async function writeChunk(chunk, graph, homes) {
   const fromOthers = Object.entries(graph).flatMap(([file, { imports }]) => (homes.get(file) === chunk ? [] : imports));
   const shared = [...new Set(fromOthers.map((link) => link.path))].filter((file) => homes.get(file) === chunk);
-  const contents = `${shared.map((file, index) => `import * as m${index} from './${file.replace('.ts?', '?')}';`).join('\n')}
-modules({ ${shared.map((file, index) => `'${file}': m${index}`)} });`;
-  const { code, metafile } = await bundle(chunk, graph, homes, { stdin: { contents, resolveDir: '.' } });
+  const links = await Promise.all(shared.map((file, index) => importOf(file, `m${index}`)));
+  const table = links.map(({ file, value }) => `'${file}': ${value},\n`);
+  const contents = `${links.map(({ statement }) => statement).join('\n')}\nmodules({\n${table.join('')}});`;
+  const { code, metafile } = await bundle(chunk, graph, homes, {
+    stdin: { contents, resolveDir: '.' },
+    // V8 can't be asked to compile an arrow function at once.
+    supported: { arrow: chunk !== 'core' },
+  });
   // The parentheses have V8 compile it as it reads it, and not once more when it is called.
   const asFunction = `(function (link) {\n${code.replace(/^modules\(/m, 'return (')}})`;
   const text =
@@ -71,6 +76,22 @@ modules({ ${shared.map((file, index) => `'${file}': m${index}`)} });`;
       : `module.exports = ${asFunction};\n`;
   writeFileSync(`dist/${chunk}.js`, `'use strict';\n${text}`, { flag: 'wx' });
   return metafile;
+}
+
+/** For a module of ours it gives a plain object, which is quicker to set up than the getters of `import * as`. */
+async function importOf(file, alias) {
+  const from = `from './${file.replace('.ts?', '?')}';`;
+  if (!file.endsWith('.ts')) return { file, statement: `import * as ${alias} ${from}`, value: alias };
+  const { metafile } = await build({
+    entryPoints: [file],
+    format: 'esm',
+    metafile: true,
+    write: false,
+    logLevel: 'error',
+  });
+  const names = Object.values(metafile.outputs)[0].exports;
+  const statement = `import { ${names.map((name) => `${name} as ${alias}_${name}`)} } ${from}`;
+  return { file, statement, value: `{ ${names.map((name) => `${name}: ${alias}_${name}`)} }` };
 }
 
 /** An entry names each chunk in a `require` of a literal path, which Jest and bundlers can follow. */

@@ -45,9 +45,15 @@ export const CHUNKS = {
   ssh: ['src/keys/local/ssh.ts', 'src/keys/local/openssh.ts', 'src/age/ssh.ts'],
   // The search passes these on its way to any key that is not in a variable or file.
   'key-search': ['src/keys/local/passphrases.ts', 'src/keys/local/command.ts', 'src/age/scrypt.ts'],
-  'age-keys': ['src/keys/local/plugin', 'src/keys/local/age.ts', 'src/age/recipients.ts'],
+  'age-plugins': ['src/keys/local/plugin'],
   'age-encryption': ['src/age/encrypt.ts'],
-  'key-kinds': ['src/keys/kind', 'src/keys/services/', 'src/keys/local/pgp.ts'],
+  'key-kinds': [
+    'src/keys/kind',
+    'src/keys/services/',
+    'src/keys/local/pgp.ts',
+    'src/keys/local/age.ts',
+    'src/age/recipients.ts',
+  ],
   aws: ['src/keys/services/aws-kms-direct.ts', 'src/keys/services/aws-kms-settings.ts'],
   'cloud-sdks': [
     'src/keys/services/sdk.ts',
@@ -77,18 +83,17 @@ export const CHUNKS = {
     'src/rules/rule-edit.ts',
     'src/rules/change-rules.ts',
   ],
-  edit: [
-    'src/edit/',
-    'src/sops/encrypt.ts',
-    'src/sops/outline.ts',
-    'src/formats/json-layout.ts',
-    'src/tree/index-path.ts',
-  ],
-  commands: ['src/cli/'],
+  edit: ['src/edit/', 'src/sops/encrypt.ts', 'src/sops/outline.ts', 'src/tree/index-path.ts'],
+  'r-files': ['src/edit/file/new-r-files.ts'],
+  init: ['src/edit/init/', 'src/edit/keys/own-key.ts', 'src/formats/json-layout.ts'],
+  export: ['src/deliver/export.ts', 'src/deliver/github.ts'],
+  run: ['src/deliver/run.ts', 'src/platform/foreground.ts', 'src/platform/signals.ts', 'src/platform/process-tree.ts'],
+  'write-notes': ['src/inspect/around-a-write.ts', 'src/inspect/without-key.ts'],
+  commands: ['src/cli/', 'src/platform/descriptors.ts'],
   'vite-plugin': ['src/vite/'],
 };
 
 /** The chunks that an entry can never call, and so keeps out of a user's bundle. */
 export const LEFT_OUT = {
-  web: ['key-kinds', 'key-names', 'age-keys', 'ssh', 'programs', 'prompts', 'vault', 'http'],
+  web: ['key-kinds', 'key-names', 'age-plugins', 'ssh', 'programs', 'prompts', 'vault', 'http'],
 };
