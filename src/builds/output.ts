@@ -4,8 +4,8 @@ import fs from 'node:fs';
 import path from 'node:path';
 import type { Rollup } from 'vite';
 import { DotsopsError, shown, systemCode } from '../errors';
-import { newMatcher, type Secret } from '../leaks/matcher';
-import { leaksIn } from '../leaks/places';
+import type { Secret } from '../leaks/matcher';
+import { leaksIn, newFileMatcher } from '../leaks/places';
 import { redactText } from '../leaks/redactor';
 import { unreadable } from '../platform/paths';
 import { filesNamed, type Readable } from '../repository/contents';
@@ -46,7 +46,7 @@ function partsOf(file: Rollup.OutputAsset | Rollup.OutputChunk): Part[] {
 
 function refuseLeaks(parts: Part[], secrets: Secret[]): void {
   if (secrets.length === 0) return;
-  const matcher = newMatcher(secrets);
+  const matcher = newFileMatcher(secrets);
   const leaks = parts.flatMap(({ label: given, pieces }) => {
     // A file may be named for a secret.
     const label = redactText(given, matcher);

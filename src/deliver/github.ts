@@ -11,14 +11,19 @@ import { writeFailed } from '../platform/replace';
 /** The runner refuses NODE_OPTIONS, and puts its own variables back without a word. GITHUB_TOKEN is not among them. */
 const RESERVED = new RegExp(
   `^(?:NODE_OPTIONS|RUNNER_(?:ARCH|DEBUG|ENVIRONMENT|NAME|OS|TEMP|TOOL_CACHE|WORKSPACE)|GITHUB_(?:${`ACTION ACTION_PATH
-  ACTION_REF ACTION_REPOSITORY ACTIONS ACTOR ACTOR_ID API_URL BASE_REF ENV EVENT_NAME EVENT_PATH GRAPHQL_URL HEAD_REF JOB
-  OUTPUT PATH REF REF_NAME REF_PROTECTED REF_TYPE REPOSITORY REPOSITORY_ID REPOSITORY_OWNER REPOSITORY_OWNER_ID
-  RETENTION_DAYS RUN_ATTEMPT RUN_ID RUN_NUMBER SERVER_URL SHA STATE STEP_SUMMARY TRIGGERING_ACTOR WORKFLOW WORKFLOW_REF
-  WORKFLOW_SHA WORKSPACE`.replace(/\s+/g, '|')}))$`,
+  ACTION_REF ACTION_REPOSITORY ACTIONS ACTOR ACTOR_ID API_URL ARTIFACTS ARTIFACTS_LIST BASE_REF ENV EVENT_NAME
+  EVENT_PATH GRAPHQL_URL HEAD_REF JOB OUTPUT PATH REF REF_NAME REF_PROTECTED REF_TYPE REPOSITORY REPOSITORY_ID
+  REPOSITORY_OWNER REPOSITORY_OWNER_ID RETENTION_DAYS RUN_ATTEMPT RUN_ID RUN_NUMBER SERVER_URL SHA STATE
+  STEP_SUMMARY TRIGGERING_ACTOR WORKFLOW WORKFLOW_REF WORKFLOW_SHA WORKSPACE`.replace(/\s+/g, '|')}))$`,
   'i',
 );
 
-export function githubFault(name: string): string | undefined {
+/** Linux starts no program with a longer `NAME=value`. */
+const MOST_BYTES = 128 * 1024 - 1;
+
+export function githubFault(name: string, value: string): string | undefined {
+  if (Buffer.byteLength(`${name}=${value}`) > MOST_BYTES)
+    return 'at 128 KiB, it would keep every later step from starting';
   if (RESERVED.test(name)) return "GitHub's runner doesn't let a step set this name";
   return /^[\w.-]+$/.test(name) ? undefined : 'the name must be letters, digits, _, . and -';
 }

@@ -36,12 +36,15 @@ export async function runRedacted(
   };
   let status: number;
   try {
-    status = await run(program, { env, stdio: ['inherit', first ?? 'pipe', second ?? 'pipe'] }, (child) =>
-      relayAll(
-        pipes.length > 0
-          ? pipes.map(({ reader }) => new net.Socket({ fd: reader, writable: false }))
-          : [child.stdout, child.stderr],
-      ),
+    status = await run(
+      program,
+      { env: forProgram(env), stdio: ['inherit', first ?? 'pipe', second ?? 'pipe'] },
+      (child) =>
+        relayAll(
+          pipes.length > 0
+            ? pipes.map(({ reader }) => new net.Socket({ fd: reader, writable: false }))
+            : [child.stdout, child.stderr],
+        ),
     );
   } finally {
     for (const { writer } of pipes) fs.closeSync(writer);
@@ -54,9 +57,21 @@ export async function runRedacted(
   return status;
 }
 
+/** Only the program knows what it decrypts for itself. And it can't see that its pipes lead to a terminal. */
+function forProgram(env: Variables): Variables {
+  const depth = process.stdout.isTTY && !env.NO_COLOR ? process.stdout.getColorDepth() : 1;
+  const level = [4, 8, 24].indexOf(depth) + 1;
+  return { ...(level > 0 && { FORCE_COLOR: String(level) }), ...env, DOTSOPS_REDACT: '1' };
+}
+
 function isOnePlace(): boolean {
-  const [out, error] = [fs.fstatSync(1, { bigint: true }), fs.fstatSync(2, { bigint: true })];
-  return out.ino !== 0n && out.ino === error.ino && out.dev === error.dev;
+  try {
+    const [out, error] = [fs.fstatSync(1, { bigint: true }), fs.fstatSync(2, { bigint: true })];
+    return out.ino !== 0n && out.ino === error.ino && out.dev === error.dev;
+  } catch {
+    // Windows has standard streams that can't be asked.
+    return false;
+  }
 }
 
 /** Node's own pipes are sockets, on which a script's `> /dev/stderr` fails. None where there is no `mkfifo`. */

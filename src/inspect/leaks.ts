@@ -1,8 +1,8 @@
 /** `scan`: looks for the project's secrets in files. What it reports never holds one. */
 import path from 'node:path';
 import { amended, DotsopsError, expected, shown, systemCode } from '../errors';
-import { newMatcher } from '../leaks/matcher';
-import { leaksIn } from '../leaks/places';
+import { isCompressed, leaksIn, newFileMatcher } from '../leaks/places';
+import { withoutPublished } from '../leaks/published';
 import { redactText } from '../leaks/redactor';
 import type { Context } from '../load/settings';
 import { relativeLabel } from '../platform/paths';
@@ -26,6 +26,8 @@ export interface Leak {
 export interface ScanReport {
   findings: Leak[];
   unreadable: { file: string; code: string }[];
+  /** Files whose bytes were searched, but not what those stand for. */
+  compressed: string[];
   unopened: Unopened[];
   /** How many files were read, and how many names were looked for. */
   files: number;
@@ -45,22 +47,25 @@ export function* scanForLeaks(request: ScanRequest, context: Context): Task<Scan
   const named = paths.length > 0 && !staged && !tried ? filesNamed(paths) : undefined;
   const checkout = repository.isCheckout || !named ? filesOfCheckout(repository) : [];
   const packages = request.checkout ?? (yield* readCheckout(context, { walks: !named }));
-  const { secrets, opened, unopened } = yield* allSecrets(packages, request, context);
+  const { secrets: all, opened, unopened } = yield* allSecrets(packages, request, context);
   if (opened === 0) throw nothingOpened(unopened);
 
-  const matcher = newMatcher(secrets);
-  const names = new Set(secrets.flatMap(({ name, from }) => (from ? name : []))).size;
-  const report: ScanReport = { findings: [], unreadable: [], unopened, files: 0, names };
+  const secrets = withoutPublished(all, repository.root);
+  const matcher = newFileMatcher(secrets);
+  const names = new Set(secrets.flatMap(({ name, from, isWord }) => (from && !isWord ? name : []))).size;
+  const report: ScanReport = { findings: [], unreadable: [], compressed: [], unopened, files: 0, names };
   let bytes = 0;
-  const count = (piece: Buffer): void => {
-    bytes += piece.length;
-    progress?.(report.files, bytes);
-  };
   for (const file of staged ? filesStaged(paths, repository) : (named ?? filesAmong(checkout, paths))) {
     // A file may be named for a secret.
     const label = (): string => redactText(relativeLabel(file.path, context.machine), matcher);
+    const before = bytes;
+    const see = (piece: Buffer): void => {
+      if (bytes === before && isCompressed(file.path, piece)) report.compressed.push(label());
+      bytes += piece.length;
+      progress?.(report.files, bytes);
+    };
     try {
-      for (const { line, secret } of leaksIn(file.pieces(), matcher, count))
+      for (const { line, secret } of leaksIn(file.pieces(), matcher, see))
         report.findings.push({ file: label(), line, name: secret.name, from: secret.from });
       report.files++;
     } catch (error) {

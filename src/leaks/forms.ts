@@ -1,69 +1,117 @@
-/** The ways in which a secret may be written: as it is, escaped, percent-encoded, or inside base64. */
+/** The runs of bytes that give a secret away once escapes are undone, kept so that they can be narrowed byte by byte. */
 
-import { concat, fromUtf8, toBase64, toUtf8 } from '../bytes';
+/** Nothing shorter is looked for inside other words: it would be found by chance. */
+export const SHORTEST = 8;
+/** Nor is anything shorter as a word of its own. */
+export const SHORTEST_WORD = 4;
 
 /** `console.log` cuts a string inside an object here. */
 const MOST_INSPECTED = 10_000;
-/** The forms of a longer secret would fill the memory. Linux hands no variable of this length to a program. */
+/** The base64 of a longer secret would fill the memory. Linux hands no variable of this length to a program. */
 const MOST_ENCODED = 2 ** 17;
 
+export interface Secret {
+  /** The variable that it is, or is a part of. */
+  name: string;
+  text: string;
+  /** The file that it came from, where that is worth saying. */
+  from?: string | undefined;
+  isPart?: boolean | undefined;
+  /** Too short or common to be evidence in a file. It is only kept out of output, and only as a whole word. */
+  isWord?: boolean | undefined;
+  /** It came from a file that only development or tests load. */
+  isForDevelopment?: boolean | undefined;
+}
+
+/** Some bytes that forms start with. Those from `low` to `high` go on from there. */
+export interface Prefix {
+  length: number;
+  low: number;
+  high: number;
+  /** Set if the bytes are a whole form. */
+  secret: Secret | undefined;
+}
+
+export class Forms {
+  readonly empty: Prefix;
+  /** With one character for each byte. */
+  readonly sorted: string[];
+  private readonly secrets = new Map<string, Secret>();
+  /** By first byte, since most that are followed get no further. */
+  private readonly firsts: (Prefix | undefined)[];
+
+  constructor(secrets: Iterable<Secret>) {
+    for (const secret of secrets) {
+      for (const text of secret.isWord ? [secret.text] : formsOf(secret.text)) {
+        const form = Buffer.byteLength(text) === text.length ? text : Buffer.from(text).toString('latin1');
+        if (form.length >= (secret.isWord ? SHORTEST_WORD : SHORTEST) && !this.secrets.has(form))
+          this.secrets.set(form, secret);
+      }
+    }
+    this.sorted = [...this.secrets.keys()].sort();
+    this.empty = { length: 0, low: 0, high: this.sorted.length, secret: undefined };
+    this.firsts = Array.from({ length: 256 }, (_, byte) => this.narrowed(this.empty, byte));
+  }
+
+  /** Undefined if no form goes on with this byte. */
+  after(prefix: Prefix, byte: number): Prefix | undefined {
+    return prefix.length === 0 ? this.firsts[byte] : this.narrowed(prefix, byte);
+  }
+
+  lastOf({ low, length }: Prefix): number | undefined {
+    return this.sorted[low]?.charCodeAt(length - 1);
+  }
+
+  /** How much these bytes are of the shortest form that goes on from them. */
+  shareOf({ low, high, length }: Prefix): number {
+    return this.sorted.slice(low, high).reduce((most, form) => Math.max(most, length / form.length), 0);
+  }
+
+  private narrowed(prefix: Prefix, byte: number): Prefix | undefined {
+    const { sorted } = this;
+    const { length } = prefix;
+    let { low, high } = prefix;
+    if (sorted[low]?.charCodeAt(length) !== byte) low = this.firstFrom(byte, length, low, high);
+    const first = sorted[low];
+    if (low === high || first?.charCodeAt(length) !== byte) return undefined;
+    if (sorted[high - 1]?.charCodeAt(length) !== byte) high = this.firstFrom(byte + 1, length, low, high);
+    const secret = first.length === length + 1 ? this.secrets.get(first) : undefined;
+    return { length: length + 1, low: secret ? low + 1 : low, high, secret };
+  }
+
+  /** The first of those forms that has at least this byte at `depth`. */
+  private firstFrom(byte: number, depth: number, from: number, to: number): number {
+    let low = from;
+    for (let high = to; low < high; ) {
+      const middle = (low + high) >>> 1;
+      if ((this.sorted[middle]?.charCodeAt(depth) ?? 0) < byte) low = middle + 1;
+      else high = middle;
+    }
+    return low;
+  }
+}
+
+/**
+ * The secret, and its base64. That is looked for, not decoded, since base64 has no mark at its start: a stream would
+ * have to hold back every word. Tokens, cookies and Docker's settings put JSON or a URL's escapes inside it.
+ */
 export function formsOf(secret: string): string[] {
-  if (secret.length > MOST_ENCODED) return [secret, ...formsOf(secret.slice(0, MOST_ENCODED))];
-  const bytes = fromUtf8(secret);
-  const isPlain = /^[\w.-]*$/.test(secret);
-  const forms = [
-    secret,
-    ...(isPlain ? [] : [...escaped(secret), ...percentEncoded(toUtf8(bytes))]),
-    ...inBase64(bytes),
-  ];
-  if (secret.length > MOST_INSPECTED) forms.push(...escaped(secret.slice(0, MOST_INSPECTED)));
-  return [...new Set(forms)];
+  const start = secret.slice(0, MOST_ENCODED);
+  const inside = /^[\w.-]*$/.test(start)
+    ? [start]
+    : new Set([start, JSON.stringify(start).slice(1, -1), encodeURIComponent(Buffer.from(start).toString())]);
+  const forms = secret.length > MOST_INSPECTED ? [secret, secret.slice(0, MOST_INSPECTED)] : [secret];
+  for (const text of inside) forms.push(...inBase64(text));
+  return forms;
 }
 
-function escaped(secret: string): string[] {
-  const inJson = (text: string): string => JSON.stringify(text).slice(1, -1);
-  const asCode = (character: string): string => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`;
-  const json = inJson(secret);
-  const ascii = json.replace(/[\u0080-\uffff]/g, asCode);
-  const inOtherQuotes = json.replaceAll('\\"', '"');
-  return [
-    json,
-    // JSON inside JSON, and then as Python, PHP and Go write it.
-    inJson(json),
-    ascii,
-    ascii.replaceAll('/', '\\/'),
-    json.replace(/[<>&]/g, asCode),
-    // As console.log and bundlers write it.
-    inOtherQuotes,
-    inOtherQuotes.replaceAll("'", "\\'"),
-  ];
-}
-
-function percentEncoded(secret: string): string[] {
-  const asCode = (character: string): string => `%${character.charCodeAt(0).toString(16).toUpperCase()}`;
-  const component = encodeURIComponent(secret);
-  const strict = component.replace(/[!'()*]/g, asCode);
-  return [
-    component,
-    component.replace(/%../g, (code) => code.toLowerCase()),
-    encodeURI(secret),
-    strict,
-    strict.replaceAll('%20', '+'),
-    // Python leaves slashes, and a form has its own rules.
-    strict.replaceAll('%2F', '/'),
-    component.replace(/[!'()~]/g, asCode).replaceAll('%20', '+'),
-  ];
-}
-
-/** For each of the three offsets, the characters that depend on the secret alone. */
-function inBase64(bytes: Uint8Array): string[] {
-  const forms = [0, 1, 2].map((offset) =>
-    toBase64(concat([new Uint8Array(offset), bytes])).slice(
-      Math.ceil((offset * 4) / 3),
-      Math.floor(((offset + bytes.length) * 4) / 3),
-    ),
-  );
-  const forUrls = forms.map((form) => form.replaceAll('+', '-').replaceAll('/', '_'));
-  // The base64 command breaks its lines.
-  return [...forms, ...forUrls, (forms[0] ?? '').replace(/.{76}(?=.)/g, '$&\n')];
+/** For each of the three offsets, the characters that depend on the text alone. */
+function inBase64(text: string): string[] {
+  const bytes = Buffer.from(`  ${text}`);
+  return [0, 1, 2].flatMap((offset) => {
+    const from = Math.ceil((offset * 4) / 3);
+    const to = Math.floor(((offset + bytes.length - 2) * 4) / 3);
+    const form = bytes.toString('base64', 2 - offset).slice(from, to);
+    return /[+/]/.test(form) ? [form, bytes.toString('base64url', 2 - offset).slice(from, to)] : [form];
+  });
 }

@@ -1,21 +1,19 @@
 /**
- * Finds many secrets at once, in all their forms. One pass hashes each run of eight bytes, and only where a form may
- * start are the sorted forms searched. It works on bytes, not text, so that binary output passes unchanged.
+ * Finds many secrets at once, however they are escaped. From each place that the sieve lets through, it follows the
+ * sorted forms through the text's readings. It works on bytes, not text, so that binary output passes unchanged.
  */
 
-import { formsOf } from './forms';
+import { DIFF_COLOURS, decodingAt, UNFINISHED } from './decoder';
+import { APOSTROPHE, NOTHING } from './escapes';
+import { Forms, type Prefix, type Secret, SHORTEST_WORD } from './forms';
+import { Sieve } from './sieve';
+import { afterBlanks, isBreakInBase64, isWholeWord } from './surroundings';
 
-/** Nothing shorter is looked for: it would be found by chance. */
-export const SHORTEST = 8;
-const FILTER_BITS = 21;
+export type { Secret };
 
-export interface Secret {
-  /** The variable that it is, or is a part of. */
-  name: string;
-  text: string;
-  /** The file that it came from, where that is worth saying. */
-  from?: string | undefined;
-}
+const QUOTE = 0x22;
+/** After so many forks from one start, the places that were reached are remembered, which bounds the work. */
+const MOST_FREE_FORKS = 32;
 
 export interface Match {
   start: number;
@@ -26,103 +24,132 @@ export interface Match {
 export interface Search {
   /** The longest match at each place, in order. They may overlap. */
   matches: Match[];
-  /** From here to the end, the bytes are the start of a secret. Their length if none are. */
+  /** From here to the end, the bytes may be the start of a secret. Their length if none are. */
   open: number;
+  /** How many of a secret's bytes they stand for, and the greatest share of one that they are. */
+  openLength: number;
+  openShare: number;
 }
 
 export interface Matcher {
-  search(bytes: Uint8Array): Search;
-  /** The length of the shortest form that starts with these bytes. */
-  shortestFrom(bytes: Uint8Array): number;
+  /** The bytes before `from` only tell what went before. */
+  search(bytes: Uint8Array, from?: number): Search;
 }
 
 /** Where two secrets have one text, the first gives its name. */
 export function newMatcher(secrets: Iterable<Secret>): Matcher {
-  return new SortedForms(secrets);
+  const forms = new Forms(secrets);
+  const sieve = new Sieve(forms.sorted);
+  return { search: (bytes, from = 0) => new Pass(forms, bytes).of(sieve.startsIn(bytes, from)) };
 }
 
-/** After eight steps, a byte has been shifted out. */
-function rolled(hash: number, byte: number): number {
-  return ((hash << 4) + Math.imul(byte, 0x2545f491)) | 0;
+/** One way of reading the text from a start up to `at`. */
+interface Path {
+  at: number;
+  prefix: Prefix;
+  /** How many of a shell's quotes it passed over. */
+  skips: number;
 }
 
-function slotOf(hash: number): number {
-  return Math.imul(hash ^ (hash >>> 15), 0x9e3779b1) >>> (32 - FILTER_BITS);
-}
+class Pass {
+  private readonly search: Search;
+  /** The paths from the current start that are still to be followed, and the best that is a whole secret. */
+  private readonly paths: Path[] = [];
+  private best: Path | undefined;
+  private hasMetDiffColour = false;
 
-class SortedForms implements Matcher {
-  /** By form, with one character for each byte. */
-  private readonly secrets = new Map<string, Secret>();
-  private readonly forms: string[];
-  /** A bit for the hash of each form's first eight bytes. */
-  private readonly filter = new Uint8Array(2 ** FILTER_BITS / 8);
-  /** Set for each form's first two bytes. */
-  private readonly pairs = new Uint8Array(2 ** 16);
+  constructor(
+    private readonly forms: Forms,
+    private readonly bytes: Uint8Array,
+  ) {
+    this.search = { matches: [], open: bytes.length, openLength: 0, openShare: 0 };
+  }
 
-  constructor(secrets: Iterable<Secret>) {
-    for (const secret of secrets) {
-      for (const text of formsOf(secret.text)) {
-        const form = Buffer.byteLength(text) === text.length ? text : Buffer.from(text).toString('latin1');
-        if (form.length >= SHORTEST && !this.secrets.has(form)) this.secrets.set(form, secret);
+  of(starts: number[]): Search {
+    for (const start of starts) this.tryAt(start);
+    return this.search;
+  }
+
+  private tryAt(start: number): void {
+    const { search, bytes } = this;
+    const { openShare } = search;
+    this.hasMetDiffColour = false;
+    this.follow(start, 0);
+    for (let side = 1; this.hasMetDiffColour && side <= DIFF_COLOURS.length; side++) this.follow(start, side);
+    const { best } = this;
+    if (!best?.prefix.secret) return;
+    this.best = undefined;
+    search.matches.push({ start, end: best.at, secret: best.prefix.secret });
+    // It may yet grow, but nothing of it would be shown.
+    if (best.at === bytes.length) search.openShare = openShare;
+  }
+
+  private follow(start: number, side: number): void {
+    const { paths, bytes, forms } = this;
+    let forks = 0;
+    let reached: Set<string> | undefined;
+    for (let path: Path | undefined = { at: start, prefix: forms.empty, skips: 0 }; path; path = paths.pop()) {
+      const { at, prefix } = path;
+      if (prefix.secret) this.arrive(start, path);
+      if (prefix.low === prefix.high) continue;
+      if (at === bytes.length) {
+        this.leaveOpen(start, prefix);
+        continue;
+      }
+      if (paths.length > 0 && ++forks > MOST_FREE_FORKS) {
+        reached ??= new Set();
+        if (reached.size === reached.add(`${at} ${prefix.length} ${prefix.low}`).size) continue;
+      }
+      this.read(path, bytes[at] ?? 0, at + 1);
+      const { readings, hasDiffColour } = decodingAt(bytes, at, side);
+      this.hasMetDiffColour ||= hasDiffColour;
+      for (const { code, length } of readings) {
+        if (code === UNFINISHED) this.leaveOpen(start, prefix);
+        else if (code !== NOTHING) this.readEscaped(path, code, at + length);
+        else this.passOver(path, at + length);
       }
     }
-    this.forms = [...this.secrets.keys()].sort();
-    for (const form of this.forms) {
-      let hash = 0;
-      for (let at = 0; at < SHORTEST; at++) hash = rolled(hash, form.charCodeAt(at));
-      const slot = slotOf(hash);
-      this.filter[slot >>> 3] = (this.filter[slot >>> 3] ?? 0) | (1 << (slot & 7));
-      this.pairs[form.charCodeAt(0) * 256 + form.charCodeAt(1)] = 1;
-    }
   }
 
-  search(bytes: Uint8Array): Search {
-    const { filter, pairs } = this;
-    const { length } = bytes;
-    const search: Search = { matches: [], open: length };
-    for (let at = 0, hash = 0; at < length; at++) {
-      hash = rolled(hash, bytes[at] ?? 0);
-      const slot = slotOf(hash);
-      if ((filter[slot >>> 3] ?? 0) & (1 << (slot & 7)) && at >= SHORTEST - 1)
-        this.follow(bytes, at - SHORTEST + 1, search);
-    }
-    // The last bytes are too few to hash.
-    for (let at = Math.max(0, length - SHORTEST + 1); at < search.open; at++)
-      if (at === length - 1 || pairs[(bytes[at] ?? 0) * 256 + (bytes[at + 1] ?? 0)]) this.follow(bytes, at, search);
-    return search;
+  private read(path: Path, byte: number, end: number): void {
+    const { forms, bytes } = this;
+    const { at, prefix, skips } = path;
+    const longer = forms.after(prefix, byte);
+    if (longer) this.paths.push({ at: end, prefix: longer, skips });
+    if (isBreakInBase64(bytes, at, byte)) this.passOver(path, afterBlanks(bytes, end));
+    // Every shell spells an apostrophe with further quotes: '\'' or '"'"', and '' as in YAML.
+    if ((byte === APOSTROPHE || byte === QUOTE) && prefix.length > 1 && forms.lastOf(prefix) === APOSTROPHE)
+      this.passOver({ at, prefix, skips: skips + 1 }, end);
   }
 
-  shortestFrom(bytes: Uint8Array): number {
-    const start = Buffer.from(bytes).toString('latin1');
-    const lengths = this.forms.filter((form) => form.startsWith(start)).map((form) => form.length);
-    return lengths.reduce((least, length) => Math.min(least, length), Infinity);
+  /** Only inside a secret, so that what stands before and after it stays. */
+  private passOver({ prefix, skips }: Path, end: number): void {
+    if (prefix.length > 0) this.paths.push({ at: end, prefix: { ...prefix, secret: undefined }, skips });
   }
 
-  /** Narrows the forms, byte by byte, to those that the text has at `start`. */
-  private follow(bytes: Uint8Array, start: number, search: Search): void {
-    const { forms } = this;
-    let longest: string | undefined;
-    let low = 0;
-    let high = forms.length;
-    for (let depth = 0; low < high && start + depth < bytes.length; depth++) {
-      const byte = bytes[start + depth] ?? 0;
-      if (forms[low]?.charCodeAt(depth) !== byte) low = this.firstFrom(byte, depth, low, high);
-      if (forms[high - 1]?.charCodeAt(depth) !== byte) high = this.firstFrom(byte + 1, depth, low, high);
-      if (low < high && forms[low]?.length === depth + 1) longest = forms[low++];
-    }
-    if (low < high) search.open = Math.min(search.open, start);
-    const secret = longest && this.secrets.get(longest);
-    if (longest && secret) search.matches.push({ start, end: start + longest.length, secret });
+  private readEscaped(path: Path, code: number, end: number): void {
+    if (code <= 0xff) this.read(path, code, end);
+    if (code < 0x80) return;
+    let prefix: Prefix | undefined = path.prefix;
+    for (const byte of Buffer.from(String.fromCodePoint(code))) prefix &&= this.forms.after(prefix, byte);
+    if (prefix) this.paths.push({ at: end, prefix, skips: path.skips });
   }
 
-  /** The first of those forms that has at least this byte at `depth`. */
-  private firstFrom(byte: number, depth: number, from: number, to: number): number {
-    let low = from;
-    for (let high = to; low < high; ) {
-      const middle = (low + high) >>> 1;
-      if ((this.forms[middle]?.charCodeAt(depth) ?? 0) < byte) low = middle + 1;
-      else high = middle;
+  private arrive(start: number, path: Path): void {
+    const { best } = this;
+    if (path.prefix.secret?.isWord) {
+      if (!isWholeWord(this.bytes, start, path.at)) return;
+      if (path.at === this.bytes.length) this.leaveOpen(start, path.prefix);
     }
-    return low;
+    // A quote after a secret is not its own if the secret is whole without it.
+    const gain = best && (path.prefix.length - best.prefix.length || best.skips - path.skips || path.at - best.at);
+    if (gain === undefined || gain > 0) this.best = path;
+  }
+
+  private leaveOpen(start: number, prefix: Prefix): void {
+    const { search } = this;
+    search.open = Math.min(search.open, start);
+    search.openLength = Math.max(search.openLength, prefix.length);
+    if (prefix.length > SHORTEST_WORD) search.openShare = Math.max(search.openShare, this.forms.shareOf(prefix));
   }
 }

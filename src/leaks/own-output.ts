@@ -1,14 +1,19 @@
 /** Redacts what this process writes through `process.stdout` and `process.stderr`, and the error that ends it. */
 
+import nodeConsole from 'node:console';
 import util from 'node:util';
 import threads from 'node:worker_threads';
+import { SHORTEST_WORD } from './forms';
 import type { Matcher } from './matcher';
 import { newRedactor, type Redactor, redactText } from './redactor';
+import { isTestEvent, redactTestEvent } from './test-events';
 
 /** Milliseconds for the rest of a secret to follow. A terminal can't wait long, since it shows what is being typed. */
 export const WAIT = { terminal: 15, other: 400 };
 
 type Write = NodeJS.WriteStream['write'];
+/** Prints the error, redacted, and ends the process. */
+type Die = (error: unknown, status: typeof process.exitCode) => never;
 
 /** In a cluster worker, pm2 puts a `write` of its own in place after the preloads, and logs uncaught errors itself. */
 export function redactOwnOutput(matcher: () => Matcher, isPm2Worker = false): void {
@@ -18,6 +23,9 @@ export function redactOwnOutput(matcher: () => Matcher, isPm2Worker = false): vo
     isExiting = true;
     for (const redactor of redactors) redactor.flush();
   };
+  const flushAtSignals = onceAtEndingSignals(() => {
+    for (const redactor of redactors) redactor.flush();
+  });
   const streams: NodeJS.WriteStream[] = [process.stdout, process.stderr];
   for (const stream of streams) {
     const { end } = stream;
@@ -42,9 +50,10 @@ export function redactOwnOutput(matcher: () => Matcher, isPm2Worker = false): vo
         if (!bytes || (depth > 0 && write !== newest)) return pass(write, args);
         // The two often share a terminal or a log, where their order shows.
         for (const other of redactors) if (other !== redactor) other.giveWay();
-        const redacted = redactor.push(bytes);
+        const redacted = isTestEvent(bytes) ? redactTestEvent(bytes, matcher()) : redactor.push(bytes);
         const hasRoom = pass(write, redacted === bytes ? args : [redacted, args.find(isFunction)]);
         if (isExiting) redactor.flush();
+        if ((redactor.held()?.openLength ?? 0) >= SHORTEST_WORD) flushAtSignals();
         return hasRoom;
       };
     };
@@ -59,8 +68,54 @@ export function redactOwnOutput(matcher: () => Matcher, isPm2Worker = false): vo
   }
   process.prependListener('exit', flush);
   if (isPm2Worker) redactErrorsForListeners(matcher);
+  const isNode = !process.versions.bun && !process.versions.deno;
+  if (!isNode) sendConsoleThroughStreams();
   // A worker's error goes to its parent, and is not printed.
-  if (threads.isMainThread) redactFatalErrors(matcher, flush);
+  if (!threads.isMainThread) return;
+  const die: Die = (error, status) => {
+    flush();
+    process.stderr.write(`${describe(error)}\n${isNode ? `\nNode.js ${process.version}\n` : ''}`);
+    // Node has run them already, or would not run them.
+    if (isNode) process.removeAllListeners('exit');
+    return process.exit(status);
+  };
+  if (isNode) redactFatalErrors(matcher, die);
+  else listenForFatalErrors(die);
+}
+
+/**
+ * Gives a function that has `action` run before a signal ends the process. That waits for a long likeness to a secret,
+ * since with a listener a signal no longer ends a process that is stuck in a loop. One that was removed could lose it.
+ */
+function onceAtEndingSignals(action: () => void): () => void {
+  const unheard = new Set<NodeJS.Signals>(threads.isMainThread ? ['SIGTERM', 'SIGINT', 'SIGHUP'] : []);
+  return () => {
+    for (const signal of unheard) {
+      unheard.delete(signal);
+      // First, so that the app's listeners don't count it when they decide who ends the process.
+      process.prependOnceListener(signal, () => {
+        action();
+        unheard.add(signal);
+        if (process.listenerCount(signal) === 0) process.kill(process.pid, signal);
+      });
+    }
+  };
+}
+
+/** Bun's and Deno's own `console` writes past the streams. */
+function sendConsoleThroughStreams(): void {
+  const through = new nodeConsole.Console(process.stdout, process.stderr);
+  for (const name of 'log info debug warn error trace assert dir dirxml table group groupCollapsed groupEnd'.split(' '))
+    Reflect.set(console, name, Reflect.get(through, name).bind(through));
+}
+
+/** Bun and Deno print an error themselves unless it has a listener. */
+function listenForFatalErrors(die: Die): void {
+  process.on('uncaughtException', (error) => process.listenerCount('uncaughtException') === 1 && die(error, 1));
+  process.on('unhandledRejection', (error) => {
+    if (process.listenerCount('unhandledRejection') === 1)
+      Reflect.apply(process.emit, process, ['uncaughtException', error]);
+  });
 }
 
 function wrapEachReplacement(stream: NodeJS.WriteStream, wrap: (write: Write) => Write): void {
@@ -96,16 +151,9 @@ function bytesOf(chunk: unknown, encoding: unknown): Buffer | undefined {
  * Node prints an uncaught error itself, past the streams, once this function of its own says that nobody handled it.
  * A listener for `uncaughtException` would change what the app's own listeners do, and miss an error that they throw.
  */
-function redactFatalErrors(matcher: () => Matcher, flush: () => void): void {
+function redactFatalErrors(matcher: () => Matcher, die: Die): void {
   const handle: unknown = Reflect.get(process, '_fatalException');
   if (typeof handle !== 'function') return;
-  const die = (error: unknown, status: typeof process.exitCode): never => {
-    flush();
-    process.stderr.write(`${describe(error)}\n\nNode.js ${process.version}\n`);
-    // They have run already, or Node would not run them.
-    process.removeAllListeners('exit');
-    return process.exit(status);
-  };
   Reflect.set(process, '_fatalException', (error: unknown, ...rest: unknown[]): unknown => {
     try {
       if (Reflect.apply(handle, process, [error, ...rest])) return true;
@@ -115,7 +163,8 @@ function redactFatalErrors(matcher: () => Matcher, flush: () => void): void {
     }
     const text = describe(error);
     // Only Node knows the file and line at which a module doesn't compile.
-    const isCompiling = error instanceof SyntaxError && !/^ +at (?!.*node:internal)/m.test(text);
+    const isCompiling =
+      error instanceof SyntaxError && /^ +at .*/m.exec(text)?.[0].includes('node:internal/modules/esm/');
     return isCompiling && redactText(text, matcher()) === text ? false : die(error, process.exitCode ?? 1);
   });
 }

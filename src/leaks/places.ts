@@ -1,7 +1,7 @@
 /** The lines of a file on which secrets stand, whatever its encoding and size. */
 
 import { isUtf16 } from '../bytes';
-import type { Matcher, Secret } from './matcher';
+import { type Matcher, newMatcher, type Secret } from './matcher';
 import { newSplitter, type Piece } from './redactor';
 
 export interface Place {
@@ -9,24 +9,25 @@ export interface Place {
   secret: Secret;
 }
 
+/** A finding fails a commit or a build, and a short password would be found by chance. */
+export function newFileMatcher(secrets: Secret[]): Matcher {
+  return newMatcher(secrets.filter(({ isWord }) => !isWord));
+}
+
 /** Each name once for each line. */
-export function leaksIn(pieces: Iterable<Buffer>, matcher: Matcher, count?: (piece: Buffer) => void): Place[] {
-  const [plain, wrapped] = [lineFinder(matcher), wrappedFinder(matcher)];
+export function leaksIn(pieces: Iterable<Buffer>, matcher: Matcher, see?: (piece: Buffer) => void): Place[] {
+  const plain = lineFinder(matcher);
   let wide: { decode(piece: Buffer): Buffer; finder: LineFinder } | false | undefined;
   for (const piece of pieces) {
     wide ??= isUtf16(piece) && { decode: utf16Decoder(piece), finder: lineFinder(matcher) };
     if (wide) wide.finder.push(wide.decode(piece));
     plain.push(withoutNuls(piece));
-    wrapped.push(piece);
-    count?.(piece);
+    see?.(piece);
   }
   // A binary file may start as UTF-16 does, and a shell may have appended UTF-8.
-  return [plain.end(), wrapped.end()].reduce(withOtherNames, wide ? wide.finder.end() : []);
-}
-
-function withOtherNames(found: Place[], more: Place[]): Place[] {
+  const found = wide ? wide.finder.end() : [];
   const names = new Set(found.map(({ secret }) => secret.name));
-  return [...found, ...more.filter(({ secret }) => !names.has(secret.name))];
+  return [...found, ...plain.end().filter(({ secret }) => !names.has(secret.name))];
 }
 
 function utf16Decoder(start: Buffer): (piece: Buffer) => Buffer {
@@ -34,12 +35,12 @@ function utf16Decoder(start: Buffer): (piece: Buffer) => Buffer {
   return (piece) => Buffer.from(decoder.decode(piece, { stream: true }));
 }
 
-/** No variable holds a NUL. Without them, ASCII shows in UTF-16 that has no mark, as in a compiled program. */
+/** A copy. No variable holds a NUL. Without them, ASCII shows in UTF-16 that has no mark, as in a compiled program. */
 function withoutNuls(piece: Buffer): Buffer {
-  if (!piece.includes(0)) return piece;
-  const kept = Buffer.allocUnsafe(piece.length);
-  let length = 0;
-  for (let at = 0; at < piece.length; at++) {
+  const kept = Buffer.from(piece);
+  let length = piece.indexOf(0);
+  if (length < 0) return kept;
+  for (let at = length; at < piece.length; at++) {
     const byte = piece[at];
     if (byte) kept[length++] = byte;
   }
@@ -47,6 +48,7 @@ function withoutNuls(piece: Buffer): Buffer {
 }
 
 interface LineFinder {
+  /** It keeps the piece until the next. */
   push(piece: Buffer): void;
   end(): Place[];
 }
@@ -55,15 +57,26 @@ function lineFinder(matcher: Matcher): LineFinder {
   const splitter = newSplitter(() => matcher);
   const places = new Map<string, Place>();
   let line = 1;
+  /** Most files are one piece with no secret, and their lines are never counted. */
+  const uncounted: Buffer[] = [];
+  const countLines = (): void => {
+    for (const bytes of uncounted.splice(0))
+      for (let at = bytes.indexOf(10); at >= 0; at = bytes.indexOf(10, at + 1)) line++;
+  };
   const take = (pieces: Piece[]): void => {
     for (const piece of pieces) {
-      if ('secret' in piece) places.set(`${line} ${piece.secret.name}`, { line, secret: piece.secret });
-      const bytes = 'secret' in piece ? piece.bytes : piece;
-      for (let at = bytes.indexOf(10); at >= 0; at = bytes.indexOf(10, at + 1)) line++;
+      if ('secret' in piece) {
+        countLines();
+        places.set(`${line} ${piece.secret.name}`, { line, secret: piece.secret });
+      }
+      uncounted.push('secret' in piece ? piece.bytes : piece);
     }
   };
   return {
-    push: (piece) => take(splitter.push(piece)),
+    push(piece) {
+      countLines();
+      take(splitter.push(piece));
+    },
     end() {
       take(splitter.flush());
       return [...places.values()];
@@ -71,30 +84,13 @@ function lineFinder(matcher: Matcher): LineFinder {
   };
 }
 
-/** As `base64`, PEM and MIME break it into lines, which may be indented in YAML. */
-const WRAPPED_BASE64 = /(?<![A-Za-z\d+/])(?:[A-Za-z\d+/]{60,}\r?\n[ \t]*)+[A-Za-z\d+/]*/g;
-/** Every match above has one of these, which is far quicker to look for. */
-const END_OF_WRAPPED_LINE = /\n(?<=[A-Za-z\d+/]{60}\r?\n)/;
-/** This much of each piece is searched again with the next. */
-const OVERLAP = 8192;
+/** gzip, zip, zstd, xz, bzip2, 7z, LZ4, zlib and git's packs. */
+const COMPRESSED_START =
+  /^(?:1f8b|504b0304|28b52ffd|fd377a585a|425a683.314159|377abcaf|04224d18|78(?:01|9c|da)|5041434b00)/;
+/** These have no mark at their start: Brotli, and the tables of Turbopack's cache and of LevelDB. */
+const COMPRESSED_NAME = /\.(?:br|sst|ldb|blob)$/;
 
-/** A secret may cross a line break there. Each name is given once, with the line on which its base64 starts. */
-function wrappedFinder(matcher: Matcher): LineFinder {
-  const places = new Map<string, Place>();
-  const breaksIn = (text: string): number => text.split('\n').length - 1;
-  let kept = '';
-  let firstLine = 1;
-  return {
-    push(piece) {
-      const text = kept + piece.toString('latin1');
-      for (const { 0: block, index } of END_OF_WRAPPED_LINE.test(text) ? text.matchAll(WRAPPED_BASE64) : []) {
-        for (const { secret } of matcher.search(Buffer.from(block.replace(/\s/g, ''))).matches)
-          if (!places.has(secret.name))
-            places.set(secret.name, { line: firstLine + breaksIn(text.slice(0, index)), secret });
-      }
-      kept = text.slice(-OVERLAP);
-      firstLine += breaksIn(text.slice(0, -OVERLAP));
-    },
-    end: () => [...places.values()],
-  };
+/** Whether a file may hold a secret that no search of its bytes finds. */
+export function isCompressed(name: string, start: Buffer): boolean {
+  return COMPRESSED_NAME.test(name) || COMPRESSED_START.test(start.toString('hex', 0, 8));
 }

@@ -3,8 +3,8 @@
 import { sopsStore } from '../sources/stores/sops-and-age';
 import type { Variable } from './names';
 
-/** Vite, Next.js, SvelteKit and Astro, and Expo write such variables into the code that browsers and phones get. */
-const FRAMEWORKS = /^(?:VITE|NEXT_PUBLIC|PUBLIC|EXPO_PUBLIC)_/;
+/** Frameworks write such variables into the code that browsers and phones get. `PUBLIC_` is SvelteKit's and Astro's. */
+const FRAMEWORKS = /^(?:VITE|NEXT_PUBLIC|PUBLIC|EXPO_PUBLIC|NUXT_PUBLIC|REACT_APP|GATSBY|VUE_APP)_/;
 
 /** `listed` is the setting `public`, in which a final `*` matches any rest. */
 export function isPublic(name: string, listed?: readonly string[]): boolean {

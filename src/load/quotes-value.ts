@@ -1,8 +1,9 @@
 /**
- * Whether a message from the project's own code, such as a validator's, holds a value or a part of one. It knows the
- * matcher's forms, and is stricter, since a validator may cut what it quotes.
+ * Whether a message from the project's own code, such as a validator's, holds a value or a part of one. It undoes the
+ * same escapes as the matcher, and is stricter, since a validator may cut what it quotes.
  */
 
+import { decoded } from '../leaks/decoder';
 import { formsOf } from '../leaks/forms';
 
 /** A run of this many characters is taken to come from the value that has it. */
@@ -14,7 +15,7 @@ const ORDINARY = /^(?:.{0,3}|true|false|test|development|staging|production|loca
 /** `own` is the value that the message is about. It is looked for more closely than the `others`. */
 export function quotesValue(message: string, own: string | undefined, others: string[]): boolean {
   if (message.length > LONGEST_MESSAGE) return true;
-  const text = message.toLowerCase();
+  const text = [...new Set([message, decoded(message)])].join('\0').toLowerCase();
   const runs = Array.from({ length: text.length - TELLING_LENGTH + 1 }, (_, at) => text.slice(at, at + TELLING_LENGTH));
   const isQuoted = (form: string): boolean =>
     form.length < TELLING_LENGTH ? text.includes(form) : runs.some((run) => form.includes(run));

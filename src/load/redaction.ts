@@ -55,11 +55,9 @@ export function redact(text: string, machine: Machine): string {
 }
 
 /** It stays on for the rest of the process. */
-export function startRedacting({ machine, keyring, warn }: Context): void {
+export function startRedacting({ machine, keyring }: Context): void {
   if (!(ADOPT in process.stdout)) {
     Object.defineProperty(process.stdout, ADOPT, { value: learn });
-    if (process.versions.bun || process.versions.deno)
-      warn("redact doesn't cover console or uncaught errors in this runtime. Start the app with: dotsops run --redact");
     redactOwnOutput(() => currentMatcher(machine), machine.variables.exec_mode === 'cluster_mode');
   }
   const secrets = secretsAtHand(machine.variables, machine, keyring.texts);

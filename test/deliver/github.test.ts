@@ -42,3 +42,14 @@ test.each([
   const result = leakyProject().cli(EXPORT, { env: { GITHUB_ENV } });
   expect(result).toMatchObject({ status: 1, stdout: '', stderr: expect.stringContaining(words) });
 });
+
+test('a short password is masked', async () => {
+  const box = await projectWith({ DB_PASSWORD: 'xK9q', API_KEY: 'todo' });
+  expect(box.cli(EXPORT).stdout).toBe('::add-mask::xK9q\n');
+});
+
+test('a value is refused from the length at which Linux starts no program with it', async () => {
+  const box = await projectWith({ A: 'a'.repeat(2 ** 17 - 3), B: 'a'.repeat(2 ** 17 - 2), GITHUB_ARTIFACTS_LIST: 'a' });
+  const { status, stderr } = box.cli(EXPORT);
+  expect([status, stderr.match(/(?<=^ +)\w+(?=: )/gm)]).toEqual([1, ['B', 'GITHUB_ARTIFACTS_LIST']]);
+});

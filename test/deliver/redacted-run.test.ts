@@ -1,7 +1,7 @@
 import fs from 'node:fs';
 import { expect, test } from 'vitest';
 import { CLI } from '../support/cli';
-import { leakyProject } from '../support/leaks';
+import { encrypted, leakyProject } from '../support/leaks';
 
 const run = (line: string) => ['run', '--redact', '--', '/bin/sh', '-c', line];
 /** Runs it inside a shell line, in the place of "$@". */
@@ -55,4 +55,11 @@ test('the setting turns it on, also for a secret that is given as a file', () =>
 test('a folder with a file for each variable is redacted too', () => {
   const box = leakyProject({ files: { all: { each: true } } });
   expect(box.cli(run('cat "$DOTSOPS_FILES/all/TOKEN"')).stdout).toBe('[redacted all/TOKEN]');
+});
+
+test('what the program decrypts for itself is redacted too, and pipes get no colours', async () => {
+  const box = leakyProject({}, { 'other.json': await encrypted({ OWN: 'own-77c2-lynx' }) });
+  const code = `require('dotsops').config({ path: 'other.json' }); process.env.OWN + process.env.FORCE_COLOR`;
+  const { stdout } = box.cli(['run', '--redact', '--keep-key', '--', process.execPath, '-p', code]);
+  expect(stdout).toBe('[redacted OWN]undefined\n');
 });

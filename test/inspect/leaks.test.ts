@@ -1,4 +1,5 @@
 import fs from 'node:fs';
+import zlib from 'node:zlib';
 import { expect, test } from 'vitest';
 import { DEMO_KEY } from '../support/fixtures';
 import { ageKey } from '../support/keys';
@@ -73,14 +74,14 @@ test("scan fails for a path that is absent or can't be read", () => {
   });
 });
 
-test('check warns of the same, with a key', () => {
+test('check fails for the same, with a key', () => {
   const box = leakyProject({}, { 'a.js': `\n${TOKEN}` });
   const { status, stdout } = box.cli(['check']);
   expect([status, stdout]).toEqual([
-    0,
-    expect.stringContaining('a.js:2: warning: it holds the secret TOKEN, from secrets.json'),
+    1,
+    expect.stringContaining('a.js:2: error: it holds the secret TOKEN, from secrets.json'),
   ]);
-  expect(box.cli(['check', 'a.js']).stdout).toContain('a.js:2: warning');
+  expect(box.cli(['check', 'a.js']).stdout).toContain('a.js:2: error');
   expect(box.cli(['check'], { env: { SOPS_AGE_KEY: undefined } }).stdout).not.toContain('a.js');
 });
 
@@ -88,4 +89,19 @@ test('explain says which names are looked for', () => {
   const { stdout } = leakyProject().cli(['explain']);
   expect(stdout).toMatch(/looked for +TOKEN, DATABASE_URL\n/);
   expect(stdout).toMatch(/public or in clear +VITE_API, APP_URL, ID_unencrypted\n +too short or ordinary +PORT\n/);
+});
+
+test("scan counts the compressed files that it can't look into", () => {
+  const files = { 'dist/a': zlib.gzipSync(TOKEN), 'dist/b.js.br': zlib.brotliCompressSync('b'), 'dist/c': 'x' };
+  const box = leakyProject({}, files);
+  expect(box.cli(['scan', 'dist']).stderr).toContain('Could not look into 2 compressed files, such as dist/a\n');
+  expect(JSON.parse(box.cli(['scan', 'dist', '--json']).stdout).compressed).toEqual(['dist/a', 'dist/b.js.br']);
+});
+
+test('scan leaves out a short password, the prefixes of other frameworks, and a part of a public value', async () => {
+  const id = 'Hk3fpLm2Zr8Vw4Ty';
+  const open = ['REACT_APP_', 'NUXT_PUBLIC_', 'GATSBY_', 'VUE_APP_'].map((start) => [`${start}A`, `${start}/${id}`]);
+  const values = { DB_PASSWORD: 'xK9qL2z', HOOK: `https://acme.io/${id}`, ...Object.fromEntries(open) };
+  const box = leakyProject({}, { 'secrets.json': await encrypted(values), 'a.js': `xK9qL2z ${open}\n${values.HOOK}` });
+  expect(found(box)).toEqual(['a.js:2 HOOK']);
 });

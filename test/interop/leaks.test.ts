@@ -3,7 +3,7 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { expect, test } from 'vitest';
 import { CLI } from '../support/cli';
-import { leakyProject, TOKEN } from '../support/leaks';
+import { encrypted, leakyProject, TOKEN } from '../support/leaks';
 import { ROOT } from '../support/sandbox';
 
 const PAGE = fs.readFileSync(path.join(ROOT, 'docs/leaks.md'), 'utf8');
@@ -27,7 +27,7 @@ test('the hook stops a commit whose index holds a secret', () => {
   box.write('a.js', 'clean');
   expect(box.git('commit', '-m', 'a')).toMatchObject({
     status: 1,
-    stderr: expect.stringContaining('a.js:1: holds the secret TOKEN'),
+    stderr: expect.stringContaining('a.js:1: error: it holds the secret TOKEN'),
   });
   expect(box.git('commit', '-am', 'a').status).toBe(0);
 });
@@ -49,13 +49,14 @@ test('scan and check read what git would add, from any folder, and scan a named 
   });
 });
 
-test('on a terminal scan shows progress, and a redacted app still sees the terminal', () => {
+test('on a terminal a redacted app still sees the terminal, and a redacted program is told to keep its colours', () => {
   const box = leakyProject(
     { redact: true },
     { 'app.cjs': 'console.log(String(process.stdout.isTTY), process.env.TOKEN)' },
   );
   const onTerminal = (line: string) => box.run('script', ['-qec', line, '/dev/null']).stdout;
-  expect(onTerminal(`node '${CLI}' scan`)).toMatch(/\rScanning: \d+ files.*\r +\rScanned 3 files/s);
+  const forced = (variables: string) => onTerminal(`${variables} node '${CLI}' run -- printenv FORCE_COLOR`).trim();
+  expect(['TERM=xterm-256color', 'TERM=xterm NO_COLOR=1', 'FORCE_COLOR=0'].map(forced)).toEqual(['2', '', '0']);
   expect(onTerminal('node -r dotsops/register app.cjs')).toBe('true [redacted TOKEN]\r\n');
 });
 
@@ -72,12 +73,43 @@ test('actionlint accepts the workflow', () => {
   expect(box.run('actionlint', ['build.yml'])).toMatchObject({ status: 0, stdout: '' });
 });
 
-test('under Bun the option warns of what it misses, and run --redact covers that', () => {
-  const box = leakyProject(
-    { redact: true },
-    { 'app.mjs': "import 'dotsops/register'; console.log(process.env.TOKEN)" },
-  );
-  box.env.DO_NOT_TRACK = '1';
-  expect(box.run('bun', ['app.mjs']).stderr).toContain('dotsops run --redact');
-  expect(box.cli(['run', '--', 'bun', 'app.mjs']).stdout).toBe('[redacted TOKEN]\n');
+test.each([
+  ['Bun', ['bun']],
+  ['Deno', ['deno', 'run', '-A']],
+])('under %s the option covers console and uncaught errors', (_, [runtime = '', ...args]) => {
+  const box = leakyProject({ redact: true });
+  Object.assign(box.env, { DO_NOT_TRACK: '1', DENO_NO_UPDATE_CHECK: '1' });
+  const start = (code: string) =>
+    box.run(runtime, [
+      ...args,
+      box.write('app.mjs', `import 'dotsops/register'; const { TOKEN } = process.env; ${code}`),
+    ]);
+  expect(start('console.log(TOKEN); console.error([TOKEN])')).toMatchObject({
+    status: 0,
+    stdout: '[redacted TOKEN]\n',
+    stderr: "[ '[redacted TOKEN]' ]\n",
+  });
+  for (const code of [
+    'throw Error(TOKEN)',
+    'Promise.reject(Error(TOKEN))',
+    'setTimeout(() => { throw Error(TOKEN) })',
+  ]) {
+    const { status, stderr } = start(code);
+    expect([status, stderr.split('\n')[0], stderr.includes(TOKEN)]).toEqual([1, 'Error: [redacted TOKEN]', false]);
+  }
+  const handled = start("process.on('uncaughtException', () => console.log('handled')); Promise.reject(Error(TOKEN))");
+  expect(handled).toMatchObject({ status: 0, stdout: 'handled\n' });
+});
+
+test("a development value that HEAD's template has is no finding, and production's is", async () => {
+  const box = checkout();
+  const places = () => box.cli(['scan']).stdout.match(/^\S+|(?<=secret )\w+/gm);
+  box.write('secrets.development.json', await encrypted({ BUCKET: 'shopfront', MAIL: 'mail-41c7-vole' }));
+  box.write('secrets.production.json', await encrypted({ QUEUE: 'orders-5d1f' }));
+  box.write('web/.env.local.example', 'BUCKET="shopfront"\nQUEUE=orders-5d1f\n');
+  box.write('env.schema.ts', 'mail-41c7-vole');
+  box.git('add', '.');
+  expect(places()).toContain('BUCKET');
+  box.git('commit', '-m', 'a');
+  expect(places()).toEqual(['env.schema.ts:1:', 'MAIL', 'web/.env.local.example:2:', 'QUEUE']);
 });

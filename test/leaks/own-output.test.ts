@@ -87,6 +87,7 @@ test("JSON.parse's line of input is not shown, and a module's syntax error keeps
   expect(stderr).toContain('SyntaxError');
   expect(stderr).not.toContain(TOKEN);
   expect(box.app('\nlet let;', 'app.mjs').stderr).toContain('app.mjs:2');
+  expect(box.app(`require('./app.mjs')`).stderr).toContain('app.mjs:2');
 });
 
 test('redact() works with the option off, and under run with no key', () => {
@@ -96,4 +97,32 @@ test('redact() works with the option off, and under run with no key', () => {
   expect(box.app(code).stdout).toBe(shown);
   expect(box.cli(['run', '--', process.execPath, 'app.cjs']).stdout).toBe(shown);
   expect(box.app(`require('dotsops').redact({})`).stderr).toContain('redact() takes text');
+});
+
+test.each([
+  ['ends the app', '', { status: null, stdout: 'Zq7marked9Xv4sec' }],
+  [
+    'the app handles',
+    `process.on('SIGTERM', () => { console.log('!'); process.exit(3) })`,
+    { status: 3, stdout: 'Zq7marked9Xv4sec!\n' },
+  ],
+])('bytes that are held back are not lost at a signal that %s', (_, listener, outcome) => {
+  const code = `${listener}; process.stdout.write('Zq7marked9Xv4sec'); process.kill(process.pid); setTimeout(() => {}, 9000)`;
+  const { status, stdout } = leakyProject({ redact: true }).app(code);
+  expect({ status, stdout }).toEqual(outcome);
+});
+
+test.each(['tap', 'spec'])("Node's test runner reports every test in %s, and no secret", (reporter) => {
+  const code = `const test = require('node:test'), assert = require('node:assert'), { TOKEN } = process.env;
+    test('name € ' + TOKEN, () => console.log(TOKEN));
+    test('string', () => assert.strictEqual(TOKEN, 'Zq7other'));
+    test('nested', () => assert.deepStrictEqual({ [TOKEN]: new Map([[1, TOKEN]]) }, { a: new Set([TOKEN]) }));
+    test('cause', () => { throw new Error('outer', { cause: new Error(TOKEN) }) });
+    test('last', () => {});`;
+  const box = leakyProject({ redact: true }, { 'a.test.cjs': code });
+  const args = ['--import', 'dotsops/register', '--test', `--test-reporter=${reporter}`, 'a.test.cjs'];
+  const { status, stdout, stderr } = box.node(args);
+  expect([status, stderr]).toEqual([1, '']);
+  expect(stdout).toMatch(/name € \[redacted TOKEN\].* tests 5\n.* pass 2\n.* fail 3\n/s);
+  expect(stdout).not.toContain(TOKEN.slice(4));
 });

@@ -6,6 +6,7 @@ import { runAsync } from '../../task';
 import { command } from '../command';
 import { contextFor, FILE_FLAGS } from '../context';
 import { counted, printStyled, say } from '../output';
+import { withProgress } from '../progress';
 
 export const scanCommand = command({
   name: 'scan',
@@ -25,9 +26,11 @@ export const scanCommand = command({
   async run({ flags, words }) {
     const context = await contextFor(flags);
     const only = flags.file.length > 0 ? 'files' : flags.env === undefined ? undefined : 'environment';
-    const progress = process.stderr.isTTY ? progressLine() : undefined;
-    const request: ScanRequest = { files: words, staged: flags.staged, only, progress: progress?.show };
-    const report = await runAsync(scanForLeaks(request, context)).finally(progress?.clear);
+    const report = await withProgress((show) => {
+      const progress: ScanRequest['progress'] = (files, bytes) =>
+        show(`Scanning: ${files} files, ${Math.round(bytes / 1e6)} MB`);
+      return runAsync(scanForLeaks({ files: words, staged: flags.staged, only, progress }, context));
+    });
     const { findings, unreadable, unopened } = report;
     const closed = unopened.map(({ file, environment, error }) => ({ file, environment, code: error.code }));
     printStyled(
@@ -40,31 +43,19 @@ export const scanCommand = command({
   },
 });
 
-function summary({ findings, unreadable, unopened, files, names }: ScanReport): string {
+function summary({ findings, unreadable, compressed, unopened, files, names }: ScanReport): string {
   return [
     ...unopened.map((one) => {
       const why = one.error.code === 'NO_KEY' ? 'none of your keys opens it' : headlineOf(one.error);
       return `Did not look for the secrets of ${describeUnopened(one)}: ${why}`;
     }),
     ...unreadable.map(({ file, code }) => `${file} can't be read (${code}). Check its owner and mode.`),
+    ...(compressed.length > 0
+      ? [`Could not look into ${counted(compressed.length, 'compressed file')}, such as ${compressed[0]}`]
+      : []),
     `Scanned ${counted(files, 'file')} for ${counted(names, 'secret')}: ${counted(findings.length, 'finding')}.`,
     ...(findings.length > 0
       ? ['Take each out, and change the secret if it was pushed. If it is no secret, list its name in "public".']
       : []),
   ].join('\n');
-}
-
-function progressLine(): { show: ScanRequest['progress']; clear(): void } {
-  let shownAt = Number.NEGATIVE_INFINITY;
-  let width = 0;
-  return {
-    show(files, bytes) {
-      if (performance.now() - shownAt < 100) return;
-      shownAt = performance.now();
-      const line = `Scanning: ${files} files, ${Math.round(bytes / 1e6)} MB`;
-      width = line.length;
-      process.stderr.write(`\r${line}`);
-    },
-    clear: () => void (width > 0 && process.stderr.write(`\r${' '.repeat(width)}\r`)),
-  };
 }
