@@ -107,10 +107,16 @@ function namedConfig(machine: Machine, given: string | undefined): SopsConfig | 
   });
 }
 
+/** The last text of each, since a command that writes many files asks for the rule of each several times. */
+const parsedConfigs = new Map<string, { text: string; config: SopsConfig }>();
+
 function configIn(folder: string, read: ConfigReader): SopsConfig | undefined {
   const file = path.join(folder, CONFIG_NAME);
   const bytes = read(file);
-  return bytes && parseConfig(savedText(bytes), file);
+  if (!bytes) return undefined;
+  const text = savedText(bytes);
+  if (parsedConfigs.get(file)?.text !== text) parsedConfigs.set(file, { text, config: parseConfig(text, file) });
+  return parsedConfigs.get(file)?.config;
 }
 
 /** One that can't be read is an error: taken for absent, it would let any recipient pass. A pipe would never end. */

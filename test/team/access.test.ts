@@ -70,6 +70,16 @@ describe('a newcomer', () => {
   });
 });
 
+test('an environment that only one package lists can be granted before it has a file, and a typo cannot', async () => {
+  const app = await team();
+  app.write('api/package.json', JSON.stringify({ dotsops: { extends: '..', environments: ['staging', 'preview'] } }));
+  expect(app.cli(['access', 'add', app.guest.recipient, '--env', 'preveiw']).stderr).toContain('nearest is preview');
+  app.ok(['access', 'add', app.guest.recipient, '--env', 'preview']);
+  app.write('api/secrets.preview.env', 'A=1\n');
+  app.ok(['encrypt', '-i', 'api/secrets.preview.env']);
+  expect([app.reads(app.guest, app.read('api/secrets.preview.env')), app.opened(app.guest)]).toEqual([true, []]);
+});
+
 describe('updatekeys', () => {
   test('shuts a leaver out of later versions and of proposals, and never keeps their data key', async () => {
     const app = await team();

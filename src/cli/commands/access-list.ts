@@ -6,7 +6,7 @@ import { type NamedKey, type NameOf, naming } from '../../keys/names';
 import type { Context } from '../../load/settings';
 import type { MasterKey } from '../../sops/metadata';
 import { runAsync } from '../../task';
-import { accessLines, findGoverned, type Selection, selectedFiles } from '../../team/access/governed';
+import { accessLines, checkEnvironment, findGoverned, type Selection, selectedFiles } from '../../team/access/governed';
 
 export interface ListRequest extends Selection {
   only: MasterKey | undefined;
@@ -16,6 +16,7 @@ export interface ListRequest extends Selection {
 export async function accessListing(request: ListRequest, names: NamedKey[], context: Context): Promise<string[]> {
   const { only, environment } = request;
   const governed = findGoverned(context);
+  await checkEnvironment(governed, request, context);
   const nameOf = naming(names);
   const ruleLines = accessLines(governed, request, only, nameOf);
   const all = await runAsync(environmentsAround(context, environment === undefined ? [] : [environment]));

@@ -2,9 +2,10 @@
 import path from 'node:path';
 import type { Context } from '../../load/settings';
 import { replaceFiles, retrying, whileUnchanged } from '../../platform/replace';
-import { pathsIn, repositoryAround } from '../../repository/files';
+import { pathsIn } from '../../repository/files';
 import { findConfig } from '../../rules/config';
 import { proposalsIn } from '../../rules/proposal';
+import { repositoryOf } from './governed';
 import { type AccessPlan, type Progress, planAccess } from './plan';
 import type { AccessRequest } from './request';
 
@@ -15,9 +16,8 @@ export async function changeAccess(
   context: Context,
   progress: Progress,
 ): Promise<AccessPlan> {
-  const config = findConfig(context)?.path;
-  const around = repositoryAround(context.machine.cwd());
-  const repository = around.isCheckout || !config ? around : { ...around, root: path.dirname(config) };
+  const found = findConfig(context);
+  const [config, repository] = [found?.path, repositoryOf(found, context)];
   const present = (): string[] => [...pathsIn(repository), ...(config ? proposalsIn(path.dirname(config)) : [])];
   const known = new Set(present());
   const apply = (): Promise<AccessPlan> =>

@@ -5,6 +5,8 @@ import { blame, DotsopsError, printable, shown } from '../../errors';
 import { describeReader, type NameOf } from '../../keys/names';
 import { type Access, keysNotIn } from '../../keys/recipients';
 import type { Context } from '../../load/settings';
+import { nearestClause } from '../../nearest';
+import { allStarts, readCheckout } from '../../repository/checkout';
 import { filesOnDisk, ignoredFiles, type Repository, readRegularFile, repositoryAround } from '../../repository/files';
 import type { Finding } from '../../repository/finding';
 import { type EncryptedFile, scan } from '../../repository/scan';
@@ -14,6 +16,7 @@ import { type CreationRule, parseCreationRule } from '../../rules/creation-rule'
 import { isFileOf, isSetApart } from '../../rules/environment-rule';
 import { claimOnDisk, isProposal, proposalsIn } from '../../rules/proposal';
 import type { MasterKey } from '../../sops/metadata';
+import { runAsync } from '../../task';
 
 export interface GovernedFile {
   path: string;
@@ -33,8 +36,6 @@ export interface Governed {
   files: GovernedFile[];
   /** They have no `rule`, since only a key can verify the target that chooses it. */
   proposals: GovernedFile[];
-  /** The environments that the project's settings list. */
-  declared: readonly string[];
 }
 
 export interface Selection {
@@ -44,12 +45,17 @@ export interface Selection {
   general: boolean;
 }
 
+/** Outside git, the folder of the `.sops.yaml` that was found stands for the top of a checkout. */
+export function repositoryOf(config: SopsConfig | undefined, { machine }: Context): Repository {
+  const around = repositoryAround(machine.cwd());
+  const isFound = config && !machine.variables.SOPS_CONFIG;
+  return around.isCheckout || !isFound ? around : { ...around, root: path.dirname(config.path) };
+}
+
 export function findGoverned(context: Context): Governed {
   const { machine } = context;
   const config = findConfig(context);
-  const around = repositoryAround(machine.cwd());
-  const isFound = config && !context.machine.variables.SOPS_CONFIG;
-  const repository = around.isCheckout || !isFound ? around : { ...around, root: path.dirname(config.path) };
+  const repository = repositoryOf(config, context);
   const governing = governance(context);
   const scanned = [filesOnDisk(repository, () => true), ignoredFiles(repository)].flatMap((files) =>
     scanAll(files, repository, false, machine),
@@ -78,7 +84,6 @@ export function findGoverned(context: Context): Governed {
     repository,
     files: files.filter((file) => !isProposal(file.path)),
     proposals: files.filter((file) => isProposal(file.path)),
-    declared: context.settings.environments ?? [],
   };
 }
 
@@ -94,20 +99,28 @@ export function selectedFiles(governed: Governed, selection: Selection): Governe
 }
 
 /** Whose files `--env` and `--general` name, now and later. Undefined stands for the general files. */
-export function selectedEnvironments(
-  { config, files, declared }: Governed,
-  { environment, general }: Selection,
-): (string | undefined)[] {
+export function selectedEnvironments(governed: Governed, { environment, general }: Selection): (string | undefined)[] {
   if (environment === undefined) return general ? [undefined] : [];
-  const hasFile = files.some((file) => !file.isForeign && isFileOf(environment, file.path));
-  if (general || (!hasFile && environment === 'development')) return [environment, undefined];
-  const hasRule = config?.rules.some(({ fields }) => fields.path_regex === environmentPattern(environment));
-  // An environment must be known from somewhere, so that a typo grants nothing.
-  if (hasFile || hasRule || declared.includes(environment)) return [environment];
+  const isLent = environment === 'development' && !hasFile(governed, environment);
+  return general || isLent ? [environment, undefined] : [environment];
+}
+
+/** An environment must be known from somewhere, so that a typo grants nothing. With `--general` it needs no file. */
+export async function checkEnvironment(governed: Governed, selection: Selection, context: Context): Promise<void> {
+  const { environment, general } = selection;
+  if (environment === undefined || general || environment === 'development' || hasFile(governed, environment)) return;
+  if (governed.config?.rules.some(({ fields }) => fields.path_regex === environmentPattern(environment))) return;
+  const known = (await runAsync(allStarts(await runAsync(readCheckout(context))))).map((start) => start.environment);
+  if (known.includes(environment)) return;
   throw new DotsopsError('FILE_NOT_FOUND', {
-    problem: `the environment "${environment}" has no file of its own`,
-    remedy: 'Check its spelling, or name the files with -f.',
+    problem: `no package has the environment "${shown(environment)}"${nearestClause(environment, known, shown)}`,
+    remedy: 'Check its spelling, or name the files with -f. To see the environments, run:',
+    command: ['dotsops', 'access', 'list'],
   });
+}
+
+function hasFile({ files }: Governed, environment: string): boolean {
+  return files.some((file) => !file.isForeign && isFileOf(environment, file.path));
 }
 
 function namedFile(files: GovernedFile[], given: string): GovernedFile {

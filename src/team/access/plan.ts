@@ -8,7 +8,14 @@ import type { Replacement } from '../../platform/replace';
 import { describeRule, type SopsConfig } from '../../rules/config';
 import { isFileOf } from '../../rules/environment-rule';
 import { planDestroyed } from './destroyed';
-import { findGoverned, type Governed, type GovernedFile, selectedEnvironments, selectedFiles } from './governed';
+import {
+  checkEnvironment,
+  findGoverned,
+  type Governed,
+  type GovernedFile,
+  selectedEnvironments,
+  selectedFiles,
+} from './governed';
 import { alsoNeeded, leftOut, openToOtherForm } from './notes';
 import { outOfReach } from './out-of-reach';
 import { type FileChange, type FilePlan, planFile, refuseLockingOut } from './plan-file';
@@ -34,6 +41,7 @@ export async function planAccess(request: AccessRequest, context: Context, progr
   const governed = findGoverned(context);
   const { files, proposals, repository } = governed;
   const config = changeableConfig(governed, context);
+  await checkEnvironment(governed, request, context);
   const reach = reachOf(governed, config, request, context);
   const { selected } = reach;
   const rules = await planRules(config, reach, request);
