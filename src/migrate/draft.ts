@@ -16,6 +16,8 @@ export class Draft {
   /** Reads the drafted files in place of those on disk. */
   readonly machine: Machine;
   private readonly changes = new Map<string, Replacement>();
+  /** The names of the drafted files, by folder. */
+  private readonly names = new Map<string, Set<string>>();
 
   constructor(private readonly base: Context) {
     this.machine = { ...base.machine, files: this.over(base.machine.files) };
@@ -29,6 +31,8 @@ export class Draft {
   put(replacement: Replacement): void {
     const first = this.changes.get(replacement.path) ?? replacement;
     this.changes.set(replacement.path, { ...replacement, expected: first.expected });
+    const folder = path.dirname(replacement.path);
+    this.names.set(folder, (this.names.get(folder) ?? new Set()).add(path.basename(replacement.path)));
   }
 
   putText(file: string, text: string, expected: Uint8Array | null): void {
@@ -64,7 +68,7 @@ export class Draft {
   }
 
   private over(disk: Files): Files {
-    const { changes } = this;
+    const { changes, names } = this;
     return {
       read(file) {
         const change = changes.get(file);
@@ -72,8 +76,7 @@ export class Draft {
       },
       kind: (file) => (changes.has(file) ? done('file') : disk.kind(file)),
       *list(folder) {
-        const drafted = [...changes.keys()].filter((file) => path.dirname(file) === folder);
-        return [...new Set([...(yield* disk.list(folder)), ...drafted.map((file) => path.basename(file))])];
+        return [...new Set([...(yield* disk.list(folder)), ...(names.get(folder) ?? [])])];
       },
     };
   }

@@ -20,11 +20,12 @@ export interface DotenvUse {
   /** The path of a package.json. */
   file: string;
   scripts: Script[];
-  dependencies: string[];
 }
 
 export interface Leftovers {
   uses: DotenvUse[];
+  /** The dependencies that read plaintext. */
+  loaders: string[];
   /** Vite's and Astro's config files that call `loadEnv`, which reads only plaintext. */
   callers: string[];
   turboFiles: string[];
@@ -48,6 +49,7 @@ export async function findLeftovers(
   const moving = new Set(packages.map(({ folder }) => folder));
   const environments = new Set(packages.flatMap((one) => one.environments.filter((name) => name !== 'development')));
   const uses: DotenvUse[] = [];
+  const listed = new Set<string>();
   for (const file of named(/^package\.json$/)) {
     const manifest = await manifestIn(path.dirname(file));
     const scripts = textsUnder(manifest, 'scripts').flatMap(([name, line]): Script[] => {
@@ -57,8 +59,8 @@ export async function findLeftovers(
       const setsItself = environment && moving.has(path.dirname(file)) && /\bNODE_ENV=/.test(line);
       return !line.includes('dotsops') && (hasLoader || setsItself) ? [{ name, hasLoader, environment }] : [];
     });
-    const dependencies = [...dependenciesOf(manifest).keys()].filter((name) => LOADER.test(name));
-    if (scripts.length + dependencies.length > 0) uses.push({ file, scripts, dependencies });
+    for (const name of dependenciesOf(manifest).keys()) listed.add(name);
+    if (scripts.length > 0) uses.push({ file, scripts });
   }
   const ask = (args: string[], input = ''): string[] =>
     isCheckout ? fieldsOf(git(root, args, { input, worstStatus: 1 })).map((name) => path.resolve(root, name)) : [];
@@ -71,6 +73,7 @@ export async function findLeftovers(
   const made = packages.flatMap(({ moves }) => moves.flatMap(({ file, isNew }) => (isNew ? `${file}\0` : [])));
   return {
     uses,
+    loaders: [...listed].filter((name) => LOADER.test(name)),
     callers: named(/^(?:vite|vitest|astro)\.config\.[cm]?[jt]s$/).filter(
       (file) => moving.has(path.dirname(file)) && VITES_LOAD_ENV.test(fs.readFileSync(file, 'utf8')),
     ),

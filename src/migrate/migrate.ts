@@ -204,6 +204,7 @@ async function draftSettings(
 async function draftFiles(one: Planned, draft: Draft): Promise<Moved[]> {
   const { expand = [] } = await storedSettings(one.folder, draft.machine);
   const listed = [...expand, ...one.references.expand];
+  const context = await draft.writingIn(one.folder);
   const moved: Moved[] = [];
   for (const move of one.moves) {
     // A name that some file gave must not silently become empty, so a start without it is refused.
@@ -220,6 +221,7 @@ async function draftFiles(one: Planned, draft: Draft): Promise<Moved[]> {
     const result = await draftMove(
       move,
       (typed) => spelt(typed, one.syntax, listed, (name) => !given.has(name)),
+      context,
       draft,
     );
     if (result) moved.push(result);

@@ -112,6 +112,7 @@ export function movesOf(found: DotenvPackage, stored: Source[], sharing: Sharing
 export async function draftMove(
   move: Move,
   spell: (one: Assignment) => string,
+  writing: Context,
   draft: Draft,
 ): Promise<Moved | undefined> {
   const origin = originOf(move.file, thisMachine());
@@ -122,10 +123,8 @@ export async function draftMove(
       path: move.file,
     });
   }
-  const folder = path.dirname(move.file);
-  const isRuled = hasRule(move.file, await draft.writingIn(folder));
+  const isRuled = hasRule(move.file, writing);
   const groups = isRuled || !move.isNew ? undefined : [[parseRecipient('age', await draft.ownRecipient())]];
-  const writing = await draft.writingIn(folder);
   // The report says what can't be opened or loaded.
   const context = { ...writing, warn() {} };
   let file: OpenFile;

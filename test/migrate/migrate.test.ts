@@ -31,7 +31,7 @@ test('each package gets a file for each environment, and production only what is
   expect([app.read('package.json'), fs.readdirSync(app.at('build'))]).toEqual(['{}\n', ['.env']]);
   expect(said).toMatch(/api +development +secrets.development.env, secrets.env +4 of 4\n/);
   expect(said).toMatch(/not set in staging.*\n +HOST, SKIP_LOGIN\n/);
-  expect(said).toMatch(/In api.package.json:\n +"dev".*\n.* dotenv-cli\n.*turbo.json/);
+  expect(said).toMatch(/ dotenv-cli\.\n.*scripts of api.package.json:\n +"dev".*\n.*turbo.json/);
   expect(said).not.toMatch(/sword|hunter2|localhost|\.env\.keys/);
 });
 

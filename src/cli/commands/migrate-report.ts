@@ -96,7 +96,7 @@ function questionLines(report: PackageReport): string[] {
       ...differenceNotes(report, explained),
       ...unexpandedNotes(references),
       [
-        'These keep the backslash before a quote or backslash, as in dotenv. If a tool exported them, import its JSON instead',
+        'These have quotes or backslashes that tools read differently, and are read as dotenv does. If a tool exported them, import its JSON instead',
         [...new Set(ambiguous)],
       ],
       [

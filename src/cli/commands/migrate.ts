@@ -157,17 +157,13 @@ function scriptLine({ name, hasLoader, environment }: Script): string {
     : `"${name}" sets NODE_ENV itself. If you wrap it, use ${run}`;
 }
 
-function leftoverLines({ uses, turboFiles, tracked, ignored }: Leftovers, { packages }: Migration): string[] {
+function leftoverLines({ uses, loaders, turboFiles, tracked, ignored }: Leftovers, { packages }: Migration): string[] {
   const isProved = packages.every(({ proofs }) => proofs.every(({ failure }) => failure?.code !== 'NO_KEY'));
   const hasMoved = packages.some(({ moves }) => moves.some(({ from }) => from.length > 0));
   return [
     ...new Set(packages.flatMap(({ tool }) => ADVICE[tool.name] ?? [])),
-    ...uses.flatMap(({ file, scripts, dependencies }) =>
-      titled(`In ${label(file)}`, [
-        ...scripts.map(scriptLine),
-        ...(dependencies.length > 0 ? [`Import dotsops/register in place of ${inWords(dependencies)}`] : []),
-      ]),
-    ),
+    ...(loaders.length > 0 ? [`Import dotsops/register in place of ${inWords(loaders)}.`] : []),
+    ...uses.flatMap(({ file, scripts }) => titled(`In the scripts of ${label(file)}`, scripts.map(scriptLine))),
     ...turboFiles.flatMap((file) => [
       `In ${label(file)}, add these, or tasks will lack the key and keep results that were made with old secrets:`,
       '  "globalEnv": ["DOTSOPS_ENV", "DOTSOPS_PATH", "NODE_ENV"],',

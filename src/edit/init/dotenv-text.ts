@@ -48,19 +48,23 @@ export function commentsIn(text: string, variables: Map<string, string>): Map<st
 export interface ImportDoubts {
   /** Names whose value ends at a `#` in the middle of a word. */
   cutShort: string[];
-  /** Names with an escape that the tools which export dotenv write, and that the dotenv package leaves in the value. */
+  /** Names whose quotes or escapes mean one thing to the tools that export dotenv, and another to the dotenv package. */
   ambiguous: string[];
   /** Lines that are neither a variable, a part of one, nor a comment. */
   skippedLines: number[];
 }
 
-/** `\"` or `\\` between double quotes, and a shell's two ways to put `'` between single ones. */
-const ESCAPES: Record<string, RegExp> = { '"': /\\["\\]/, "'": /'\\''|'"'"'/ };
+/**
+ * Between double quotes: `\"` or `\\`, or a bare quote beside `\n`, as in the JSON that Vercel writes. Between single ones:
+ * a shell's two ways to put in another.
+ */
+const ESCAPES: Record<string, RegExp> = { '"': /\\["\\]|^(?=.*")(?=.*\n)/s, "'": /'\\''|'"'"'/ };
 
 export function importDoubts(text: string): ImportDoubts {
   const assignments = new Map(assignmentsIn(text).map((one) => [one.name, one]));
   const laterLines = new Set([...assignments.values()].flatMap(({ value }) => value.split('\n').slice(1, -1)));
   const cutShort = new Set<string>();
+  const ambiguous = new Set<string>();
   const skippedLines: number[] = [];
   let openQuote: string | undefined;
   for (const [index, line] of linesIn(text).entries()) {
@@ -77,12 +81,14 @@ export function importDoubts(text: string): ImportDoubts {
     const typed = line.trimStart().slice(start.length);
     if (typed.trimStart().startsWith(`${value}#`) && (value !== '' || typed.startsWith('#'))) cutShort.add(name);
     const quote = /^\s*(["'`])/.exec(typed)?.[1];
+    // A quote inside the value has ended it, and a "#" has made a comment of the rest.
+    const rest = typed.trim().slice(value.length + 1);
+    if (quote && typed.trim().startsWith(quote + value) && rest.startsWith(`${quote}#`) && rest.endsWith(quote))
+      ambiguous.add(name);
     if (quote && value.includes('\n') && !typed.trim().slice(1).replaceAll(`\\${quote}`, '').includes(quote)) {
       openQuote = quote;
     }
   }
-  const ambiguous = [...assignments.values()].flatMap(({ name, value, quote }) =>
-    ESCAPES[quote]?.test(value) ? name : [],
-  );
-  return { cutShort: [...cutShort], ambiguous, skippedLines };
+  for (const { name, value, quote } of assignments.values()) if (ESCAPES[quote]?.test(value)) ambiguous.add(name);
+  return { cutShort: [...cutShort], ambiguous: [...ambiguous], skippedLines };
 }

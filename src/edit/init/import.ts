@@ -89,7 +89,7 @@ export async function readImported(
   }
   if (doubts?.ambiguous.length) {
     throw new DotsopsError('INVALID_VALUE', {
-      problem: `${label} has an escaped quote or backslash, which tools read differently, in ${someNames(doubts.ambiguous)}`,
+      problem: `${label} has quotes or backslashes that tools read differently, in ${someNames(doubts.ambiguous)}`,
       remedy:
         'Nothing was imported. If a tool wrote it, import its JSON instead. If not, put each value between backticks, as it is meant to load.',
       path: file,
