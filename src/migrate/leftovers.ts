@@ -77,7 +77,8 @@ export async function findLeftovers(
     callers: named(/^(?:vite|vitest|astro)\.config\.[cm]?[jt]s$/).filter(
       (file) => moving.has(path.dirname(file)) && VITES_LOAD_ENV.test(fs.readFileSync(file, 'utf8')),
     ),
-    turboFiles: named(/^turbo\.jsonc?$/),
+    // The recipe goes in the root's, which a package's own extends.
+    turboFiles: named(/^turbo\.jsonc?$/).filter((file) => !fs.readFileSync(file, 'utf8').match(/"extends"|DOTSOPS_/)),
     tracked: plaintexts.map((file) => file.path).filter((file) => inGit.has(file)),
     ignored: ask(['check-ignore', '-z', '--stdin'], made.join('')),
   };

@@ -5,16 +5,16 @@ import { pipeFromDotenvx } from '../edit/init/import';
 import { encryptedFilesIn, planReferences, type References, type Syntax, spelt } from '../edit/init/references';
 import { firstList, planSettings, type SettingsChange, storedSettings } from '../edit/init/settings';
 import { ensureOwnKey } from '../edit/keys/own-key';
-import { hiddenFolderNote } from '../edit/variables/extended';
 import { asShellWord, DotsopsError, printable, shown } from '../errors';
 import type { Context, Settings } from '../load/settings';
 import { nearestClause } from '../nearest';
 import { ancestry } from '../platform/paths';
 import { replaceFiles } from '../platform/replace';
-import { environmentOf, isLocalName, isNamedAsSecrets } from '../project/file-names';
+import { environmentOf } from '../project/file-names';
+import { readCheckout } from '../repository/checkout';
 import { pathsIn, type Repository } from '../repository/files';
 import type { Source } from '../sources/source';
-import { runAsync } from '../task';
+import { runAsync, runSync } from '../task';
 import { Draft } from './draft';
 import {
   assignmentsOf,
@@ -50,8 +50,10 @@ interface Planned extends DotenvPackage {
   environments: string[];
   /** Those that are added to a list which the user wrote. */
   unlisted: string[];
-  /** What to say if the package's first files hide those of a folder above it. */
-  aboutFolderAbove: string[];
+  /** A folder above whose encrypted files it finds today, and that its first files would hide. */
+  hidden: string | undefined;
+  /** Folders inside it with only general files, which inherit its first list and then need production's file. */
+  stranded: string[];
 }
 
 export interface PackageReport extends Planned {
@@ -85,12 +87,13 @@ export async function planMigration(
   const paths = pathsIn(repository);
   const found = await findPackages(paths);
   checkShared(options.sharing, found);
+  const draft = new Draft(context);
   const stock: Stock = { found: new Map(found.map((one) => [one.folder, one])), stored: new Map() };
-  for (const folder of new Set(found.length > 0 ? paths.filter(isNamedAsSecrets).map(path.dirname) : [])) {
-    const sources = (await encryptedFilesIn(folder)).filter(({ address }) => !isLocalName(address));
+  const members = found.length > 0 ? (await runAsync(readCheckout(context))).members : [];
+  for (const folder of new Set([...found, ...members].map((one) => one.folder))) {
+    const sources = runSync(encryptedFilesIn(folder, await draft.writingIn(folder)));
     if (sources.length > 0) stock.stored.set(folder, sources);
   }
-  const draft = new Draft(context);
   // All settings come first, since they say how a value is spelt, and a package may extend one that comes after it.
   const planned: Planned[] = [];
   for (const one of found) {
@@ -159,7 +162,7 @@ async function draftSettings(
   const own = one.files
     .filter((file) => !isSharedLink(file, one))
     .flatMap(({ content }) => content?.dotenv.assignments ?? []);
-  const references = await planReferences(own, syntax, current, async () => affected, context);
+  const references = await planReferences(own, syntax, current, affected, context);
 
   const existing = stored.get(folder) ?? [];
   const needed = [
@@ -197,7 +200,11 @@ async function draftSettings(
     settings,
     environments: [...new Set([...usual, ...moves.flatMap(({ environment }) => environment ?? []), ...linked])],
     unlisted: isWritten ? (settings.added.environments ?? []) : [],
-    aboutFolderAbove: isFirst ? await runAsync(hiddenFolderNote(folder, draft.machine)) : [],
+    hidden: isFirst && !current.folders ? ancestry(folder).find((other) => stored.has(other)) : undefined,
+    stranded: [...stored].flatMap(([other, sources]) => {
+      const isInside = other !== folder && ancestry(other).includes(folder) && !found.has(other);
+      return isInside && !current.environments && sources.every(({ role }) => role === 'general') ? other : [];
+    }),
   };
 }
 

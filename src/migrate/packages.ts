@@ -5,7 +5,7 @@ import { readIfThere } from '../edit/file/open';
 import { type ImportedDotenv, importedDotenv } from '../edit/init/import';
 import { type PlaintextName, parsePlaintextName } from '../edit/init/plaintext-names';
 import { type PackageFile, readPackageFile } from '../edit/init/settings';
-import { type Tool, textsUnder, toolOf } from '../edit/init/tools';
+import { manifestIn, type Tool, textsUnder, toolOf } from '../edit/init/tools';
 import { blame } from '../errors';
 import { plaintextIn } from '../load/documents';
 import { ancestry } from '../platform/paths';
@@ -20,7 +20,7 @@ export interface Plaintext extends PlaintextName {
   target: string | undefined;
 }
 
-/** A folder with dotenv files. Nearly always it has a package.json. */
+/** A folder with dotenv files, or whose scripts load another's. Nearly always it has a package.json. */
 export interface DotenvPackage {
   folder: string;
   manifest: PackageFile | undefined;
@@ -44,7 +44,7 @@ export async function findPackages(paths: string[]): Promise<DotenvPackage[]> {
     byFolder.set(path.dirname(file), [...(byFolder.get(path.dirname(file)) ?? []), [file, named, content]]);
   }
   const packages: DotenvPackage[] = [];
-  for (const folder of [...byFolder.keys()].sort()) {
+  for (const folder of byFolder.keys()) {
     const found = byFolder.get(folder) ?? [];
     const tool = await toolOf(
       folder,
@@ -58,11 +58,23 @@ export async function findPackages(paths: string[]): Promise<DotenvPackage[]> {
     packages.push({ folder, manifest: await readPackageFile(folder), tool, files, borrowed: [], shares: [] });
   }
   const originals = new Map(
-    packages.flatMap(({ files }) =>
-      files.flatMap((file) => (isMoved(file) && !file.target ? [[file.path, file]] : [])),
-    ),
+    packages.flatMap(({ files }) => files.flatMap((file) => (file.content && !file.target ? [[file.path, file]] : []))),
   );
-  return packages.map((one) => withShared(one, originals));
+  for (const file of originals.size > 0 ? paths : []) {
+    const folder = path.dirname(file);
+    const manifest = path.basename(file) === 'package.json' && !byFolder.has(folder) && (await manifestIn(folder));
+    const [borrowed] = manifest ? borrowedBy(folder, manifest, originals) : [];
+    if (manifest && borrowed?.content)
+      packages.push({ folder, manifest, tool: borrowed.content.dotenv.tool, files: [], borrowed: [], shares: [] });
+  }
+  return packages.map((one) => withShared(one, originals)).sort((left, right) => (left.folder < right.folder ? -1 : 1));
+}
+
+/** In the order in which the scripts name them, which is that of rank. An environment's file has a script of its own. */
+function borrowedBy(folder: string, manifest: PackageFile | undefined, originals: Map<string, Plaintext>): Plaintext[] {
+  const named = textsUnder(manifest, 'scripts').flatMap(([, line]) => line.match(/\.\.\/[\w./-]*\.env[\w.-]*/g) ?? []);
+  const files = [...new Set(named)].flatMap((file) => originals.get(path.resolve(folder, file)) ?? []);
+  return [...files.filter((file) => file.environment), ...files.filter((file) => !file.environment)];
 }
 
 function read({ bytes, origin }: Content, tool: Tool): ImportedDotenv {
@@ -77,10 +89,14 @@ function withShared(one: DotenvPackage, originals: Map<string, Plaintext>): Dote
   const { folder, manifest, files } = one;
   // A package inherits from the folders above it, so extending one inside it would lead in a circle.
   const isOutside = (file: string): boolean => !ancestry(file).includes(folder);
-  const named = textsUnder(manifest, 'scripts').flatMap(([, line]) => line.match(/\.\.\/[\w./-]*\.env[\w.-]*/g) ?? []);
-  const borrowed = [...new Set(named)].flatMap((file) => originals.get(path.resolve(folder, file)) ?? []);
-  const linked = files.flatMap(({ path: file, target }) =>
-    target && originals.has(target) && path.basename(target) === path.basename(file) ? target : [],
+  const borrowed = borrowedBy(folder, manifest, originals);
+  const linked = files.flatMap((file) =>
+    file.target &&
+    isMoved(file) &&
+    originals.has(file.target) &&
+    path.basename(file.target) === path.basename(file.path)
+      ? file.target
+      : [],
   );
   const shared = [...linked, ...borrowed.map((file) => file.path)].filter(isOutside);
   return { ...one, borrowed, shares: [...new Set(shared.map((file) => path.dirname(file)))] };
@@ -106,7 +122,7 @@ export function filesReadBy({ tool, files, borrowed }: DotenvPackage, environmen
 
 /** Whether the app read a local file in some environment. */
 export function readsLocal(one: DotenvPackage): boolean {
-  return one.files.some(
+  return [...one.files, ...one.borrowed].some(
     (file) => file.kind === 'local' && filesReadBy(one, file.environment ?? 'development').includes(file),
   );
 }

@@ -89,10 +89,17 @@ export async function prove(subject: Subject, environment: string, draft: Draft)
     .flatMap((other) => (shares.includes(other.folder) ? [] : filesReadBy(other, environment)))
     .filter((file) => isMoved(file) || proof.files.includes(file.path));
   const parsed = (file: Plaintext): Assignment[] =>
-    parsedBy(tool, file.content?.dotenv.text ?? '').map((one) =>
+    parsedBy(file.content?.dotenv.tool ?? tool, file.content?.dotenv.text ?? '').map((one) =>
       isSealed(one) && isMoved(file) ? { ...one, value: now(one.name)?.value ?? '', isLiteral: true } : one,
     );
-  const before = loadedBy(tool, [...own, ...inherited].map(parsed));
+  // A script's loader has set these before the package's own begins.
+  const borrowed = own.filter((file) => subject.borrowed.includes(file));
+  const set = loadedBy(borrowed[0]?.content?.dotenv.tool ?? tool, borrowed.map(parsed));
+  const files = [...own.slice(borrowed.length), ...inherited].map(parsed);
+  const before = new Map([
+    ...loadedBy(tool, [[...set].map(([name, value = '']) => ({ name, value, isLiteral: true })), ...files]),
+    ...set,
+  ]);
   const winners = new Map(
     own
       .toReversed()
@@ -118,8 +125,10 @@ export async function prove(subject: Subject, environment: string, draft: Draft)
   }
   // A name that only an encrypted file has was stored on purpose.
   const moved = [subject, ...subject.extended].map((one) => ({ ...one, files: one.files.filter(isMoved) }));
-  for (const name of namesIn(moved)) {
-    if (!winners.has(name) && !before.has(name) && now(name)) proof.differences.push([name, 'gained']);
+  const inPlaintext = namesIn(moved);
+  for (const { name, source } of loaded.values()) {
+    const isFromMove = inPlaintext.has(name) || source.role === 'local';
+    if (isFromMove && !winners.has(name) && !before.has(name)) proof.differences.push([name, 'gained']);
   }
   return proof;
 }

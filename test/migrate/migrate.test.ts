@@ -70,7 +70,7 @@ test('a dry run makes not even a key, and a second run changes nothing', () => {
 test.each<[string, Record<string, string | Buffer>, string[], string]>([
   ['a file that is not UTF-8', { 'z/.env': Buffer.from('A=\xe9\n', 'latin1') }, [], 'UTF-8'],
   ["dotenvx's ciphertext", { '.env.production': `A=encrypted:${'B'.repeat(40)}\n` }, [], 'dotenvx decrypt'],
-  ['a broken package.json', { 'z/.env': 'A=1\n', 'z/package.json': '{' }, [], 'package.json is not a JSON object'],
+  ['a broken package.json', { 'z/.env': 'A=1\n', 'z/package.json': '{' }, [], 'package.json'],
   ['a plaintext under the new name', { 'secrets.development.env': 'A=2\n' }, [], 'migrate needs that name'],
   ['a plaintext that stops the loader', { 'secrets.yaml': 'A: 2\n' }, [], 'NOT_ENCRYPTED'],
   ['a "path" setting', { 'package.json': '{"dotsops":{"path":"a.env"}}' }, [], 'would not be found'],
@@ -130,7 +130,8 @@ test('an environment that the list lacks is a question, and so are settings that
 test("a package whose first files hide the root's is told how to keep them, and no extends is set", () => {
   const app = checkout({ 'api/package.json': '{}', 'api/.env': 'B=2\n', 'api/.env.production': 'B=3\n' });
   app.encrypt('secrets.env', 'A=1\n');
-  expect(app.migrate()).toMatch(/no longer found.*\n.*"extends": "\.\."/);
+  expect(app.asks()).toMatch(/no longer found.*"extends": "\.\."/);
+  app.migrate('--yes');
   expect(app.valuesIn('development', 'api')).toEqual({ B: '2' });
 });
 
@@ -143,7 +144,7 @@ test("references to the root's .env are filled in by following the report, with 
     'api/.env': 'URL=pg://u:${PASS}@dev\nWORD=pa$sword\n',
     'api/.env.production': 'URL=pg://u:$PASS@db\nWORD=x\n',
   });
-  expect(app.asks()).toMatch(/URL in secrets.production.env\n +A folder above has it. Add "extends": "\.\." /);
+  expect(app.asks()).toMatch(/URL in secrets.production.env\n +A folder above has it, so add "extends": "\.\." /);
 
   app.write('api/package.json', JSON.stringify({ dotsops: { extends: '..' } }));
   const second = app.migrate('--yes');

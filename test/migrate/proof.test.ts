@@ -125,6 +125,18 @@ test("a link to the root's .env, and a script that reads it, share one copy", ()
   ]);
 });
 
+test("a package that only reads the root's files is compared too, in its script's order", () => {
+  const scripts = { dev: 'dotenv -e ../.env -e ../.env.local -- next dev' };
+  const app = checkout({ '.env': 'A=1\n', '.env.local': 'A=2\n', 'web/package.json': JSON.stringify({ scripts }) });
+  expect(app.asks()).toMatch(/In web\n +In development.*another value.*\n +A\n/);
+});
+
+test("a package that the root's first list would stop in production is a question", () => {
+  const app = checkout({ '.env': 'A=1\n', 'job/package.json': '{}' });
+  app.encrypt('job/secrets.env', 'B=1\n');
+  expect(app.asks()).toMatch(/only a general file.*\n +job\n/);
+});
+
 test('a link that nothing can stand in for is a question', () => {
   const app = checkout({ 'config/shared.txt': 'A=1\n' });
   fs.symlinkSync('config/shared.txt', app.at('.env'));

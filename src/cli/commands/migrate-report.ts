@@ -109,6 +109,17 @@ function questionLines(report: PackageReport): string[] {
         copies.map((file) => path.basename(file.path)),
       ],
     ]),
+    ...linesOf([
+      [
+        "These folders have only a general file. They inherit the list of environments, and then need production's file too",
+        report.stranded.map(label),
+      ],
+    ]),
+    ...(report.hidden === undefined
+      ? []
+      : [
+          `The encrypted files in a folder above are no longer found from here. To keep them, ${extendsAdvice(report, report.hidden)}`,
+        ]),
     ...(isAllLocal(report) ? onlyLocalLines(report) : []),
     ...(settings && !settings.replacement && (expand || local)
       ? [...settingsLines(settings), 'The table holds only once they are there.']
@@ -145,7 +156,6 @@ function noteLines(report: PackageReport): string[] {
       ],
     ]),
     ...(isAllLocal(report) ? [] : onlyLocalLines(report)),
-    ...report.aboutFolderAbove,
   ];
 }
 
@@ -165,6 +175,11 @@ function onlyLocalLines({ proofs, files }: PackageReport): string[] {
   });
 }
 
+function extendsAdvice({ folder }: PackageReport, other: string): string {
+  const relative = path.relative(folder, other).replaceAll(path.sep, '/');
+  return `add "extends": "${relative}" under "dotsops" in package.json, and run migrate again.`;
+}
+
 function failureLines(report: PackageReport): string[] {
   const failed = (code: string): [string, DotsopsError][] =>
     report.proofs.flatMap(({ environment, failure }) => (failure?.code === code ? [[environment, failure]] : []));
@@ -176,13 +191,12 @@ function failureLines(report: PackageReport): string[] {
     referencesIn(value).filter((name) => !own.has(name)),
   );
   const holder = report.above.find((other) => wanted.some((name) => namesIn([other]).has(name)));
-  const relative = holder && path.relative(report.folder, holder.folder).replaceAll(path.sep, '/');
   return [
     ...closed,
     `${inWords(unfilled.map(([name]) => name))} will not start, since these refer to a name that is not set:`,
     ...new Set(unfilled.flatMap(([, { details = [] }]) => details.map((detail) => `  ${detail}`))),
-    relative
-      ? `A folder above has it. Add "extends": "${relative}" under "dotsops" in package.json, and run migrate again.`
+    holder
+      ? `A folder above has it, so ${extendsAdvice(report, holder.folder)}`
       : 'If .env has it, run again with --shared NAME. If not, store it afterwards with dotsops set NAME --env ENV.',
   ];
 }

@@ -2,6 +2,7 @@
 import path from 'node:path';
 import tty from 'node:tty';
 import { asShellWord, DotsopsError, shellLine } from '../../errors';
+import { TURBO_RECIPE } from '../../inspect/turbo';
 import { listed, withoutRepeats } from '../../keys/recipients';
 import { findLeftovers, type Leftovers, type Script } from '../../migrate/leftovers';
 import { applyMigration, type Migration, planMigration } from '../../migrate/migrate';
@@ -166,9 +167,9 @@ function leftoverLines({ uses, loaders, turboFiles, tracked, ignored }: Leftover
     ...uses.flatMap(({ file, scripts }) => titled(`In the scripts of ${label(file)}`, scripts.map(scriptLine))),
     ...turboFiles.flatMap((file) => [
       `In ${label(file)}, add these, or tasks will lack the key and keep results that were made with old secrets:`,
-      '  "globalEnv": ["DOTSOPS_ENV", "DOTSOPS_PATH", "NODE_ENV"],',
-      '  "globalPassThroughEnv": ["SOPS_*", "DOTSOPS_*"],',
-      '  "globalDependencies": ["**/secrets*.env"]',
+      Object.entries(TURBO_RECIPE)
+        .map(([name, items]) => `  "${name}": ${JSON.stringify(items)}`)
+        .join(',\n  '),
     ]),
     ...(ignored.length > 0 ? ['git ignores the new files. Add this line to .gitignore: !secrets*.env'] : []),
     ...linesOf([['git tracks these plaintext files. Change any secret that they hold', tracked.map(label)]]),

@@ -211,7 +211,7 @@ export async function withReferences(
   const { tool, text, assignments } = imported.dotenv;
   const syntax = { tool: expands ? tool : undefined, defined: new Set(imported.variables.keys()) };
   const settings = await storedSettings(folder);
-  const stored = async (): Promise<Source[]> => [...sources, ...(await encryptedFilesIn(folder))];
+  const stored = [...sources, ...(await runAsync(encryptedFilesIn(folder, context)))];
   const references = await planReferences(assignments, syntax, settings, stored, context);
   const listed = [...(settings.expand ?? []), ...references.expand];
   const before = loadedBy(tool, [parsedBy(tool, text)]);

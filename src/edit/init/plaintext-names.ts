@@ -1,5 +1,5 @@
 /** What a plaintext dotenv file is for, by the names that Next.js, Vite, NestJS and dotenv-flow give them. */
-import { isNamedAsSecrets } from '../../project/file-names';
+import { isTemplateName } from '../../project/file-names';
 
 export interface PlaintextName {
   /**
@@ -16,12 +16,11 @@ const NO_ENVIRONMENT =
 
 /** Undefined for a name that is no dotenv file's. */
 export function parsePlaintextName(name: string): PlaintextName | undefined {
-  const isTemplate = (word: string): boolean => /^[\w-]+$/.test(word) && !isNamedAsSecrets(`.env.${word}`);
   if (name === '.env.defaults') return { kind: 'defaults', environment: undefined };
   // These hold the keys and state of dotenvx and dotenv-vault, and nothing of the app's.
   if (/^\.env\.(?:keys|vault|me)$/.test(name)) return undefined;
   if (!/^\.env(?:\.|$)|\.env$/.test(name) || name.startsWith('secrets.')) return undefined;
-  if (name.split('.').some(isTemplate)) return { kind: 'template', environment: undefined };
+  if (name.split('.').some((word) => isTemplateName(word))) return { kind: 'template', environment: undefined };
   const [usual, environment, local] = /^\.env(?:\.([\w-]+))??(\.local)?$/.exec(name) ?? [];
   if (usual && !NO_ENVIRONMENT.test(environment ?? '')) return { kind: local ? 'local' : 'usual', environment };
   // NestJS documents .development.env.

@@ -1,16 +1,13 @@
 /** Which imported values are templates, the settings that they need, and how each value is spelt to load as it did. */
-import fs from 'node:fs';
-import path from 'node:path';
 import { expected } from '../../errors';
 import { layersOf } from '../../load/pipeline';
 import { isPublic } from '../../load/public';
 import type { Context, Settings } from '../../load/settings';
 import { parseTemplate, referencesIn } from '../../load/template';
-import { isNamedAsSecrets, roleOf } from '../../project/file-names';
+import { isTemplateName } from '../../project/file-names';
+import { folderAt, packageOf, standingOf } from '../../project/package';
 import type { Source } from '../../sources/source';
-import { sourceOf, storeOf } from '../../sources/stores';
-import { runAsync } from '../../task';
-import { readExisting } from '../file/open';
+import { runAsync, type Task } from '../../task';
 import { type Assignment, hasCommand, withPlainDollars } from './expansions';
 import type { Tool } from './tools';
 
@@ -40,12 +37,12 @@ export function isTemplate({ name, value, isLiteral }: Assignment, { tool, defin
   return braces.test(value) || referencesIn(value).some((target) => target === name || defined.has(target));
 }
 
-/** `stored` gives the encrypted files that a name in `expand` would also apply to. */
+/** `stored` are the encrypted files that a name in `expand` would also apply to. */
 export async function planReferences(
   assignments: Assignment[],
   syntax: Syntax,
   { expand: listed = [], public: shown = [] }: Settings,
-  stored: () => Promise<Source[]>,
+  stored: Source[],
   context: Context,
 ): Promise<References> {
   const targets = new Map<string, string[]>();
@@ -56,7 +53,7 @@ export async function planReferences(
 
   const candidates = [...targets.keys()].filter((name) => !listed.includes(name));
   const circular = candidates.filter((name) => reachedFrom([name], targets).has(name));
-  const held = candidates.length > 0 ? await storedValues(await stored(), context) : [];
+  const held = candidates.length > 0 ? await storedValues(stored, context) : [];
   const texts = new Set(held.flatMap((one) => (isMistakable(one.value) && !isTemplate(one, syntax) ? one.name : [])));
   const wouldChange = candidates.filter((name) => texts.has(name));
   for (const name of [...circular, ...wouldChange]) targets.delete(name);
@@ -123,13 +120,16 @@ async function storedValues(sources: Source[], context: Context): Promise<Assign
   return values;
 }
 
-/** Those with discovery's names, for any environment. */
-export async function encryptedFilesIn(folder: string): Promise<Source[]> {
+/** The folder's own, of any environment. */
+export function* encryptedFilesIn(path: string, context: Context): Task<Source[]> {
+  const one = packageOf(context);
+  const folder = yield* folderAt(path, one);
   const sources: Source[] = [];
-  for (const name of (fs.existsSync(folder) ? fs.readdirSync(folder) : []).filter(isNamedAsSecrets).sort()) {
-    const file = path.join(folder, name);
-    const content = fs.statSync(file, { throwIfNoEntry: false })?.isFile() ? await readExisting(file) : undefined;
-    if (content && storeOf(content)) sources.push(sourceOf(content, roleOf(file)));
+  for (const file of folder.files) {
+    if (isTemplateName(file.environment, context.settings.environments)) continue;
+    const standing = yield* standingOf(file, folder, one);
+    if (standing.is === 'broken') throw standing.fault;
+    if (standing.is === 'encrypted') sources.push(standing.source);
   }
   return sources;
 }

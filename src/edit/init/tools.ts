@@ -41,7 +41,9 @@ export interface Tool {
 
 /** What a package shows of its loader. */
 interface Signs {
-  /** As a dependency, in a script, or by a file such as vite.config.ts. */
+  /** In a script, or by a file such as vite.config.ts. */
+  runs(...names: string[]): boolean;
+  /** The same, or as a dependency. */
   uses(...names: string[]): boolean;
   /** Of the one that is installed, or else listed. NaN if that is not known. */
   major(name: string): number;
@@ -89,6 +91,11 @@ const ON_VITE = [
   '@builder.io/qwik-city',
 ];
 
+/** A workspace's root may list Vite only for its packages, and load its own files in a script. */
+function isOnVite({ uses, runs }: Signs): boolean {
+  return runs(...ON_VITE) || (uses(...ON_VITE) && !runs('dotenv', 'dotenvx'));
+}
+
 const VITE = {
   name: 'Vite',
   order: viteOrder,
@@ -126,8 +133,8 @@ const TOOLS: Row[] = [
   },
   // It builds with Vite, but reads .env by itself.
   { ...ANY_DOTENV_EXPAND, name: 'Nuxt', runsCommands: false, isUsed: ({ uses }) => uses('nuxt') },
-  { ...VITE, isUsed: ({ uses, major }) => uses(...ON_VITE) && major('vite') < 8 },
-  { ...VITE, parse: parseAsNode, isUsed: ({ uses }) => uses(...ON_VITE) },
+  { ...VITE, isUsed: (signs) => isOnVite(signs) && signs.major('vite') < 8 },
+  { ...VITE, parse: parseAsNode, isUsed: isOnVite },
   { ...DOTENVX, isUsed: ({ uses }) => uses('@dotenvx/dotenvx', 'dotenvx') },
   {
     ...FLOW,
@@ -196,6 +203,12 @@ export async function toolOf(folder: string, texts: string[]): Promise<Tool> {
   const { order } = tool;
   const isLocal = (name: string): boolean => name.endsWith('.local');
   const namesLocal = (): boolean => own.mentions(/\.env\b.{0,60}\.local\b|--convention|\bdotenv\b.* -c\b/);
+  // Of the files that such a command names, the first wins.
+  if (/ -[ef] \.env -[ef] \.env\.local\b/.test(own.scripts))
+    return {
+      ...tool,
+      order: (environment) => [...order(environment).filter((name) => name !== '.env.local'), '.env.local'],
+    };
   const hasLocal = fs.readdirSync(folder).some(isLocal) && namesLocal();
   return hasLocal ? tool : { ...tool, order: (environment) => order(environment).filter((name) => !isLocal(name)) };
 }
@@ -242,9 +255,12 @@ async function signsIn(folder: string): Promise<Signs> {
     .join('\n');
   const programs = scripts.split(/&&|[|;\n]|\s--\s/).map((command) => command.trim().split(' ')[0]);
   const configured = fs.readdirSync(folder).map((name) => /^(\w+)\.config\.[cm]?[jt]s$/.exec(name)?.[1]);
+  const runs = (...names: string[]): boolean =>
+    names.some((name) => programs.includes(name) || configured.includes(name));
   return {
     scripts,
-    uses: (...names) => names.some((name) => listed.has(name) || programs.includes(name) || configured.includes(name)),
+    runs,
+    uses: (...names) => runs(...names) || names.some((name) => listed.has(name)),
     major: (name) => Number(/^[\^~=v]?(\d+)/.exec(installedVersion(name, folder) ?? listed.get(name) ?? '')?.[1]),
     mentions: (pattern) => pattern.test(scripts) || isInCode(folder, pattern),
   };
