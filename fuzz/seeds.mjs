@@ -77,4 +77,12 @@ export const SEEDS = {
   references: () => ['p@ss\npg://u:${A|url}@${Z:-${C}}/\\$x\nhost\n$B$B', '${B}\n${A}'],
   record: records,
   proposal: proposals,
+  decoder: () => [
+    `a'ä%\n"a\\'\\xE4%25-secret-" a'\\''%C3%A4&percnt;-secret- word %20word a%26%2339%3B\\u00e4%-sec`,
+    `ab\n\x1b[32ma\x1b[39m\x1b[31mx\x1b[39mb-secret- ${'Aa'.repeat(30)}YWIt\r\n  c2VjcmV0LQ== \\ud83d\\ude00 \\141b-secret-`,
+  ],
+  secretParts: () => [
+    'pg://app:Zq8%2Fwalnut@db/Hk3fpLm2Zr8Vw4Ty?sig=Zq8-walnut;Key="a b"\\nsecond-line',
+    btoa('{"key":["app:Zq8-walnut@tcp(db)/shop"]}'),
+  ],
 };

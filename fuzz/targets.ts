@@ -11,6 +11,10 @@ import { parseIni } from '../src/formats/ini/sections';
 import { parseJsonValue } from '../src/formats/json';
 import { parseFullYaml } from '../src/formats/yaml/full';
 import { parsePlainYaml } from '../src/formats/yaml/read';
+import { decoded } from '../src/leaks/decoder';
+import { newMatcher } from '../src/leaks/matcher';
+import { partsOf } from '../src/leaks/parts';
+import { joined, newSplitter, redactBytes } from '../src/leaks/redactor';
 import { readHistory, secretVariables } from '../src/load/earlier-loads';
 import { RECORD_VARIABLE } from '../src/load/record';
 import { thisMachine } from '../src/platform/machine';
@@ -115,4 +119,35 @@ export function proposal(input: Buffer): void {
     const { target } = claimIn(sopsFileOf(input.toString())?.documents ?? [], file);
     ok(target.startsWith(homeOf(file) + path.sep));
   });
+}
+
+/** The first line is a secret, and the rest is output. No cut changes the result, and no text hides the secret after it. */
+export function decoder(input: Buffer): void {
+  const end = input.indexOf('\n') + 1;
+  const text = `${input.toString('utf8', 0, Math.min(end, 24)).trim()}-secret-`;
+  const matcher = newMatcher([
+    { name: 'A', text },
+    ...(input.length % 2 ? [{ name: 'B', text: 'word', isWord: true }] : []),
+  ]);
+  const output = input.subarray(end);
+  const splitter = newSplitter(() => matcher);
+  const size = 1 + (input.length % 7);
+  const pieces = Array.from({ length: Math.ceil(output.length / size) }, (_, at) =>
+    splitter.push(output.subarray(at * size, (at + 1) * size)),
+  );
+  deepStrictEqual(joined([...pieces.flat(), ...splitter.flush()]), redactBytes(output, matcher));
+  for (const spelt of [
+    text,
+    JSON.stringify(text).slice(1, -1),
+    encodeURIComponent(JSON.stringify(text).slice(1, -1)),
+  ]) {
+    const whole = Buffer.concat([output, Buffer.from(spelt)]);
+    ok(matcher.search(whole).matches.some((match) => match.end === whole.length));
+  }
+  decoded(output.toString());
+}
+
+export function secretParts(input: Buffer): void {
+  const [whole = input.toString().trim()] = partsOf(input.toString());
+  deepStrictEqual(whole, input.toString().trim());
 }

@@ -6,6 +6,7 @@ import { toHex } from '../bytes';
 import { randomBytes } from '../crypto/node';
 import { DotsopsError, systemCode } from '../errors';
 import type { Secret } from '../leaks/matcher';
+import { withoutPublished } from '../leaks/published';
 import { writeFailed } from '../platform/replace';
 
 /** The runner refuses NODE_OPTIONS, and puts its own variables back without a word. GITHUB_TOKEN is not among them. */
@@ -36,7 +37,9 @@ export function githubBlock(name: string, value: string): string {
 
 /** The runner masks its log line by line. A line such as `}` is left out, or the log would lose every brace. */
 export function githubMasks(secrets: Secret[]): string {
-  const lines = secrets.flatMap(({ text }) => text.split(/[\r\n]+/).map((line) => line.trim()));
+  const lines = withoutPublished(secrets, process.cwd()).flatMap(({ text }) =>
+    text.split(/[\r\n]+/).map((line) => line.trim()),
+  );
   const masks = new Set(lines.filter((line) => line.length > 3));
   return [...masks].map((line) => `::add-mask::${line.replaceAll('%', '%25')}\n`).join('');
 }

@@ -16,7 +16,8 @@ export interface Secret {
   text: string;
   /** The file that it came from, where that is worth saying. */
   from?: string | undefined;
-  isPart?: boolean | undefined;
+  /** The whole value, if this is only a part. */
+  partOf?: string | undefined;
   /** Too short or common to be evidence in a file. It is only kept out of output, and only as a whole word. */
   isWord?: boolean | undefined;
   /** It came from a file that only development or tests load. */

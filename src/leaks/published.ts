@@ -8,20 +8,26 @@ import type { Secret } from './forms';
 
 /** Only `HEAD` counts, so that a secret which is pasted into a template is found before it is committed. */
 export function withoutPublished(secrets: Secret[], folder: string): Secret[] {
-  const text = secrets.some(({ isForDevelopment }) => isForDevelopment) ? templatesInHead(folder) : '';
-  if (text === '') return secrets;
-  const published = `${text}\0${decoded(text)}`;
-  let isWholePublished = false;
-  // A value's parts follow it.
-  return secrets.filter((secret) => {
-    const stands = secret.isForDevelopment === true && published.includes(secret.text);
-    if (!secret.isPart) isWholePublished = stands;
-    return !stands && !(isWholePublished && secret.isForDevelopment);
-  });
+  if (!secrets.some(({ isForDevelopment }) => isForDevelopment)) return secrets;
+  const published = templatesInHead(folder);
+  const stands = (text: string | undefined): boolean => text !== undefined && published.includes(text);
+  return secrets.filter(
+    ({ isForDevelopment, text, partOf }) => !(isForDevelopment && (stands(text) || stands(partOf))),
+  );
 }
 
-/** Empty without git, a checkout or a commit. */
+/** As they stand, and with their escapes undone. Empty without git, a checkout or a commit. */
 function templatesInHead(folder: string): string {
+  try {
+    const text = readTemplates(folder);
+    return `${text}\0${decoded(text)}`;
+  } catch {
+    // The runtime's permissions may forbid starting git.
+    return '';
+  }
+}
+
+function readTemplates(folder: string): string {
   const listing = tryGit(folder, ['ls-tree', '-r', '-z', '--full-tree', 'HEAD'])?.stdout ?? Buffer.alloc(0);
   const ids = fieldsOf(listing).flatMap((entry) => {
     const [, id, file] = /^100\d+ blob (\w+)\t(.*(?:env|secrets).*)$/is.exec(entry) ?? [];

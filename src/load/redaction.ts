@@ -1,12 +1,13 @@
 /** The secrets that this process knows of, from its own loads and from the record of its parents'. */
 
+import { ageKeyOf } from '../keys/withheld';
 import { type Matcher, newMatcher, type Secret } from '../leaks/matcher';
 import { redactOwnOutput } from '../leaks/own-output';
 import { redactText } from '../leaks/redactor';
 import type { Machine, Variables } from '../platform/machine';
 import { secretVariables } from './earlier-loads';
 import { isPartOfRecord, LOADED_VALUES, RECORD_VARIABLE } from './record';
-import { keySecrets, secretsIn } from './secrets';
+import { keySecrets, secretsIn, withoutHarmless } from './secrets';
 import type { Context } from './settings';
 
 /** An app may hold a bundled copy of dotsops beside the preloaded one. The first to redact takes the others' secrets. */
@@ -21,10 +22,12 @@ let current: { matcher: Matcher; loaded: number; record: string | undefined } | 
 /** What a program with these variables must not show. `keyTexts` are the texts that held the keys. */
 export function secretsAtHand(variables: Variables, machine: Machine, keyTexts: string[] = []): Secret[] {
   const record = Object.entries(variables).filter(([name]) => isPartOfRecord(name));
+  const values = new Map(LOADED_VALUES);
+  for (const [name, value] of secretVariables(variables, machine)) if (!values.has(value)) values.set(value, name);
+  const secrets = [...values].flatMap(([value, name]) => secretsIn(name, value));
   return [
-    ...[...LOADED_VALUES].flatMap(([value, name]) => secretsIn(name, value)),
-    ...secretVariables(variables, machine).flatMap(([name, value]) => secretsIn(name, value)),
-    ...keySecrets(keyTexts, machine.variables),
+    ...withoutHarmless(secrets, variables, machine),
+    ...keySecrets(keyTexts, { SOPS_AGE_KEY: ageKeyOf(machine) }),
     // Its hashes would let anyone test a guess at a value.
     ...record.map(([name, text = '']) => ({ name, text })),
   ];

@@ -4,8 +4,10 @@ import { keyWords } from '../keys/local/identities';
 import { type Secret, SHORTEST_WORD } from '../leaks/forms';
 import { isOrdinary, isPlaceholder } from '../leaks/ordinary';
 import { partsOf } from '../leaks/parts';
-import type { Variables } from '../platform/machine';
-import { environmentOf } from '../project/file-names';
+import { withoutPublished } from '../leaks/published';
+import type { Machine, Variables } from '../platform/machine';
+import { environmentOf, isLocalName } from '../project/file-names';
+import { readHistory, secretVariables } from './earlier-loads';
 import type { Variable } from './names';
 import { isOpenToAll } from './public';
 
@@ -18,21 +20,36 @@ export function secretsAmong(variables: Iterable<Variable>, listed: readonly str
   const open: string[] = [];
   for (const variable of variables) {
     const { name, value, source } = variable;
-    const isForDevelopment = source.role === 'local' || isDevelopment(environmentOf(source.address));
+    const isForDevelopment = isOfDevelopment(source.address);
     if (isOpenToAll(variable, listed)) open.push(value);
     else for (const secret of secretsIn(name, value, source.label)) secrets.push({ ...secret, isForDevelopment });
   }
   return withoutPublicParts(secrets, open);
 }
 
-export function isDevelopment(environment: string | undefined): boolean {
-  return environment === 'development' || environment === 'test';
+/** Takes out what `secretsAmong` and `scan` would, by the record of the loads that set these variables. */
+export function withoutHarmless(secrets: Secret[], variables: Variables, machine: Machine): Secret[] {
+  const secretNames = new Set(secretVariables(variables, machine).map(([name]) => name));
+  const open: string[] = [];
+  const forDevelopment = new Set<string>();
+  for (const { intact, files } of readHistory(variables, machine).loads) {
+    for (const { name, value, file } of intact.values()) {
+      if (!secretNames.has(name)) open.push(value);
+      else if (isOfDevelopment(files[file]?.name ?? '')) forDevelopment.add(value.trim());
+    }
+  }
+  const marked = secrets.map((one) => ({ ...one, isForDevelopment: forDevelopment.has(one.partOf ?? one.text) }));
+  return withoutPublished(withoutPublicParts(marked, open), machine.cwd());
+}
+
+function isOfDevelopment(file: string): boolean {
+  return isLocalName(file) || ['development', 'test'].includes(environmentOf(file) ?? '');
 }
 
 /** A whole secret still counts where a public value holds it, since that is a leak. */
 export function withoutPublicParts(secrets: Secret[], publicValues: string[]): Secret[] {
   const open = publicValues.flatMap((value) => [value, ...partsOf(value).slice(1)]).join('\0');
-  return secrets.filter(({ isPart, text }) => !(isPart && open.includes(text)));
+  return secrets.filter(({ partOf, text }) => !(partOf && open.includes(text)));
 }
 
 export type Secrecy = 'looked for' | 'public or in clear' | 'too short or ordinary';
@@ -47,7 +64,7 @@ export function secrecyOf(variable: Variable, listed: readonly string[] | undefi
 export function secretsIn(name: string, value: string, from?: string): Secret[] {
   const [whole, ...parts] = new Set(partsOf(value));
   if (whole !== undefined)
-    return [{ name, text: whole, from }, ...parts.map((text) => ({ name, text, from, isPart: true }))];
+    return [{ name, text: whole, from }, ...parts.map((text) => ({ name, text, from, partOf: whole }))];
   return isSecretWord(name, value.trim()) ? [{ name, text: value.trim(), from, isWord: true }] : [];
 }
 

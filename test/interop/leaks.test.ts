@@ -112,4 +112,7 @@ test("a development value that HEAD's template has is no finding, and production
   expect(places()).toContain('BUCKET');
   box.git('commit', '-m', 'a');
   expect(places()).toEqual(['env.schema.ts:1:', 'MAIL', 'web/.env.local.example:2:', 'QUEUE']);
+  const printed = (env: string) =>
+    box.cli(['run', '--redact', '--env', env, '--', 'printenv', 'BUCKET', 'MAIL', 'QUEUE']).stdout;
+  expect(['development', 'production'].map(printed)).toEqual(['shopfront\n[redacted MAIL]\n', '[redacted QUEUE]\n']);
 });

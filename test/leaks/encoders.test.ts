@@ -64,8 +64,10 @@ const UNITS = [...PRINTABLE, ...PRINTABLE, ...'ä€😀\\\\%&\'"', '%41', '&lt;
 const SECRETS = sample(fc.string({ unit: fc.constantFrom(...UNITS), minLength: 10, maxLength: 40, size: 'max' })).map(
   (text) => text.trim(),
 );
-const SIZES = sample(fc.oneof(fc.integer({ min: 1, max: 6 }), fc.integer({ min: 1, max: 80 })));
-const matcher = newMatcher(SECRETS.map((text, index) => ({ name: `S${index}`, text })));
+const SIZES = sample(fc.oneof(fc.integer({ min: 1, max: 6 }), fc.integer({ min: 1, max: 200 })));
+const NAMED = SECRETS.map((text, index) => ({ name: `S${index}`, text }));
+/** Each secret is looked for beside nine others. */
+const MATCHERS = Array.from({ length: numRuns / 10 }, (_, at) => newMatcher(NAMED.slice(at * 10, at * 10 + 10)));
 
 /** Each secret lies between these two, which no encoder changes. */
 const [LEFT, RIGHT] = ['onTheLeft', 'OnTheRight'];
@@ -79,7 +81,7 @@ function faults(indices: number[], encoders: Encoder[]): string[] {
   let turn = 0;
   return indices.flatMap((index, at) => {
     const bytes = Buffer.from(texts[at] ?? '');
-    const splitter = newSplitter(() => matcher);
+    const splitter = newSplitter(() => MATCHERS[Math.floor(index / 10)] ?? newMatcher([]));
     const pieces = [];
     for (let start = 0, size = 0; start < bytes.length; start += size) {
       size = SIZES[turn++ % SIZES.length] ?? 1;

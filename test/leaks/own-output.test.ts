@@ -126,3 +126,17 @@ test.each(['tap', 'spec'])("Node's test runner reports every test in %s, and no 
   expect(stdout).toMatch(/name € \[redacted TOKEN\].* tests 5\n.* pass 2\n.* fail 3\n/s);
   expect(stdout).not.toContain(TOKEN.slice(4));
 });
+
+test('a short password is redacted as a word, and a part of a public value is not', async () => {
+  const values = { DB_PASSWORD: 'xK9q', HOOK: 'https://acme.io/Hk3fpLm2Zr8Vw4Ty', APP_ID: 'id-Hk3fpLm2Zr8Vw4Ty' };
+  const box = leakyProject({ redact: true }, { 'secrets.json': await encrypted(values) });
+  const { stdout } = box.app(`console.log('xK9q axK9q', process.env.HOOK, process.env.APP_ID)`);
+  expect(stdout).toBe(`[redacted DB_PASSWORD] axK9q [redacted HOOK] ${values.APP_ID}\n`);
+});
+
+test('redact() knows the key after it has left the environment', () => {
+  const { stdout } = leakyProject({}, { 'key.txt': DEMO_KEY }).app(
+    `console.log(require('dotsops').redact(require('fs').readFileSync('key.txt', 'utf8').match(/AGE-.*/)[0]))`,
+  );
+  expect(stdout).toBe('[redacted SOPS_AGE_KEY]\n');
+});
