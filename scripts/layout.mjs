@@ -86,10 +86,22 @@ export const CHUNKS = {
   edit: ['src/edit/', 'src/sops/encrypt.ts', 'src/sops/outline.ts', 'src/tree/index-path.ts'],
   'r-files': ['src/edit/file/new-r-files.ts'],
   init: ['src/edit/init/', 'src/edit/keys/own-key.ts', 'src/formats/json-layout.ts'],
+  manifest: ['src/deliver/manifest/manifest.ts', 'src/deliver/manifest/files.ts'],
   export: ['src/deliver/export.ts', 'src/deliver/github.ts'],
   run: ['src/deliver/run.ts', 'src/platform/foreground.ts', 'src/platform/signals.ts', 'src/platform/process-tree.ts'],
   'write-notes': ['src/inspect/around-a-write.ts', 'src/inspect/without-key.ts'],
-  commands: ['src/cli/', 'src/platform/descriptors.ts'],
+  'command-line': ['src/cli/', 'src/platform/descriptors.ts'],
+  'variable-commands': ['src/cli/commands/variables.ts', 'src/cli/commands/hidden-input.ts'],
+  'run-commands': ['src/cli/commands/deliver.ts'],
+  'sops-commands': ['src/cli/sops/'],
+  'other-commands': ['src/cli/commands/'],
+  reports: [
+    'src/cli/commands/access-list.ts',
+    'src/cli/commands/import-notes.ts',
+    'src/cli/commands/migrate-report.ts',
+    'src/cli/commands/streams.ts',
+    'src/cli/suggestions.ts',
+  ],
   'vite-plugin': ['src/vite/'],
 };
 
