@@ -1,3 +1,5 @@
+import fs from 'node:fs';
+import path from 'node:path';
 import { expect } from 'vitest';
 import { dotsops } from './cli';
 import { DEMO_KEY } from './fixtures';
@@ -26,9 +28,12 @@ export function project(files: Parameters<typeof sandbox>[0] = {}) {
       expect({ status, stdout }).toEqual({ status: 1, stdout: '' });
       return stderr;
     },
+    /** As sops would: no list of environments is added to package.json. */
     encrypt(name: string, plaintext: string, flags: string[] = []) {
-      box.write(name, plaintext);
+      const manifest = path.join(path.dirname(box.write(name, plaintext)), 'package.json');
+      const before = fs.existsSync(manifest) && fs.readFileSync(manifest);
       ok(['encrypt', '--age', DEMO_RECIPIENT, ...flags, '-i', name]);
+      if (before) fs.writeFileSync(manifest, before);
     },
     plaintextOf: (name: string) => ok(['decrypt', name]).stdout,
     loaded(options?: Options) {

@@ -17,7 +17,7 @@ async function project() {
   app.write(PRODUCTION, await encrypt(PRODUCTION, { db: { password: 'old' } }, { recipients }));
   const waiting = () => fs.readdirSync(app.at(FOLDER)).map((name) => `${FOLDER}/${name}`);
   const propose = (...args: string[]) => {
-    const { stderr } = app.cli(['propose', ...args], NO_KEY);
+    const { stderr } = app.cli(['propose', ...args, ...(args.includes('--env') ? [] : ['--general'])], NO_KEY);
     return /\.dotsops\S+\.json/.exec(stderr)?.[0] ?? expect.unreachable(stderr);
   };
   /** As anyone can who knows the recipient. */

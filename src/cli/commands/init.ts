@@ -3,6 +3,7 @@ import path from 'node:path';
 import type { ImportReport } from '../../edit/init/import';
 import { type InitEvent, initialise } from '../../edit/init/init';
 import { parsePlaintextName } from '../../edit/init/plaintext-names';
+import { addSettings, firstSettings } from '../../edit/init/settings';
 import { asShellWord, shellLine, shown } from '../../errors';
 import { listed, withoutRepeats } from '../../keys/recipients';
 import { checkoutRoot, tryGit } from '../../platform/git';
@@ -74,6 +75,18 @@ export const initCommand = command({
     );
   },
 });
+
+/**
+ * For a file that `encrypt` or `edit` has made. These also serve files of no package, so they touch a package.json only
+ * where a deploy that lacks the file would otherwise start on a general one.
+ */
+export async function afterNewFile(given: string): Promise<void> {
+  const file = path.resolve(given);
+  const { environments = [], quoting: isAlone } = await firstSettings(file);
+  const change = isAlone ? undefined : await addSettings(path.dirname(file), { environments });
+  if (change?.replacement) say(settingsLines(change).join('\n'));
+  await sayIfFirstFile(given);
+}
 
 /** Says whether anything was missing. */
 export function setUpDrivers(): boolean {

@@ -15,11 +15,12 @@ import {
   waitingProposals,
 } from '../../team/proposals/waiting';
 import { command } from '../command';
-import { changingContext, contextFor, FILE_FLAGS, sameFiles, sayNotesOnWrite } from '../context';
+import { contextFor, sayNotesOnWrite } from '../context';
 import { say } from '../output';
 import { agrees } from '../question';
+import { settingsLines } from './import-notes';
 import { ignoredNote } from './init';
-import { valueFromInput } from './variables';
+import { SHARED_WRITE_FLAGS, sameChoice, valueFromInput, writingContext } from './variables';
 
 export const proposeCommand = command({
   name: 'propose',
@@ -31,14 +32,16 @@ export const proposeCommand = command({
     'Nothing loads it until one of them runs accept.',
   examples: ['dotsops propose STRIPE_KEY --env production', 'dotsops propose TLS_KEY -f certs.yaml < tls.key'],
   words: [1, 2],
-  flags: FILE_FLAGS,
+  flags: SHARED_WRITE_FLAGS,
   async run({ flags, words: [name = '', given] }) {
-    const context = await changingContext(flags, 'propose');
-    const propose = await proposer(name, context);
-    const value = given ?? (await valueFromInput(name, ['propose', ...sameFiles(flags)]));
-    const { path, label, target, recipients } = await propose(value);
+    const context = await writingContext(flags, 'propose');
+    const propose = await proposer(name, context, { isGeneral: flags.general });
+    const value = given ?? (await valueFromInput(name, ['propose', ...sameChoice(flags)]));
+    const { path, label, target, recipients, isTargetNew, settings } = await propose(value);
     const nameOf = await runAsync(namingFor(path, context.machine));
     const lines = [
+      ...(isTargetNew ? [`Made ${target}, with no values yet. Commit it too.`] : []),
+      ...(settings ? settingsLines(settings) : []),
       `Proposed ${shown(name)} for ${target} in ${label}, which only these can open:`,
       ...recipients.map((key) => `  ${describeReader(key, nameOf)}`),
       ...ignoredNote(path),

@@ -13,6 +13,7 @@ import { readVariables } from '../../load/pipeline';
 import { secrecyOf, secretsAmong } from '../../load/secrets';
 import type { Context } from '../../load/settings';
 import { tryGit } from '../../platform/git';
+import { isGeneralName } from '../../project/file-names';
 import { runAsync } from '../../task';
 import { proposer } from '../../team/proposals/propose';
 import { usageError } from '../arguments';
@@ -28,14 +29,32 @@ import {
 } from '../context';
 import { print, printWhole, say } from '../output';
 import { inputValue } from './hidden-input';
+import { settingsLines } from './import-notes';
 import { ignoredNote } from './init';
 
-const WRITE_FLAGS = {
+export const SHARED_WRITE_FLAGS = {
   ...FILE_FLAGS,
+  general: { help: 'Use the file that every environment loads' },
+} as const satisfies Flags;
+
+const WRITE_FLAGS = {
+  ...SHARED_WRITE_FLAGS,
   local: { help: 'Change your own .env.local, or with --env your .env.<env>.local' },
 } as const satisfies Flags;
 
-function writingContext(flags: FlagValues<typeof WRITE_FLAGS>, name: string): Promise<Context> {
+type WriteFlags = FlagValues<typeof SHARED_WRITE_FLAGS> & { local?: boolean };
+
+/** The same choice of file, for a command that is suggested. */
+export function sameChoice(flags: WriteFlags): string[] {
+  return [...sameFiles(flags), ...(flags.general ? ['--general'] : []), ...(flags.local ? ['--local'] : [])];
+}
+
+export function writingContext(flags: WriteFlags, name: string): Promise<Context> {
+  if (flags.general && sameChoice(flags).length > 1)
+    throw usageError(
+      `--general and ${sameChoice({ ...flags, general: false })[0]} each choose the file; give one of them`,
+      name,
+    );
   if (!flags.local) return changingContext(flags, name);
   if (flags.file.length > 0) throw usageError('--local and -f each choose the file; give one of them', name);
   return contextFor(flags);
@@ -74,15 +93,14 @@ async function sayIfOverridden(name: string, context: Context): Promise<void> {
 }
 
 /** Someone who only has a value to give need not be made a reader of all the others. */
-async function offerProposal(
-  error: unknown,
-  name: string,
-  flags: FlagValues<typeof FILE_FLAGS>,
-  context: Context,
-): Promise<never> {
+async function offerProposal(error: unknown, name: string, flags: WriteFlags, context: Context): Promise<never> {
   const failure = expected(error);
-  if (failure.code !== 'NO_KEY' || !(await proposer(name, context).catch((other) => void expected(other)))) throw error;
-  const line = shellLine(['dotsops', 'propose', ...sameFiles(flags), name]);
+  if (
+    failure.code !== 'NO_KEY' ||
+    !(await proposer(name, context, { isGeneral: flags.general }).catch((other) => void expected(other)))
+  )
+    throw error;
+  const line = shellLine(['dotsops', 'propose', ...sameChoice(flags), name]);
   throw amended(failure, { details: [...(failure.details ?? []), `With no access, you can offer the value: ${line}`] });
 }
 
@@ -93,7 +111,7 @@ export const setCommand = command({
   summary: 'Sets a variable, where it stands or as a new one',
   details:
     "With no VALUE it is read from stdin, less one final line feed, or asked for unseen. That keeps it out of the shell's\n" +
-    "history. With --env, only that environment's file is changed, and it is made if there is none.",
+    'history. Only the chosen environment changes, and its file is made if need be; --general is for all of them.',
   examples: ['dotsops set TOKEN', 'dotsops set TLS_KEY < tls.key', 'dotsops set PORT 443 --env production'],
   words: [1, 2],
   flags: WRITE_FLAGS,
@@ -103,14 +121,15 @@ export const setCommand = command({
       throw usageError(`${shown(name)} is a file, not a name; use: dotsops set -f FILE NAME`, 'set');
     }
     const context = await writingContext(flags, 'set');
-    const words = ['set', ...sameFiles(flags), ...(flags.local ? ['--local'] : [])];
+    const words = ['set', ...sameChoice(flags)];
     const getValue = async (): Promise<string> => given ?? valueFromInput(name, words);
     if (flags.local) return setLocally(name, getValue, context);
     const orPropose = (error: unknown): Promise<never> => offerProposal(error, name, flags, context);
-    const makeEnvironment = flags.env !== undefined;
-    const setTo = await variableSetter(name, context, { makeEnvironment }).catch(orPropose);
+    const setTo = await variableSetter(name, context, { isGeneral: flags.general }).catch(orPropose);
     const value = await getValue();
-    for (const { label, path, outcome, recipients } of await setTo(value).catch(orPropose)) {
+    const { files, settings } = await setTo(value).catch(orPropose);
+    if (settings) say(settingsLines(settings).join('\n'));
+    for (const { label, path, outcome, recipients } of files) {
       if (outcome === 'made') {
         say([`Made ${label}, encrypted for:`, ...listed(recipients), ...ignoredNote(path ?? label)].join('\n'));
         await sayIfFirstFile(path ?? label);
@@ -147,7 +166,7 @@ export const unsetCommand = command({
   name: 'unset',
   usage: 'NAME',
   summary: 'Removes a variable from the file that gives it',
-  details: "With --env, only that environment's file is changed.",
+  details: 'Only the chosen environment changes; --general is for all of them.',
   examples: ['dotsops unset TOKEN', 'dotsops unset DEBUG --env production'],
   words: [1, 1],
   flags: WRITE_FLAGS,
@@ -158,9 +177,14 @@ export const unsetCommand = command({
       if (outcome === 'unchanged') throw unknownVariable(name, []);
       return say(`Removed ${shown(name)} from ${label}.`);
     }
-    const { files, stillIn } = await unsetVariable(name, context);
+    const { files, stillIn } = await unsetVariable(name, context, { isGeneral: flags.general });
     for (const { label } of files) say(`Removed ${shown(name)} from ${label}.`);
-    if (stillIn) say(`It now comes from ${stillIn.label}. To remove that too, run the command again.`);
+    const isGeneral = stillIn && isGeneralName(stillIn.label) && files.every(({ label }) => !isGeneralName(label));
+    const again =
+      isGeneral && flags.file.length === 0
+        ? `for every environment, run: ${shellLine(['dotsops', 'unset', name, '--general'])}`
+        : 'too, run the command again.';
+    if (stillIn) say(`It now comes from ${stillIn.label}. To remove that ${again}`);
     await sayIfOverridden(name, context);
   },
 });

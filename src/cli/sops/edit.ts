@@ -31,7 +31,7 @@ import { runAsync } from '../../task';
 import { openConflict } from '../../team/merge/conflict';
 import { usageError } from '../arguments';
 import { command, type Flags, type FlagValues } from '../command';
-import { sayIfFirstFile } from '../context';
+import { afterNewFile } from '../commands/init';
 import { say, sayFailure } from '../output';
 import {
   COMMON_FLAGS,
@@ -90,7 +90,7 @@ export const sopsEdit = command({
     // If only its keys have changed, the edit still applies.
     const { original } = Buffer.compare(first.draft.plaintext, latest.draft.plaintext) === 0 ? latest : first;
     await save({ path: file, bytes, expected: original, basis: latest.basis });
-    return original || flags.store ? undefined : sayIfFirstFile(file);
+    return original || flags.store ? undefined : afterNewFile(file);
   },
 });
 

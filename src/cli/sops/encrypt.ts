@@ -20,7 +20,7 @@ import { type IndexPath, missingIndex, nodeAtIndex, parseIndex } from '../../tre
 import { type Mapping, mapping } from '../../tree/tree';
 import { usageError } from '../arguments';
 import { command, type FlagValues } from '../command';
-import { sayIfFirstFile } from '../context';
+import { afterNewFile } from '../commands/init';
 import { print } from '../output';
 import {
   COMMON_FLAGS,
@@ -64,7 +64,7 @@ export const sopsEncrypt = command({
     const reachesLinks = flags['in-place'] || flags.output === file;
     await transfer(file, flags, encrypt, { reachesLinks }, () => ruleBasis(name, context, flags));
     const made = flags['in-place'] ? file : flags.output;
-    if (made !== undefined) await sayIfFirstFile(made);
+    if (made !== undefined) await afterNewFile(made);
   },
 });
 

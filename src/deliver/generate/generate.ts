@@ -1,7 +1,7 @@
 /** `dotsops generate`: makes the outputs that are missing, and stores them in one step. */
 import fs from 'node:fs';
 import { fromUtf8, toBase64, toExactUtf8 } from '../../bytes';
-import { sharedSources } from '../../edit/variables/files';
+import { reachOf } from '../../edit/variables/reach';
 import { blame, DotsopsError, expected, shellLine, shown, systemCode } from '../../errors';
 import { openSources } from '../../load/pipeline';
 import type { Context } from '../../load/settings';
@@ -22,6 +22,8 @@ export interface Job extends GeneratorChoice {
   generators: Generator[];
   /** The paths that declared files are filled from. Only these may hold what no variable can. */
   givenAsFiles: string[];
+  /** The outputs are for the files that every environment loads. */
+  isGeneral?: boolean;
 }
 
 export interface Outcome {
@@ -42,10 +44,9 @@ export async function generate(job: Job, context: Context): Promise<Outcome> {
 /** Undefined if another run's outputs were stored meanwhile, which then stand. */
 async function attempt(job: Job, context: Context, isFirst: boolean): Promise<Outcome | undefined> {
   const { settings } = context;
-  // One file that is named and isn't there yet will be made.
-  const sources = await sharedSources(context, settings.locations?.length === 1);
-  const catalogue = catalogueOf(await runAsync(openSources(sources, context)), settings);
-  const undeployed = await openUndeployed(job.generators, catalogue, context);
+  const reach = await reachOf({ verb: 'generate', isGeneral: job.isGeneral }, context);
+  const catalogue = catalogueOf(await runAsync(openSources(reach.sources, context)), settings);
+  const undeployed = await openUndeployed(job.generators, catalogue, reach, context);
   const storeOf = ({ deploy }: SecretOutput): Catalogue => (deploy ? catalogue : undeployed);
   const publicFiles = job.generators.flatMap(({ outputs }) =>
     outputs.flatMap((output) => ('file' in output ? output.file : [])),
@@ -63,7 +64,7 @@ async function attempt(job: Job, context: Context, isFirst: boolean): Promise<Ou
     return undefined;
   }
   // What could fail or need a person is settled before any command runs.
-  const targets = targetsOf(plan.toRun, catalogue, undeployed, context);
+  const targets = await targetsOf(plan.toRun, { catalogue, undeployed }, reach, context);
   const answers = new Map<Generator, FolderContent>();
   for (const generator of plan.toRun) answers.set(generator, await answerPrompts(generator));
 

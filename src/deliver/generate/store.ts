@@ -6,15 +6,17 @@ import { replacementFor } from '../../edit/file/change';
 import { newValuesIn } from '../../edit/file/clear-values';
 import { newFile } from '../../edit/file/create';
 import { containerOf, type OpenFile, openContent, readIfThere } from '../../edit/file/open';
-import { isOwn } from '../../edit/variables/extended';
-import { highestOf, isChangeable, refuseShared, writablePath } from '../../edit/variables/files';
+import { planFirstList } from '../../edit/init/settings';
+import { refuseShared, sourcesToSearch, writablePath } from '../../edit/variables/files';
 import { cannotSet } from '../../edit/variables/names';
+import { fileForNew, type Reach } from '../../edit/variables/reach';
 import { type Spot, spotsIn } from '../../edit/variables/spots';
 import { documentsWith, secretsOf } from '../../edit/variables/variables';
 import { blame, DotsopsError, shown, systemCode } from '../../errors';
 import { variableName } from '../../load/names';
 import type { Context } from '../../load/settings';
 import { type Replacement, replaceFiles, retrying, writeFailed } from '../../platform/replace';
+import { isUndeployed } from '../../project/file-names';
 import { pathIn } from '../../sops/coverage';
 import { contentOf, tiedWithFirst } from '../../sources/source';
 import { sourceOf } from '../../sources/stores';
@@ -32,20 +34,27 @@ export interface Made<Which extends Output = Output> {
 /** The encrypted files that each secret output goes in. */
 export type Targets = Map<Output, string[]>;
 
-export function targetsOf(
+/** `catalogue` has the files in `reach`, and `undeployed` their twins. */
+export async function targetsOf(
   generators: Generator[],
-  catalogue: Catalogue,
-  undeployed: Catalogue,
+  { catalogue, undeployed }: Record<'catalogue' | 'undeployed', Catalogue>,
+  reach: Reach,
   context: Context,
-): Targets {
-  const changeable = catalogue.filter(({ source }) => isChangeable(source, context.settings));
+): Promise<Targets> {
   const targets: Targets = new Map();
   for (const { name, output } of generators.flatMap(({ name, outputs }) =>
     outputs.map((output) => ({ name, output })),
   )) {
-    if ('to' in output && !output.deploy) targets.set(output, twinsFor(output, name, changeable, undeployed, context));
-    else if ('to' in output) targets.set(output, filesFor(output, name, changeable, context));
-    else if (catalogue.some(({ source }) => source.path === output.file)) {
+    if ('to' in output) {
+      const placeOf = output.deploy ? (file: string) => file : undeployedTwin;
+      const found = findAll(output.deploy ? catalogue : undeployed, output.to).map(({ source }) => source.address);
+      const holders = sourcesToSearch(reach).filter(({ address }) => found.includes(placeOf(address)));
+      const variable = (context.settings.prefix ?? '') + variableName(output.to.split('/'));
+      await refuseShared({ name, variable }, holders, reach, context);
+      const files =
+        holders.length > 0 ? tiedWithFirst(holders) : [fileForNew(`${shown(output.to)} is new, and`, reach, context)];
+      targets.set(output, files.map(writablePath).map(placeOf));
+    } else if (catalogue.some(({ source }) => source.path === output.file)) {
       throw new DotsopsError('INVALID_OPTION', {
         problem: `a public output would replace ${output.file}`,
         remedy: 'Give it another name.',
@@ -53,30 +62,6 @@ export function targetsOf(
     }
   }
   return targets;
-}
-
-/** Where the value stands, or else the highest-ranking file. */
-function filesFor({ to }: SecretOutput, generator: string, catalogue: Catalogue, context: Context): string[] {
-  if (catalogue.length === 0) return (context.settings.locations ?? []).map(writablePath);
-  const holders = findAll(catalogue, to).map(({ source }) => source);
-  const sources = catalogue.map(({ source }) => source);
-  refuseShared('generate', generator, holders, sources, context);
-  if (holders.length > 0) return tiedWithFirst(holders).map(writablePath);
-  return [writablePath(highestOf(sources, `${shown(to)} is new, and`, context))];
-}
-
-/** The same for an output that is not deployed. */
-function twinsFor(
-  output: SecretOutput,
-  generator: string,
-  catalogue: Catalogue,
-  undeployed: Catalogue,
-  context: Context,
-): string[] {
-  const holders = findAll(undeployed, output.to).map(({ source }) => source.path);
-  const twins = catalogue.flatMap(({ source }) => (source.path && isOwn(source) ? undeployedTwin(source.path) : []));
-  const holder = twins.find((twin) => holders.includes(twin));
-  return holder ? [holder] : filesFor(output, generator, catalogue, context).map(undeployedTwin);
 }
 
 /** Writes all or nothing. False if an output that was missing has been stored by someone else meanwhile. */
@@ -89,7 +74,9 @@ export function storeOutputs(made: Made[], targets: Targets, context: Context): 
       const own = secrets.filter(({ output }) => targets.get(output)?.includes(file));
       const replacement = await withSecrets(file, own, context);
       if (!replacement) return false;
-      replacements.push(replacement);
+      const isFirst = replacement.expected === null && !isUndeployed(file);
+      const listing = isFirst ? (await planFirstList(file))?.replacement : undefined;
+      replacements.push(...(listing ? [listing] : []), replacement);
     }
     for (const { output, bytes, mayReplace } of made) {
       if ('to' in output) {

@@ -1,6 +1,7 @@
 /** Outputs with `"deploy": false`. They are kept in a folder in which no load looks, in files named like the app's. */
 import fs from 'node:fs';
 import path from 'node:path';
+import type { Reach } from '../../edit/variables/reach';
 import { DotsopsError, shown } from '../../errors';
 import type { Context } from '../../load/settings';
 import { originOf } from '../../platform/paths';
@@ -15,7 +16,12 @@ export function undeployedTwin(file: string): string {
 }
 
 /** The twins of the project's files, in the same order. None is opened unless an output needs it. */
-export async function openUndeployed(generators: Generator[], own: Catalogue, context: Context): Promise<Catalogue> {
+export async function openUndeployed(
+  generators: Generator[],
+  own: Catalogue,
+  reach: Reach,
+  context: Context,
+): Promise<Catalogue> {
   const { settings, machine } = context;
   const paths = generators
     .flatMap(({ outputs }) => outputs)
@@ -29,8 +35,8 @@ export async function openUndeployed(generators: Generator[], own: Catalogue, co
       path: deployed.source.path,
     });
   }
-  const files = own.length > 0 ? own.map(({ source }) => source) : (settings.locations ?? []);
-  const twins = files.flatMap((file) => (file.path ? undeployedTwin(file.path) : [])).filter(fs.existsSync);
+  const files = [reach.unmade, ...own.map(({ source }) => source.path)];
+  const twins = files.flatMap((file) => (file ? undeployedTwin(file) : [])).filter(fs.existsSync);
   if (paths.length === 0 || twins.length === 0) return [];
   const locations = twins.map((twin) => fileLocation(originOf(twin, machine)));
   return runAsync(

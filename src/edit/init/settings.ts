@@ -1,4 +1,5 @@
 /** Adds settings to the package.json beside a secrets file. */
+import fs from 'node:fs';
 import path from 'node:path';
 import { fromUtf8 } from '../../bytes';
 import { DotsopsError, expected, type Origin } from '../../errors';
@@ -7,11 +8,13 @@ import { begin } from '../../load/resolve';
 import type { Settings } from '../../load/settings';
 import { type Machine, thisMachine } from '../../platform/machine';
 import { type Replacement, replaceFiles, retrying } from '../../platform/replace';
-import { isNamedAsSecrets } from '../../project/file-names';
+import { environmentOf, isNamedAsSecrets } from '../../project/file-names';
 import type { Project } from '../../project/manifest';
+import { isBeyondTest } from '../../project/package';
 import { runAsync } from '../../task';
 import { isRecord } from '../../tree/data';
 import { readIfThere } from '../file/open';
+import { isEncryptedFile, secretsFilesIn } from '../variables/extended';
 
 /** The items of each list are added to those that it has. */
 export interface Additions {
@@ -92,6 +95,33 @@ export async function readPackageFile(folder: string): Promise<PackageFile | und
 /** The first `environments` of a project that has files for these. */
 export function firstList(environments: string[]): string[] {
   return [...new Set(['development', 'test', 'production', ...environments])];
+}
+
+/**
+ * What a project is given with its first file for an environment, whether that is made yet or not. With the list, a
+ * deploy that lacks an environment's file does not start on the general one. Only a new project has no values that
+ * another quoting would change.
+ */
+export async function firstSettings(file: string): Promise<Pick<Additions, 'environments' | 'quoting'>> {
+  const [folder, environment] = [path.dirname(file), environmentOf(file)];
+  if (!isNamedAsSecrets(file) || !isBeyondTest(environment) || !fs.existsSync(folder)) return {};
+  const settings = await storedSettings(folder).catch((error) => void expected(error));
+  if (!settings || settings.locations) return {};
+  const all = await runAsync(secretsFilesIn(settings.folders?.map((one) => one.path) ?? [folder], thisMachine()));
+  const others = all.filter((one) => one.path !== file && isEncryptedFile(one));
+  const isFirst = !settings.environments && !others.some((one) => isBeyondTest(one.environment));
+  return {
+    ...(isFirst && {
+      environments: firstList([environment, ...all.map((one) => one.environment)].filter((name) => name !== undefined)),
+    }),
+    ...(others.length === 0 && { quoting: 'standard' }),
+  };
+}
+
+/** The list of environments that goes with this file, if it is the project's first for one. */
+export async function planFirstList(file: string): Promise<SettingsChange | undefined> {
+  const { environments = [] } = await firstSettings(file);
+  return planSettings(path.dirname(file), { environments });
 }
 
 /** Writes nothing. Undefined if all that is wanted is in force already. */

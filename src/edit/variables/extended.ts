@@ -2,42 +2,31 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { DotsopsError, expected, fileArgument, shellLine, shown } from '../../errors';
-import { begin } from '../../load/resolve';
 import type { Context } from '../../load/settings';
 import type { Machine } from '../../platform/machine';
 import { parentsInCheckout, relativeLabel } from '../../platform/paths';
 import { environmentOf, isGeneralName, isNamedAsSecrets } from '../../project/file-names';
 import { findProject } from '../../project/manifest';
-import { folderAt, packageOf, standingOf } from '../../project/package';
+import { folderAt, isBeyondTest, packageOf, type SecretsFile, standingOf } from '../../project/package';
 import { readSettings } from '../../project/settings';
 import type { Source } from '../../sources/source';
 import type { Task } from '../../task';
 
-/** The command that a message is to suggest. */
-export type Verb = 'set' | 'unset' | 'propose' | 'generate';
+/** The command that writes, which a message may suggest again. */
+export type Verb = 'set' | 'unset' | 'propose' | 'generate' | 'init';
 
 export function isOwn({ extension }: Source): boolean {
   return extension === undefined;
 }
 
-/** The name of a file in the project's own folder that has the rank of `model`, or else is general. */
-export function fileLike(model: Source | undefined, home: string): string {
-  const environment = model && environmentOf(model.address);
-  return path.join(home, environment === undefined ? 'secrets.env' : `secrets.${environment}.env`);
-}
-
-/** A change to an extended file reaches every app, so the user must choose it. `sources` are all that may be changed. */
+/** A change to an extended file reaches every app, so the user must choose it. An override would go in `own`. */
 export function sharedName(
   verb: Verb,
   name: string,
   holder: Source,
-  sources: Source[],
+  own: string,
   { settings, machine }: Context,
 ): DotsopsError {
-  const home = settings.folders?.[0]?.path ?? machine.cwd();
-  // An override goes in the highest rank that there is, so that a developer's value doesn't reach production.
-  const [top = holder] = sources;
-  const own = sources.find((source) => isOwn(source) && source.role === top.role)?.address ?? fileLike(top, home);
   const reach = (file: string): string => (isGeneralName(file) ? ', in every environment' : '');
   const line = (action: string, file: string): string => {
     const given = fileArgument(relativeLabel(file, machine));
@@ -67,23 +56,29 @@ export function* isUnmadeOverride(file: string, machine: Machine): Task<boolean>
   return project?.folder === path.dirname(file) && project.settings.extends !== undefined;
 }
 
-/** The environment of each encrypted file in these folders. Undefined stands for a general file. */
-export function* environmentsIn(paths: string[], machine: Machine): Task<(string | undefined)[]> {
+/** The encrypted files in these folders, and those that are named so but still plaintext. */
+export function* secretsFilesIn(paths: string[], machine: Machine): Task<SecretsFile[]> {
   const one = packageOf({
     settings: yield* readSettings({}, { ...machine, variables: {} }, { manifest: false }),
     machine,
   });
-  const found: (string | undefined)[] = [];
+  const found: SecretsFile[] = [];
   for (const each of paths) {
     const folder = yield* folderAt(each, one);
-    for (const file of folder.files)
-      if ((yield* standingOf(file, folder, one)).is === 'encrypted') found.push(file.environment);
+    for (const file of folder.files.filter(({ name }) => isNamedAsSecrets(name))) {
+      const standing = yield* standingOf(file, folder, one);
+      if ('source' in standing || 'fault' in standing) found.push(file);
+    }
   }
   return found;
 }
 
+export function isEncryptedFile({ standing }: SecretsFile): boolean {
+  return standing?.is !== 'plaintext';
+}
+
 const NEEDS_EACH_ENVIRONMENT = [
-  'This folder now has a file for one environment, so it needs one for each that you choose with --env or DOTSOPS_ENV.',
+  'From now on each environment but development and test needs a file of its own, or does not start.',
   'Make each with: dotsops init --env NAME',
 ];
 
@@ -92,15 +87,17 @@ export function* firstFileNote(file: string, machine: Machine): Task<string[]> {
   if (!isNamedAsSecrets(file)) return [];
   const folder = path.dirname(path.resolve(machine.cwd(), file));
   try {
-    const present = yield* environmentsIn([folder], machine);
+    const present = (yield* secretsFilesIn([folder], machine)).filter(isEncryptedFile).map((one) => one.environment);
     const { settings = {} } = (yield* findProject({ ...machine, cwd: () => folder })) ?? {};
-    if (environmentOf(file) === 'test' && present.includes('development')) {
-      const { environments } = (yield* begin({ cwd: folder }, { ...machine, variables: {} })).settings;
-      if (environments && present.filter((name) => name === 'test').length === 1)
-        return ["Test now gets none of the values in this folder's development file until you delete the new one."];
-    }
-    if (settings.extends)
-      return environmentOf(file) && present.filter(Boolean).length === 1 ? NEEDS_EACH_ENVIRONMENT : [];
+    const environment = environmentOf(file);
+    if (
+      environment === 'test' &&
+      present.includes('development') &&
+      present.filter((name) => name === 'test').length === 1
+    )
+      return ["Test now gets none of the values in this folder's development file until you delete the new one."];
+    const isFirst = isBeyondTest(environment) && present.filter(isBeyondTest).length === 1;
+    if (isFirst && (settings.extends || present.includes(undefined))) return NEEDS_EACH_ENVIRONMENT;
     if (present.length === 1) return yield* hiddenFolderNote(folder, machine);
   } catch (error) {
     // The file was made. Whatever is wrong with its neighbours, a start will say.
@@ -115,7 +112,7 @@ export function* hiddenFolderNote(folder: string, machine: Machine): Task<string
   if (parents.length === 0) return [];
   const { settings = {} } = (yield* findProject({ ...machine, cwd: () => folder })) ?? {};
   for (const parent of settings.extends || settings.path ? [] : parents) {
-    if ((yield* environmentsIn([parent], machine)).length === 0) continue;
+    if (!(yield* secretsFilesIn([parent], machine)).some(isEncryptedFile)) continue;
     const relative = path.relative(folder, parent).replaceAll(path.sep, '/');
     return [
       `This folder now has a file of its own, so the files in ${shown(parent)} are no longer found from it.`,

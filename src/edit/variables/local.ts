@@ -14,8 +14,9 @@ import { runAsync } from '../../task';
 import { readIfThere } from '../file/open';
 import { changeDotenvText } from './dotenv-lines';
 import { isOwn } from './extended';
-import { holdersOf, sharedSources } from './files';
+import { holdersOf } from './files';
 import { cannotSet, checkVariable } from './names';
+import { sharedSources } from './reach';
 import { withoutPrefix } from './tree';
 
 export interface LocalFiles {
@@ -29,7 +30,7 @@ export interface LocalFiles {
 export async function localFiles(context: Context): Promise<LocalFiles> {
   const { settings, machine } = context;
   const one = packageOf(context);
-  const shared = await sharedSources(context, true);
+  const { sources: shared } = await sharedSources(context);
   const folders = localFolders(shared, one);
   const home = settings.project?.folder;
   const folder = settings.folders ? folders[0] : (folders.find((candidate) => candidate === home) ?? folders.at(-1));

@@ -1,24 +1,27 @@
 /** Sets and unsets variables by the names that the loader gives them. */
-import type { Origin } from '../../errors';
+import { blame, type Origin } from '../../errors';
 import { ownRecipients } from '../../keys/keyring';
 import { parseRecipient } from '../../keys/kinds';
 import type { Context } from '../../load/settings';
-import { originOf, relativeLabel } from '../../platform/paths';
+import { relativeLabel } from '../../platform/paths';
+import { type Replacement, replaceFiles, retrying, undoInterrupted } from '../../platform/replace';
 import { findConfig, ruleFor } from '../../rules/config';
 import type { MasterKey } from '../../sops/metadata';
-import { type Location, type Secrets, wholeSecret } from '../../sources/source';
+import { type Location, type Secrets, type Source, wholeSecret } from '../../sources/source';
 import { fileLocation, storeOf } from '../../sources/stores';
 import { runAsync } from '../../task';
 import type { Mapping } from '../../tree/tree';
-import { changeFile } from '../file/change';
-import type { CreateOptions } from '../file/create';
-import { type OpenFile, readIfThere } from '../file/open';
+import { replacementFor } from '../file/change';
+import { type CreateOptions, newFile } from '../file/create';
+import { type OpenFile, openContent, readIfThere } from '../file/open';
 import { wholeBytes, wholeDocuments } from '../file/plaintext';
-import { changeRFile } from '../file/r-files';
+import { openRFile } from '../file/r-files';
+import { planFirstList, type SettingsChange } from '../init/settings';
 import { withVariables } from './content';
-import { fileToMake, holdersOf, refuseShared, sourcesToChange, sourcesToSet, writablePath } from './files';
+import { filesToSet, holdersOf, outlined, refuseShared, writablePath } from './files';
 import { changePlaintext, localFileFor } from './local';
 import { checkVariable, unknownVariable } from './names';
+import { type Aim, reachOf } from './reach';
 import type { Changes } from './tree';
 
 export interface FileChange extends Origin {
@@ -27,29 +30,40 @@ export interface FileChange extends Origin {
   recipients: MasterKey[];
 }
 
-export interface SetOptions {
-  /** Makes the environment's file if it has none. */
-  makeEnvironment?: boolean;
+/** What some changes to variables come to. Nothing is written yet. */
+export interface VariablesPlan {
+  replacements: Replacement[];
+  files: FileChange[];
+  /** The list of environments, where a file is the project's first for one. Its replacement is among the others. */
+  settings: SettingsChange | undefined;
+}
+
+/** Chooses each name's file as `set` does, and applies every refusal of a write. */
+export async function planVariables(
+  values: Map<string, string>,
+  context: Context,
+  { isGeneral }: Pick<Aim, 'isGeneral'> = {},
+): Promise<VariablesPlan> {
+  const reach = await reachOf({ verb: 'set', isGeneral }, context);
+  const byFile = new Map<string, [Location, Changes]>();
+  for (const [name, value] of values) {
+    for (const file of await filesToSet(name, reach, context))
+      byFile.set(file.address, [file, (byFile.get(file.address)?.[1] ?? new Map()).set(name, value)]);
+  }
+  return planChanges([...byFile.values()], context);
 }
 
 /** Finds the files now, so that a value need not be asked for in vain. Gives the function that sets it. */
 export async function variableSetter(
   name: string,
   context: Context,
-  { makeEnvironment = false }: SetOptions = {},
-): Promise<(value: string) => Promise<FileChange[]>> {
+  { isGeneral }: Pick<Aim, 'isGeneral'> = {},
+): Promise<(value: string) => Promise<VariablesPlan>> {
   checkVariable(name, '');
-  const missing = await fileToMake(name, context, makeEnvironment);
-  const create = missing === undefined ? undefined : await createOptions(missing, context);
-  const files =
-    missing === undefined
-      ? await sourcesToSet(name, await sourcesToChange(context), context)
-      : [fileLocation(originOf(missing, context.machine))];
-  return async (value) => {
-    const results: FileChange[] = [];
-    for (const file of files) results.push(await changeVariables(file, new Map([[name, value]]), context, create));
-    return results;
-  };
+  await undoInterrupted('set');
+  const files = await filesToSet(name, await reachOf({ verb: 'set', isGeneral }, context), context);
+  files.forEach(writablePath);
+  return (value) => changeIn(files, name, value, context);
 }
 
 export interface Removal {
@@ -58,13 +72,21 @@ export interface Removal {
   stillIn: Origin | undefined;
 }
 
-export async function unsetVariable(name: string, context: Context): Promise<Removal> {
-  const sources = await sourcesToChange(context);
+export async function unsetVariable(
+  name: string,
+  context: Context,
+  { isGeneral }: Pick<Aim, 'isGeneral'> = {},
+): Promise<Removal> {
+  await undoInterrupted('set');
+  const reach = await reachOf({ verb: 'unset', isGeneral }, context);
+  // Whoever names an environment may hold no key of the general files.
+  const isBeyond = ({ role }: Source): boolean =>
+    role === 'general' && context.settings.isEnvironmentNamed && !isGeneral;
+  const sources = reach.sources.map((source) => (isBeyond(source) ? outlined(source) : source));
   const { winners, next, known } = await holdersOf(name, sources, context);
   if (winners.length === 0) throw unknownVariable(name, known);
-  refuseShared('unset', name, winners, sources, context);
-  const files: FileChange[] = [];
-  for (const file of winners) files.push(await changeVariables(file, new Map([[name, undefined]]), context));
+  await refuseShared({ name, variable: name }, winners, reach, context);
+  const { files } = await changeIn(winners, name, undefined, context);
   return { files, stillIn: next && { label: next.label, path: next.path } };
 }
 
@@ -78,36 +100,67 @@ export async function localChanger(
   const origin = { label: relativeLabel(file, context.machine), path: file };
   return async (value) => {
     const content = await readIfThere(file);
-    if (content && storeOf(content)) return changeVariables(fileLocation(origin), new Map([[name, value]]), context);
-    return { ...origin, outcome: await changePlaintext(file, name, value, context), recipients: [] };
+    const [encrypted] =
+      content && storeOf(content) ? (await changeIn([fileLocation(origin)], name, value, context)).files : [];
+    return encrypted ?? { ...origin, outcome: await changePlaintext(file, name, value, context), recipients: [] };
   };
 }
 
-async function changeVariables(
-  origin: Location,
+/** Undefined removes the name. It is all or nothing, and starts again if another writer gets in between. */
+function changeIn(
+  files: Location[],
+  name: string,
+  value: string | undefined,
+  context: Context,
+): Promise<VariablesPlan> {
+  return retrying(async () => {
+    const plan = await planChanges(
+      files.map((file) => [file, new Map([[name, value]])]),
+      context,
+    );
+    await replaceFiles(plan.replacements, 'set');
+    return plan;
+  });
+}
+
+async function planChanges(changes: [Location, Changes][], context: Context): Promise<VariablesPlan> {
+  const plan: VariablesPlan = { replacements: [], files: [], settings: undefined };
+  for (const [location, wanted] of changes) {
+    const origin = { label: location.label, path: writablePath(location) };
+    const { replacement, recipients } = await planChange(origin.path, wanted, context).catch((error) =>
+      Promise.reject(blame(origin, error)),
+    );
+    if (recipients.length > 0) plan.settings ??= await planFirstList(origin.path);
+    if (replacement) plan.replacements.push(replacement);
+    plan.files.push({
+      ...origin,
+      recipients,
+      outcome: recipients.length > 0 ? 'made' : replacement ? 'changed' : 'unchanged',
+    });
+  }
+  if (plan.settings?.replacement) plan.replacements.unshift(plan.settings.replacement);
+  return plan;
+}
+
+/** A file that isn't there is made, for the `recipients`. */
+async function planChange(
+  path: string,
   changes: Changes,
   context: Context,
-  create?: CreateOptions,
-): Promise<FileChange> {
-  const file = writablePath(origin);
-  let recipients: MasterKey[] = [];
-  const change = (opened: OpenFile): Mapping[] | undefined => {
-    recipients = opened.kind === 'sops' && opened.original === null ? opened.metadata.groups.flat() : [];
-    return documentsWith(opened, changes, context);
-  };
-  const changeInR = (documents: Mapping[]): Mapping[] | undefined => {
-    const changed = withVariables(secretsInR(documents), changes, context.settings);
-    return changed?.kind === 'documents' ? changed.documents : undefined;
-  };
-  const isWritten =
-    (await changeRFile(file, context, changeInR)) ??
-    (await changeFile(file, context, change, { create, format: context.settings.format }));
-  return {
-    label: origin.label,
-    path: file,
-    recipients,
-    outcome: recipients.length > 0 ? 'made' : isWritten ? 'changed' : 'unchanged',
-  };
+): Promise<{ replacement: Replacement | undefined; recipients: MasterKey[] }> {
+  const content = await readIfThere(path);
+  const inR = content && (await openRFile(content, context));
+  if (inR) {
+    const changed = withVariables(secretsInR(inR.documents), changes, context.settings);
+    const bytes = changed?.kind === 'documents' ? await inR.render(changed.documents) : undefined;
+    return { replacement: bytes && { path, bytes, expected: content.bytes }, recipients: [] };
+  }
+  const file = content
+    ? await openContent(content, context, { format: context.settings.format })
+    : await newFile(path, context, await createOptions(path, context));
+  const documents = documentsWith(file, changes, context);
+  const recipients = !content && file.kind === 'sops' ? file.metadata.groups.flat() : [];
+  return { replacement: documents && (await replacementFor(file, documents, context)), recipients };
 }
 
 function secretsInR(documents: Mapping[]): Secrets {

@@ -2,11 +2,14 @@
 import crypto from 'node:crypto';
 import fs from 'node:fs';
 import path from 'node:path';
+import { replacementFor } from '../../edit/file/change';
 import { newFile, ruleBasis } from '../../edit/file/create';
 import { readExisting } from '../../edit/file/open';
 import { renderFile } from '../../edit/file/render';
-import { sourcesToChange, sourcesToSet, writablePath } from '../../edit/variables/files';
+import { planFirstList, type SettingsChange } from '../../edit/init/settings';
+import { filesToSet, outlined, writablePath } from '../../edit/variables/files';
 import { checkVariable } from '../../edit/variables/names';
+import { type Aim, reachOf } from '../../edit/variables/reach';
 import { DotsopsError, shown, systemCode } from '../../errors';
 import type { Context } from '../../load/settings';
 import { relativeLabel } from '../../platform/paths';
@@ -17,11 +20,6 @@ import { type Claim, MAX_PROPOSAL_BYTES, proposalDocument, proposalsFolder } fro
 import { DEFAULT_COVERAGE } from '../../sops/coverage';
 import { sopsFileOf } from '../../sops/file';
 import type { MasterKey } from '../../sops/metadata';
-import { outlineOf } from '../../sops/outline';
-import { mappedSecrets, NO_ENCRYPTION, type Secrets, type Source } from '../../sources/source';
-import { secretsOfSopsFile, sopsStore } from '../../sources/stores/sops-and-age';
-import { done } from '../../task';
-import { mapping } from '../../tree/tree';
 import { findGoverned } from '../access/governed';
 import { versionOf } from './replaces';
 import { stemOf, targetProblem } from './waiting';
@@ -31,14 +29,25 @@ export interface Proposed {
   label: string;
   target: string;
   recipients: MasterKey[];
+  /** The target had to be made, and with it perhaps the list of environments. */
+  isTargetNew: boolean;
+  settings: SettingsChange | undefined;
 }
 
 /** Finds the target now, so that a value need not be asked for in vain. Gives the function that proposes it. */
-export async function proposer(name: string, context: Context): Promise<(value: string) => Promise<Proposed>> {
+export async function proposer(
+  name: string,
+  context: Context,
+  aim: Pick<Aim, 'isGeneral'> = {},
+): Promise<(value: string) => Promise<Proposed>> {
   checkVariable(name, '');
-  const target = fs.realpathSync(writablePath(await targetOf(name, context)));
-  homeFor(target, context);
-  return (value) => retrying(() => propose({ name, target }, value, context));
+  const file = await targetOf(name, context, aim);
+  homeFor(fs.existsSync(file) ? fs.realpathSync(file) : file, context);
+  return async (value) => {
+    checkVariable(name, value);
+    const made = await retrying(() => makeEmpty(file, context));
+    return { ...made, ...(await retrying(() => propose({ name, target: fs.realpathSync(file) }, value, context))) };
+  };
 }
 
 /** The folder of the `.sops.yaml` that governs the target, and the target's rule. */
@@ -46,7 +55,10 @@ function homeFor(target: string, context: Context): { home: string; rule: Creati
   const config = governance(context)(target);
   const rule = ruleFor(config, target);
   const home = config && fs.realpathSync(path.dirname(config.path));
-  const problem = home === undefined ? undefined : targetProblem(target, home, findGoverned(context), context);
+  const problem =
+    home === undefined || !fs.existsSync(target)
+      ? undefined
+      : targetProblem(target, home, findGoverned(context), context);
   if (home !== undefined && rule?.groups.length && !problem) return { home, rule };
   throw new DotsopsError('INVALID_OPTION', {
     problem: `${relativeLabel(target, context.machine)} ${problem ?? 'has no rule in .sops.yaml that names a key'}, so nothing can be proposed for it`,
@@ -56,8 +68,11 @@ function homeFor(target: string, context: Context): { home: string; rule: Creati
 }
 
 /** It reads the rule and the target only now, since either may have changed while the value was typed. */
-async function propose({ name, target }: Claim, value: string, context: Context): Promise<Proposed> {
-  checkVariable(name, value);
+async function propose(
+  { name, target }: Claim,
+  value: string,
+  context: Context,
+): Promise<Omit<Proposed, 'isTargetNew' | 'settings'>> {
   const basis = ruleBasis(target, context);
   const { home, rule } = homeFor(target, context);
   const folder = proposalsFolder(home);
@@ -93,25 +108,25 @@ async function propose({ name, target }: Claim, value: string, context: Context)
 }
 
 /** The file that `set` would change, as far as the names in clear tell. */
-async function targetOf(name: string, context: Context): Promise<Source> {
-  const sources = await sourcesToChange(context);
-  const outlined = sources.map((source) => ({
-    ...source,
-    store: { ...NO_ENCRYPTION, parse: () => done(outline(source)) },
-  }));
-  const chosen = sources.length === 0 ? [] : await sourcesToSet(name, outlined, context, 'propose');
-  const [first, second] = sources.filter((source) => chosen.some((one) => one.path === source.path));
-  if (first && !second) return first;
-  throw new DotsopsError(first ? 'INVALID_OPTION' : 'FILE_NOT_FOUND', {
-    problem: first
-      ? `${shown(name)} is in both ${first.label} and ${second?.label}`
-      : `the environment "${context.settings.environment}" has no file of its own`,
-    remedy: first ? 'Propose it for each, with -f.' : 'Leave out --env to propose for the general file.',
+async function targetOf(name: string, context: Context, aim: Pick<Aim, 'isGeneral'>): Promise<string> {
+  const [first, second] = await filesToSet(
+    name,
+    await reachOf({ ...aim, verb: 'propose' }, context),
+    context,
+    outlined,
+  );
+  if (first && !second) return writablePath(first);
+  throw new DotsopsError('INVALID_OPTION', {
+    problem: `${shown(name)} is in both ${first?.label} and ${second?.label}`,
+    remedy: 'Propose it for each, with -f.',
   });
 }
 
-function outline(source: Source): Secrets {
-  const file = source.store === sopsStore ? sopsFileOf(source.content.text) : undefined;
-  const secrets = file && secretsOfSopsFile(file, outlineOf(file).documents, source);
-  return secrets?.kind === 'documents' ? secrets : mappedSecrets(mapping(), true);
+/** An empty file needs no private key, and whoever first stores a value in it replaces its data key. */
+async function makeEmpty(file: string, context: Context): Promise<Pick<Proposed, 'isTargetNew' | 'settings'>> {
+  if (fs.existsSync(file)) return { isTargetNew: false, settings: undefined };
+  const made = await newFile(file, context, { mayBeClosed: true });
+  const settings = await planFirstList(file);
+  await replaceFiles([settings?.replacement ?? [], await replacementFor(made, made.documents, context)].flat());
+  return { isTargetNew: true, settings };
 }

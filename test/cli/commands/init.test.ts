@@ -163,7 +163,7 @@ test.each([
 test("a store that has one of discovery's names still gets a SOPS file", () => {
   const app = project({ 'secrets.yaml': storeFixture('lockbox.yaml') });
   app.ok(['init', '--import', 'secrets.yaml']);
-  expect(app.plaintextOf('secrets.development.env')).toContain('API_KEY=lock-1234\n');
+  expect(app.plaintextOf('secrets.enc.yaml')).toContain('API_KEY: lock-1234\n');
 });
 
 test('an import names what dotenv dropped or would not expand, and shows no value', () => {

@@ -12,11 +12,10 @@ describe('a write under extends', () => {
   test('to a shared name is refused, with two commands that work as printed', async () => {
     const box = await project(ROOT_FILES, { extends: '../..' }, APP);
     const commands = box.refused('set SHARED x').match(/(?<=dotsops )set -f .*/g) ?? [];
-    expect(commands).toEqual(['set -f ../../secrets.env SHARED', 'set -f secrets.env SHARED']);
+    expect(commands).toEqual(['set -f ../../secrets.env SHARED', 'set -f secrets.development.env SHARED']);
     expect(box.refused('unset SHARED')).toContain('dotsops unset -f ../../secrets.env SHARED');
     expect(box.refused('set LIVE x --env production')).toContain('dotsops set -f secrets.production.env LIVE');
     expect(box.refused('propose SHARED x')).toContain('dotsops propose -f ../../secrets.env SHARED');
-    expect(box.refused('propose NEW x')).toContain('dotsops init -f secrets.env');
     expect(fs.readdirSync(box.at(APP))).toEqual(['package.json']);
     for (const [index, command] of commands.entries()) box.ok(command, { input: `new${index}` });
     expect([box.start().values, box.start({}, APP).values]).toEqual([{ SHARED: 'new0' }, { SHARED: 'new1' }]);
@@ -25,10 +24,10 @@ describe('a write under extends', () => {
   test("of a new name, or an import, makes the app's own file beside its package.json", async () => {
     const box = await project(ROOT_FILES, { extends: '../..' }, APP);
     box.write(`${APP}/src/index.js`, '');
-    expect(box.ok('set SHARED live --env production', { cwd: `${APP}/src` })).toContain('so it needs one for each');
+    expect(box.ok('set SHARED live --env production', { cwd: `${APP}/src` })).toContain('needs a file of its own');
     box.ok('set NEW own', { cwd: `${APP}/src` });
     expect(box.held(`${APP}/secrets.production.env`)).toEqual({ SHARED: 'live' });
-    expect(box.held(`${APP}/secrets.env`)).toEqual({ NEW: 'own' });
+    expect(box.held(`${APP}/secrets.development.env`)).toEqual({ NEW: 'own' });
     box.settings({ extends: '../..' }, 'apps/web');
     box.write('apps/web/.env', 'WEB=1\n');
     box.ok('init --import .env', { cwd: 'apps/web' });

@@ -41,10 +41,10 @@ describe('empty input', () => {
     expect(Object.values(box.start({ DOTSOPS_ENV: environment }, APP).values)).toContain('');
   });
 
-  test('is never proposed, and still sets a name that nothing has', async () => {
+  test('is never proposed, nor set under a name that nothing has', async () => {
     const box = await workspace();
     box.refused('propose SHARED --env production', AT_ROOT);
-    expect(box.ok('set NEW', AT_ROOT)).toContain('to an empty value');
+    expect(box.refused('set NEW', AT_ROOT)).toContain("dotsops set NEW ''");
   });
 });
 

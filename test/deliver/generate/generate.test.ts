@@ -191,7 +191,7 @@ test('the --force that is suggested is for the same environment', () => {
   const box = project({ pair: PAIR }, { path: undefined });
   dotsops(box, ['set', 'A', '1', '--env', 'production']);
   expect(box.generate('--env', 'production').status).toBe(0);
-  dotsops(box, ['set', 'A', '1', '--env', 'staging']);
+  dotsops(box, ['init', '--env', 'staging']);
   expect(box.generate('--env', 'staging').stderr).toMatch(
     /the same public files.*\n.*dotsops generate --env staging --force pair/,
   );

@@ -57,7 +57,9 @@ test.each([
 
 test("an import refuses dotenvx's ciphertext", () => {
   const app = project({ '.env': `TOKEN="encrypted:${'BAQE'.repeat(35)}"\n` });
-  expect(app.refused(['init', '--import', '.env'])).toMatch(/TOKEN\n.*dotenvx decrypt -f \.env/);
+  expect(app.refused(['init', '--import', '.env'])).toMatch(
+    /TOKEN\n.*dotenvx decrypt --stdout -f \.env \| dotsops init --import -/,
+  );
 });
 
 test('a variable that Node reads first is named on import and at a start, but not where it is in time', () => {

@@ -50,7 +50,7 @@ test('.env.production is not put in a general file that "path" names', () => {
 
 test('init --env adds to the list of environments, and DOTSOPS_ENV does not', () => {
   const app = project({ 'package.json': '{ "dotsops": { "environments": ["development"] } }' });
-  expect(app.refused(['init'], production)).toContain('dotsops init --env NAME');
+  expect(app.refused(['init'], production)).toContain('dotsops init --env production');
   app.ok(['init', '--env', 'production']);
   expect(app.read('package.json')).toBe('{ "dotsops": { "environments": ["development", "production"] } }');
   expect(app.loaded(production)).toEqual({});
