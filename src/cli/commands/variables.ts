@@ -12,6 +12,7 @@ import { foldName, type Variable } from '../../load/names';
 import { readVariables } from '../../load/pipeline';
 import { secrecyOf, secretsAmong } from '../../load/secrets';
 import type { Context } from '../../load/settings';
+import { committedAsDotenv } from '../../migrate/back';
 import { tryGit } from '../../platform/git';
 import { isGeneralName } from '../../project/file-names';
 import { runAsync } from '../../task';
@@ -224,11 +225,17 @@ export const exportCommand = command({
     'docker run --env-file <(dotsops export --format docker) IMAGE',
   ],
   words: [0, 0],
-  flags: { format: { value: 'FORMAT', help: `One of ${EXPORT_FORMATS.join(', ')}` }, ...FILE_FLAGS },
+  flags: {
+    format: { value: 'FORMAT', help: `One of ${EXPORT_FORMATS.join(', ')}` },
+    committed: { help: 'For leaving dotsops: keep the comments, and take no personal override' },
+    ...FILE_FLAGS,
+  },
   async run({ flags }) {
     const format = EXPORT_FORMATS.find((known) => known === flags.format);
     if (!format) throw usageError(`give --format with one of ${EXPORT_FORMATS.join(', ')}`, 'export');
+    if (flags.committed && format !== 'dotenv') throw usageError('--committed needs --format dotenv', 'export');
     const context = await contextFor(flags);
+    if (flags.committed) return print(await committedAsDotenv(context));
     const variables = await runAsync(readVariables(context));
     const pairs = [...variables.values()].map(({ name, value }): Pair => [name, value]);
     const text = exportVariables(pairs, format);
