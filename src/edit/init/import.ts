@@ -10,22 +10,19 @@ import { READ_BY_NODE, READ_TOO_EARLY_NOTE } from '../../load/apply';
 import { plaintextIn } from '../../load/documents';
 import { findSources } from '../../load/find';
 import { foldName, type NamedValue, stackLayers, type Variable } from '../../load/names';
-import { layersOf, nameSources, type Opened, openSources } from '../../load/pipeline';
+import { nameSources, type Opened, openSources } from '../../load/pipeline';
 import { begin } from '../../load/resolve';
 import type { Context } from '../../load/settings';
 import { parseTemplate } from '../../load/template';
-import { isDeliberate } from '../../project/environment';
 import { COVERAGE_KINDS } from '../../sops/coverage';
 import { leavesOf } from '../../sops/outline';
 import { contentOf, type Secrets, type Source } from '../../sources/source';
 import { fileLocation, parseLocation, plaintextStore, sourceOf } from '../../sources/stores';
 import { runAsync } from '../../task';
 import { type Comment, type Mapping, mapping } from '../../tree/tree';
-import { changeFile } from '../file/change';
 import { DOTENVX_CIPHERTEXT, type Doubt, doubt, foreignSyntax, iniDoubts, readNested, someNames } from '../file/doubts';
 import { type OpenFile, readExisting } from '../file/open';
 import { variablesOf } from '../variables/content';
-import { highestOf, writablePath } from '../variables/files';
 import { documentsWith, secretsOf } from '../variables/variables';
 import { commentsIn, type ImportDoubts, importDoubts } from './dotenv-text';
 import { type Assignment, hasCommand } from './expansions';
@@ -148,21 +145,6 @@ export function importedDotenv(text: string, origin: Origin, tool: Tool): Import
     ),
     dotenv: { tool, text, assignments },
   };
-}
-
-/** Adds the names that the project's files lack to the highest-ranking one. */
-export async function importInto(sources: Source[], imported: Imported, context: Context): Promise<ImportReport> {
-  const target = highestOf(sources, 'the imported variables', context);
-  // An environment's file may override the general ones.
-  const others = sources.filter((source) => source !== target && !isDeliberate(context.settings));
-  const elsewhere = stackLayers(await runAsync(layersOf(others, context)));
-  let report: ImportReport = { from: imported, into: target, added: [], differing: [], replaced: [] };
-  await changeFile(writablePath(target), context, (file) => {
-    const result = withImported(file, imported, elsewhere, context);
-    report = result.report;
-    return report.added.length + report.replaced.length > 0 ? result.documents : undefined;
-  });
-  return report;
 }
 
 /** `elsewhere` has the variables of the project's other files, by folded name. */
