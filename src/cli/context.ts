@@ -5,13 +5,14 @@ import { expected, fileArgument, shellLine } from '../errors';
 import { notesOnWrite } from '../inspect/around-a-write';
 import { begin, type CommandChoices } from '../load/resolve';
 import type { Context } from '../load/settings';
+import { finishOverwrite } from '../platform/lock';
 import { thisMachine } from '../platform/machine';
 import { chosenBy } from '../project/environment';
 import { environmentOf } from '../project/file-names';
 import type { Options } from '../project/options';
 import { packageOf } from '../project/package';
 import { select } from '../project/selection';
-import { runAsync } from '../task';
+import { runAsync, type Task } from '../task';
 import { usageError } from './arguments';
 import type { Flags, FlagValues } from './command';
 import { say } from './output';
@@ -35,7 +36,13 @@ export function contextFor(
   machine = thisMachine(),
 ): Promise<Context> {
   const path = flags.file.length > 0 ? flags.file : undefined;
-  return runAsync(begin({ path, environment: flags.env, ...options }, machine, choices));
+  const read = (file: string): Task<Uint8Array> => {
+    // Running a command again finishes a write that was cut off.
+    finishOverwrite(file);
+    return machine.files.read(file);
+  };
+  const finishing = { ...machine, files: { ...machine.files, read } };
+  return runAsync(begin({ path, environment: flags.env, ...options }, finishing, choices));
 }
 
 /** For a command that needs keys and none of the project's files. */

@@ -177,6 +177,9 @@ export function refuseMixture({ history, load, sources }: Earlier, target: Varia
   if (other === undefined) return;
   throw new DotsopsError('INVALID_OPTION', {
     problem: `${describeChoice(settings)}, but an earlier load set variables from ${originOf(other, machine).label}`,
+    details: settings.environments
+      ? []
+      : [`If that file is for no environment, list the real ones under "environments".`],
     remedy: 'Choose one environment for both loads, with --env or DOTSOPS_ENV, in place of -f or a path.',
     path: own?.path,
   });

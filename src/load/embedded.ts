@@ -25,7 +25,7 @@ export interface EmbeddedBuild {
   files: Record<string, string | Uint8Array>;
   /** The public values that the build wrote into the app's code. */
   publicValues?: Record<string, string> | undefined;
-  /** The plug-in's options, and the schema itself in place of its path. They count as the package's own settings. */
+  /** The plug-in's options, and the schema itself in place of its path. They count as the package's own settings, and `cwd` is a folder in it. */
   options?: Options | undefined;
 }
 
@@ -49,12 +49,16 @@ export function* beginEmbedded(options: unknown, actual: Machine): Task<Context 
     return contextOf({ ...settings, ...choice, isBuild: true }, actual, view);
   }
 
-  const carried: View = (machine) => inMemory(files, machine);
+  const carried: View = (machine) => inMemory(files, machine, defaults.cwd);
   const start = given.cwd && resolvePath(given.cwd, actual);
   const onDisk: View = (machine) => (start ? { ...machine, cwd: () => start } : machine);
   const home = actual.hasSystem ? yield* samePackage(onDisk(actual), carried(actual)) : undefined;
-  const isOnDisk = home !== undefined && (yield* hasFiles(contextIn((machine) => ({ ...machine, cwd: () => home }))));
-  const view: View = isOnDisk ? (machine) => beneathDisk(files, home, machine) : carried;
+  const within = (folder: string, machine: Machine): Machine => ({
+    ...machine,
+    cwd: () => machine.path.resolve(folder, defaults.cwd ?? '.'),
+  });
+  const isOnDisk = home !== undefined && (yield* hasFiles(contextIn((machine) => within(home, machine))));
+  const view: View = isOnDisk ? (machine) => within(home, beneathDisk(files, home, machine)) : carried;
   const context = yield* contextIn(actual.variables.DOTSOPS_PATH?.trim() ? onDisk : view);
   if (choice === own) return context;
 

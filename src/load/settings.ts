@@ -20,6 +20,4 @@ export interface Context extends Runtime {
   keyring: Keyring;
   /** What made `machine` from the real one. A reload applies it again. */
   view: View;
-  /** The command itself names or refuses a value that a write would leave in clear, so the write needn't warn. */
-  judgesClearValues?: true;
 }

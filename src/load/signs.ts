@@ -2,6 +2,7 @@
 
 import { DotsopsError, expected, shown } from '../errors';
 import { parseAsDotenvPackage } from '../formats/dotenv/package';
+import { isCommonValue } from '../leaks/ordinary';
 import { originOf, resolvePath } from '../platform/paths';
 import { isDeliberate } from '../project/environment';
 import { describeChoice } from '../project/faults';
@@ -79,9 +80,7 @@ function hiddenSecrets(winners: Map<string, Variable>, plan: Plan, { settings, m
     const kept = plan.changes.has(folded) ? value : String(plan.outcome(name));
     // A host's PORT is the usual case, and needs no closer look.
     if (kept === value || /^\d{0,5}$/.test(value) || isOpenToAll(variable, settings.public)) return false;
-    return (
-      (value.length < 8 && !/^(?:true|false|debug|info|warn|error)$/.test(value)) || secretsIn(name, value).length > 0
-    );
+    return !isCommonValue(value) || secretsIn(name, value).length > 0;
   });
   const names = hidden.map(([, { name }]) => name);
   const layered = names.length > 0 ? ownedBy(readHistory(plan.target, machine, names).loads) : undefined;

@@ -10,6 +10,7 @@ import type { Task } from '../task';
 import { toData } from '../tree/data';
 import type { Reuse } from './again';
 import { resultOf } from './apply';
+import { withCureForCutOff } from './cut-off';
 import { ambiguousValues, mergeDocuments, missingBranch, nodeAt, resolvedDocuments } from './documents';
 import { beginEmbedded } from './embedded';
 import { findSources } from './find';
@@ -34,7 +35,12 @@ function start(options: unknown, machine: Machine, reuse: Reuse): Task<Loaded> {
   function* startOn(actual: Machine): Task<Loaded> {
     const embedded = recall('build') ? yield* beginEmbedded(options, actual) : undefined;
     if (!embedded && isSkipping(actual)) return { sources: [], winners: new Map(), typed: { env: {} } };
-    return yield* loadForApp(embedded ?? (yield* begin(options, actual, { launch: launchOf(actual) })), reuse);
+    const context = embedded ?? (yield* begin(options, actual, { launch: launchOf(actual) }));
+    try {
+      return yield* loadForApp(context, reuse);
+    } catch (error) {
+      throw actual.hasSystem && !embedded ? withCureForCutOff(error, actual) : error;
+    }
   }
   return machine.variables.pm2_env ? asPm2Worker(machine, startOn) : startOn(machine);
 }

@@ -50,7 +50,7 @@ export function beneathDisk(folder: MemoryFolder, home: string, machine: Machine
       return [...new Set([...(yield* (yield* holderOf(file)).list(file)), ...more])];
     },
   };
-  return { ...machine, files, cwd: () => home };
+  return { ...machine, files };
 }
 
 /** How many folders above the package it reaches. */

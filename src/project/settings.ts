@@ -111,6 +111,7 @@ function* asItsPackageReads(
   for (const location of settings.locations ?? []) {
     if (location.namedStore) continue;
     const [project, ...above] = yield* projectsFrom(machine.path.dirname(location.address), machine);
+    location.quoting = given.quoting;
     if (!project) continue;
     const { extends: extended } = fromProject(project, ['extends']);
     const folders = extended && (yield* followExtends({ extends: extended, optional: true }, project.folder, machine));

@@ -44,15 +44,14 @@ test('debug names files, keys and variables on stderr, and no value', () => {
   expect(stderr).not.toMatch(/hello|AGE-SECRET/);
 });
 
-test('an unquoted \\n is warned of until quoting is chosen', () => {
+test('an unquoted \\n that could be read in two ways stops the start until quoting is chosen', () => {
   const box = sandbox({ ...APP, 'a.env': 'PEM=x\\ny\nFINE="x\\ny"\n' });
   const start = (more = {}) =>
     box.node(['-r', 'dotsops/register', 'app.js'], {
       env: { DOTSOPS_PATH: 'a.env', DOTSOPS_ALLOW_PLAINTEXT: '1', ...more },
     });
-  expect(start().stderr).toMatch(/unquoted PEM\. .*quoting/);
+  expect(start().stderr).toMatch(/INVALID_VALUE.* in PEM may.*quoting/s);
   expect(start({ DOTSOPS_QUOTING: 'standard' }).stderr).toBe('');
-  expect(start({ DOTSOPS_QUIET: '1' }).stderr).toBe('');
 });
 
 test("the README's demo runs", () => {

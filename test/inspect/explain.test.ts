@@ -17,6 +17,7 @@ Files, the winner first:
 
 Notes:
   passed over .env (plaintext)
+  the environment overrides these secrets of the files with other values: C
 
 Variables:
   B  from secrets.production.yaml, which shadows secrets.env

@@ -1,6 +1,7 @@
 import fs from 'node:fs';
-import { describe, expect, test } from 'vitest';
+import { describe, expect, onTestFinished, test } from 'vitest';
 import { config, preload } from '../../src/load/start';
+import { recall, remember } from '../../src/platform/process-state';
 import { runSync } from '../../src/task';
 import { failure } from '../support/failure';
 import { launchable } from '../support/launches';
@@ -32,7 +33,7 @@ describe('another environment', () => {
   });
 
   test('is not chosen by a NODE_ENV that the files themselves set', async () => {
-    const app = await launchable({ ...TWO, 'secrets.env': 'NODE_ENV=production\n' });
+    const app = await launchable({ ...TWO, 'secrets.env': 'NODE_ENV=staging\n' });
     expect(app.start().child().values).toEqual({ DB: 'dev', DEBUG_LOGIN: '1' });
   });
 
@@ -102,6 +103,11 @@ describe('another folder', () => {
     expect(inPackage.child({}, '.').values).toEqual({ DB: 'dev', DEBUG_LOGIN: '1' });
   });
 
+  test("with only another environment's file does not start on what it inherited", async () => {
+    const app = await launchable({ ...TWO, 'api/secrets.staging.env': 'DB=api\n' });
+    expect(failure(() => app.start({ NODE_ENV: 'production' }).child({}, 'api')).code).toBe('FILE_NOT_FOUND');
+  });
+
   test('with no file starts on what it inherited, but not for another environment or its own absent file', async () => {
     const app = await launchable(TWO);
     const parent = app.start();
@@ -141,6 +147,27 @@ describe('the record', () => {
     expect(parts(parent).join()).not.toContain('value-');
     const child = parent.child({ NODE_ENV: 'production' });
     expect([child.values, parts(child).length]).toEqual([{ DB: 'live' }, 1]);
+  });
+
+  test("has hashes that need the system's boot id, and one from another boot still names its files", async () => {
+    const parent = (await launchable(TWO)).start();
+    const bootId = recall('bootId');
+    onTestFinished(() => remember('bootId', bootId));
+    remember('bootId', 'after a reboot');
+    expect(parent.child(NO_KEY).values).toEqual(parent.values);
+    expect(failure(() => parent.child({ NODE_ENV: 'production' })).problem).toContain('secrets.development.env');
+    const hashes = ({ variables }: typeof parent) =>
+      JSON.parse(variables.DOTSOPS_LOADED_SECRET_1 ?? '').loads[0].files[0].set;
+    expect(
+      hashes(parent.child({ DOTSOPS_LOADED_SECRET_1: undefined, DB: undefined, DEBUG_LOGIN: undefined })),
+    ).not.toBe(hashes(parent));
+  });
+
+  test('when it is dropped, DOTSOPS_LOADED skips no load, and stops one for another environment', async () => {
+    const app = await launchable(TWO);
+    const DOTSOPS_LOADED = app.at('secrets.production.env');
+    expect(app.start({ DOTSOPS_LOADED, NODE_ENV: 'production' }).values).toEqual({ DB: 'live' });
+    expect(failure(() => app.start({ DOTSOPS_LOADED, DB: 'live' })).code).toBe('INVALID_OPTION');
   });
 
   test.each(['{', 'null', '{"loads":[{}]}', '{"loads":[],"named":{"environment":"../x"}}'])(

@@ -47,7 +47,7 @@ describe('with environments listed', () => {
     const app = await launchable({ ...FILES, 'secrets.prod.env': 'STRAY=1\n' });
     app.settings({ environments });
     expect(dotsops(app, ['types']).stdout).toMatch(/\{\n +DB: string;\n +PORT: string;\n +\}/);
-    expect(dotsops(app, ['check']).stdout).toMatch(/warning: the environment staging has no file of its own/);
+    expect(dotsops(app, ['check']).stdout).toMatch(/warning: the environment "staging" has no file of its own/);
   });
 });
 
@@ -59,36 +59,6 @@ test("cwd is where discovery, package.json and relative paths start, but not a v
   expect(app.call({ cwd: pathToFileURL(app.at('api')) }, env).values).toEqual({ API_DB: 'api' });
   expect(app.call({ cwd: 'api', path: 'secrets.env' }).values).toEqual({ DB: 'api' });
   expect(failure(() => app.call({ cwd: 'absent' })).code).toBe('FILE_UNREADABLE');
-});
-
-test("a path that leaves out the environment's file is refused or warned of, unless code gave it", async () => {
-  const app = await launchable({ ...FILES, 'other.env': 'A=1\n' });
-  const named = { DOTSOPS_ENV: 'production' };
-  const warning = [expect.stringContaining('leaves out its file secrets.production.env')];
-  expect(failure(() => app.start({ ...named, DOTSOPS_PATH: 'secrets.env' })).code).toBe('INVALID_OPTION');
-  expect(app.start({ NODE_ENV: 'production', DOTSOPS_PATH: 'secrets.env' }).log).toEqual(warning);
-  expect(app.start({ ...named, DOTSOPS_PATH: 'other.env,secrets.env' }).log).toEqual(warning);
-  expect(app.start({ ...named, DOTSOPS_PATH: 'secrets.production.env,secrets.env' }).log).toEqual([]);
-  expect(app.call('secrets.env', named).log).toEqual([]);
-  app.write('.env.staging', 'DB=plain\n');
-  expect(app.start({ DOTSOPS_ENV: 'staging', DOTSOPS_PATH: 'secrets.env' }).log).toEqual([]);
-});
-
-test('a NODE_ENV in the files is warned of where its file was left unloaded, unless the environment was named', async () => {
-  const app = await launchable({ ...FILES, 'secrets.env': 'NODE_ENV=production\n', 'secrets.staging.env': 'A=1\n' });
-  expect(app.start().log).toEqual([expect.stringContaining('secrets.production.env was not loaded')]);
-  expect(app.start({ DOTSOPS_ENV: 'staging' }).log).toEqual([]);
-});
-
-test('outside development, a value kept from a plaintext .env is named and not shown', async () => {
-  const app = await launchable(FILES);
-  app.write('.env', '\uFEFFDB="leftover"\r\nPORT=80\r\n');
-  const { log } = app.start({ NODE_ENV: 'production', DB: 'leftover', PORT: '80' });
-  expect(log).toEqual([expect.stringMatching(/warning: DB kept the value from the plaintext \.env(?!.*leftover)/)]);
-  expect([app.start({ NODE_ENV: 'production', DB: 'platform' }).log, app.start({ DB: 'leftover' }).log]).toEqual([
-    [],
-    [],
-  ]);
 });
 
 test("Vitest's own BASE_URL and MODE count as unset, under Vitest alone", async () => {
@@ -114,10 +84,16 @@ test.each([
 
 test('under run, a child needs no key for the same files, and is told what to do for others', async () => {
   const app = await launchable(FILES);
-  const inner = (env: string[]) =>
-    dotsops(app, ['run', '--', 'env', ...env, process.execPath, '-p', "require('dotsops').config().parsed.DB"]);
-  expect(inner([]).stdout).toBe('dev\n');
-  expect(inner(['NODE_ENV=production']).stderr).toContain('Give it --env production, or --keep-key.');
+  const inner = (environment: string) =>
+    dotsops(app, [
+      'run',
+      '--',
+      process.execPath,
+      '-p',
+      `require('dotsops').config({ environment: ${environment} }).parsed.DB`,
+    ]);
+  expect(inner('undefined').stdout).toBe('dev\n');
+  expect(inner('"production"').stderr).toContain('Give it --env production, or --keep-key.');
 });
 
 test('under run, a value that is given as a file stays no variable, and counts for required', async () => {
@@ -146,27 +122,27 @@ describe('a package with files for other environments', () => {
     return { ...app, cli, inProduction: () => app.start({ NODE_ENV: 'production' }, 'api') };
   }
 
-  test("neither starts on the root's secrets nor writes to them, if the environments are listed", async () => {
-    const app = await workspace({ environments });
-    expect(failure(app.inProduction)).toMatchObject({
-      code: 'FILE_NOT_FOUND',
-      problem: 'the environment "production" has no file of its own',
-    });
-    expect(app.cli('check', '.').stdout).toContain('cd api && dotsops set NAME --env production');
-    expect(app.cli('set DB api-live --env production').status).toBe(0);
-    expect([app.inProduction().values.DB, app.start({ NODE_ENV: 'production' }).values.DB]).toEqual([
-      'api-live',
-      'live',
-    ]);
-    expect(app.start({}, 'api').values.DB).toBe('dev');
-  });
+  test.each([{ environments }, {}])(
+    "neither starts on the root's secrets nor writes to them, with %j",
+    async (settings) => {
+      const app = await workspace(settings);
+      expect(failure(app.inProduction)).toMatchObject({
+        code: 'FILE_NOT_FOUND',
+        problem: 'the environment "production" has no file of its own',
+      });
+      expect(app.cli('check --env production', '.').stdout).toContain('cd api && dotsops init --env production');
+      expect(app.cli('set DB api-live --env production').status).toBe(0);
+      expect([app.inProduction().values.DB, app.start({ NODE_ENV: 'production' }).values.DB]).toEqual([
+        'api-live',
+        'live',
+      ]);
+      expect(failure(() => app.start({}, 'api')).code).toBe('FILE_NOT_FOUND');
+    },
+  );
 
-  test("starts on the root's as it always did if they are not, with a warning whose command works", async () => {
+  test('is refused with a command that works', async () => {
     const app = await workspace({});
-    const { values, log } = app.inProduction();
-    expect([values.DB, log]).toEqual(['live', [expect.stringContaining('none for "production"')]]);
-    expect(app.start({}, 'api').log).toEqual([]);
-    expect(app.cli(log.join().split(': dotsops ')[1] ?? '').status).toBe(0);
+    expect(app.cli(failure(app.inProduction).command?.slice(1).join(' ') ?? '').status).toBe(0);
     expect(app.inProduction()).toMatchObject({ values: {}, log: [] });
   });
 
@@ -180,31 +156,4 @@ describe('a package with files for other environments', () => {
       'root-test',
     ]);
   });
-});
-
-test("a path that names only another environment's file gives a warning", async () => {
-  const app = await launchable(FILES);
-  const { values, log } = app.start({ DOTSOPS_ENV: 'production', DOTSOPS_PATH: 'secrets.development.env' });
-  expect([values.DB, log]).toEqual(['dev', [expect.stringContaining('leaves out its file secrets.production.env')]]);
-});
-
-test("an environment's file that was loaded by its path gives one warning where another's is then discovered", async () => {
-  const parent = (await launchable(FILES)).call({ path: 'secrets.production.env' });
-  const child = parent.child();
-  expect(child.values.DB).toBe('live');
-  expect(child.log).toEqual([
-    expect.stringMatching(/secrets.production.env, and they win over .*secrets.development.env/),
-  ]);
-  expect([child.child().log, parent.child({ NODE_ENV: 'production' }).log]).toEqual([[], []]);
-});
-
-test("files that are layered on purpose give no warning of another environment's values", async () => {
-  const app = await launchable({ ...FILES, 'secrets.shared.env': 'DB=shared\n', 'secrets.staging.env': 'OTHER=1\n' });
-  const firsts = [
-    { path: 'secrets.shared.env' },
-    { path: 'secrets.staging.env' },
-    { path: 'secrets.production.env', prefix: 'LIVE_' },
-  ];
-  for (const first of firsts) expect(app.call(first).child().log).toEqual([]);
-  expect(app.call({ path: 'secrets.production.env' }).child({ DOTSOPS_OVERRIDE: '1' }).log).toEqual([]);
 });

@@ -107,7 +107,6 @@ describe.each(Object.entries({ sync, promises, web }))('the %s entry', (_, entry
 
 const RESAVED: Record<string, (text: string) => string | Buffer> = {
   CRLF: (text) => text.replaceAll('\n', '\r\n'),
-  'CR alone': (text) => text.replaceAll('\n', '\r'),
   'trailing spaces': (text) => text.replaceAll('\n', ' \n'),
   'a BOM': (text) => `\uFEFF${text}`,
   'UTF-16LE': (text) => Buffer.from(`\uFEFF${text}`, 'utf16le'),

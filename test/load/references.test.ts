@@ -92,6 +92,7 @@ test('a public name may take what is public, in clear or from the host, but no s
 
 test('a later load expands nothing twice, follows a changed list, and takes outdated values for unset', async () => {
   const box = await launchable({ 'secrets.env': 'T=\\$A${DEV:-none}\nA=a\n', 'secrets.development.env': 'DEV=dev\n' });
+  await box.encrypt('secrets.production.env', '');
   const before = box.start();
   box.settings({ expand: ['T'] });
   const parent = before.child();
@@ -120,7 +121,7 @@ test('a child whose launcher changed what a template refers to gets the new resu
   expect(keyless.log).toEqual([expect.stringContaining('a variable that a template refers to changed')]);
 });
 
-test("printing warns of a template that takes the environment's value in place of the files'", async () => {
+test('printing fills a template from the files, and takes from the shell only what they lack', async () => {
   const box = await launchable({ 'secrets.env': 'PASS=live\nURL=db://$PASS@${HOST:-h}\n' });
   box.settings({ expand: ['URL'] });
   const printed = (variables: object) => {
@@ -128,7 +129,7 @@ test("printing warns of a template that takes the environment's value in place o
     const context = runSync(begin(undefined, box.machine({ SOPS_AGE_KEY: DEMO_KEY, ...variables }, '.', log)));
     return [runSync(readVariables(context)).get('URL')?.value, ...log];
   };
-  expect(printed({ PASS: 'mine' })).toEqual(['db://mine@h', expect.stringContaining('URL takes PASS from your')]);
+  expect(printed({ PASS: 'mine' })).toEqual(['db://live@h']);
   expect(printed({ PASS: 'mine', DOTSOPS_OVERRIDE: '1' })).toEqual(['db://live@h']);
   expect(printed({ PASS: 'live', HOST: 'x' })).toEqual(['db://live@x']);
 });

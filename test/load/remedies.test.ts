@@ -63,6 +63,6 @@ test('a pipe that gives nothing is named as the cause, and never passes in silen
     });
   const stderr = expect.stringMatching(/nothing came from the pipe \/dev\/stdin.\s*Check the command/s);
   expect(piped({})).toMatchObject({ status: 1, stderr });
-  expect(piped({ DOTSOPS_ALLOW_PLAINTEXT: '1' })).toMatchObject({ status: 0, stderr });
+  expect(piped({ DOTSOPS_ALLOW_PLAINTEXT: '1' })).toMatchObject({ status: 1, stderr });
   expect(piped({ DOTSOPS_ALLOW_PLAINTEXT: '1' }, '/dev/null')).toMatchObject({ status: 0, stderr: '' });
 });

@@ -5,7 +5,7 @@ import { ROOT } from '../support/sandbox';
 
 /** From the top down. A folder may import those after it, types included. */
 const ORDER =
-  'entries builds cli migrate inspect team repository deliver edit rules reload load leaks project sources keys vault http sops age formats platform tree crypto'.split(
+  'entries builds cli migrate audit daily inspect team repository deliver edit rules reload load leaks project sources keys vault http sops age formats platform tree crypto'.split(
     ' ',
   );
 

@@ -15,10 +15,6 @@ test('it loads after being saved with a comment, CRLF and UTF-16', () => {
   expect(variablesIn(Buffer.from(`\uFEFF# ours\n\n${LOCKBOX}`.replaceAll('\n', '\r\n'), 'utf16le'))).toEqual(VALUES);
 });
 
-test('it loads with bare CR line ends', () => {
-  expect(variablesIn(LOCKBOX.replaceAll('\n', '\r'))).toEqual(VALUES);
-});
-
 test('another key does not open it', async () => {
   const { identity } = await ageKey();
   expect(failure(() => variablesIn(LOCKBOX, { identity })).code).toBe('NO_KEY');

@@ -1,6 +1,7 @@
 /** Each launcher must hand its app the right environment, and a secret that was replaced. pm2 looks for updates. */
 import { spawn } from 'node:child_process';
 import fs from 'node:fs';
+import { createRequire } from 'node:module';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { GOT, replaceSecret, writeEnvironments } from '../../runtimes/support/environments';
 import { inside, installed, type Project, type Variables } from '../../runtimes/support/project';
@@ -8,6 +9,7 @@ import { inside, installed, type Project, type Variables } from '../../runtimes/
 const tools = installed('test/interop/isolated/launchers/tools');
 const bin = (name: string) => tools.at(`node_modules/.bin/${name}`);
 const PRELOAD = { NODE_OPTIONS: '--import dotsops/register' };
+const register = () => createRequire(tools.at('package.json')).resolve('dotsops/register');
 const SOON = { timeout: 60_000, interval: 100 };
 
 /** A project whose app.js notes what it got, and stays alive. */
@@ -92,17 +94,16 @@ describe.each(['fork', 'cluster'])('pm2 in %s mode', (exec_mode) => {
     expect(app.read('api/all.log')).not.toMatch(/5d1f|heron/);
   });
 
-  test('started by dotsops run, gives a replaced secret after a reload', async () => {
-    const app = managed({ node_args: '--import dotsops/register' });
-    const run = ['env', '-C', 'api', bin('dotsops'), 'run', '--keep-key', '--env', 'production', '--', bin('pm2')];
-    app.succeed([...run, 'start', '../ecosystem.json']);
+  test('under NODE_OPTIONS, saves no secret, and starts again from another folder', async () => {
+    const app = managed({ node_args: ['-r', register()] });
+    app.succeed([bin('pm2'), 'start', 'ecosystem.json', '--env', 'production'], { NODE_OPTIONS: `-r ${register()}` });
     await app.got().toBe('live,none');
+    app.succeed([bin('pm2'), 'save']);
+    expect(fs.readFileSync(`${app.env.PM2_HOME}/dump.pm2`, 'utf8')).not.toMatch(/"DB"|DOTSOPS_LOADED/);
+    app.succeed([bin('pm2'), 'kill']);
     replaceSecret(app, 'api');
-    app.succeed([bin('pm2'), 'reload', 'api']);
+    app.succeed(['env', '-C', '/', bin('pm2'), 'resurrect']);
     await app.got().toBe('replaced,none');
-    app.encrypt('api/secrets.production.env', 'DB=again\n');
-    app.succeed([...run, 'reload', 'api', '--update-env']);
-    await app.got().toBe('again,none');
   });
 });
 
@@ -140,9 +141,9 @@ test.each([
       bin('dotsops'),
       'run',
       '--keep-key',
+      '--env',
+      'production',
       '--',
-      'env',
-      'NODE_ENV=production',
       'node',
       '--watch',
       '--import',

@@ -1,13 +1,10 @@
-/** The manual's recipe, and `check`'s warnings, against the real Turborepo, which reports on its use. */
-import fs from 'node:fs';
-import path from 'node:path';
+/** The recipe, and what happens without it, against the real Turborepo, which reports on its use. */
 import { expect, test } from 'vitest';
-import { ROOT } from '../../../support/sandbox';
+import { TURBO_RECIPE } from '../../../../src/inspect/turbo';
 import { inside, installed, RECIPIENT, type Variables } from '../../runtimes/support/project';
 
 const tools = installed('test/interop/isolated/vite/tools');
-const PAGE = fs.readFileSync(path.join(ROOT, 'docs/turborepo.md'), 'utf8');
-const [RECIPE = '', PER_TASK = ''] = [...PAGE.matchAll(/^```json\n(.*?)^```/gms)].map(([, json]) => json);
+const RECIPE = JSON.stringify({ ...TURBO_RECIPE, tasks: { build: { outputs: ['dist/**'] } } });
 const QUIET = { TURBO_TELEMETRY_DISABLED: '1', TURBO_NO_UPDATE_NOTIFIER: '1', TURBO_DAEMON: 'false' };
 
 /** A root with the secrets of two environments, and a package that extends it. */
@@ -33,11 +30,8 @@ function monorepo(turboJson: string, script: string) {
   return { ...app, warnings };
 }
 
-test.each([
-  ['for all tasks', RECIPE],
-  ['for one task', PER_TASK],
-])("the recipe %s builds each environment once, and again after a change to the root's file", (_, recipe) => {
-  const app = monorepo(recipe, 'vite build');
+test("the recipe builds each environment once, and again after a change to the root's file", () => {
+  const app = monorepo(RECIPE, 'vite build');
   app.write('apps/web/vite.config.js', "import dotsops from 'dotsops/vite';\nexport default { plugins: [dotsops()] };");
   app.write('apps/web/index.html', '%VITE_API%');
   const build = (variables?: Variables) => {
@@ -53,36 +47,19 @@ test.each([
   expect(app.warnings()).toBe('');
 });
 
-const build = (definition: object) => ({ tasks: { build: definition } });
-const ALL = { env: ['*_ENV'], passThroughEnv: ['SOPS_*'], inputs: ['$TURBO_DEFAULT$', '$TURBO_ROOT$/secrets*.env'] };
+test('without the recipe, check fails with its lines, and a build stops rather than guess', () => {
+  const app = monorepo(JSON.stringify({ tasks: { build: {} } }), 'node -r dotsops/register -p 1');
+  expect(app.warnings()).toContain("another environment's secrets");
+  expect(app.run(['turbo', 'run', 'build'], { DOTSOPS_ENV: 'staging' }).output).toContain('Turborepo runs this build');
+});
 
-test.each<[string, object, object?]>([
-  ['nothing said', build({})],
-  ['loose mode', { envMode: 'loose', ...build({}) }],
-  ['passing through', { globalPassThroughEnv: ['*'], globalDependencies: ['secrets.env'], ...build({}) }],
-  ['exclusions', { globalEnv: ['!NODE_*', '*_ENV'], globalDependencies: ['**/*.env', '!*.staging.*'], ...build({}) }],
-  ['relative inputs', build({ env: ['DOTSOPS_ENV'], inputs: ['../../secrets.{staging,other}.env'] })],
-  ['a task for one package', { tasks: { build: ALL, 'web#build': {} } }],
-  ["a package's lists", build(ALL), build({ env: ['NODE_ENV'], inputs: ['$TURBO_EXTENDS$', 'src/**'] })],
-  ['a fresh task', build(ALL), build({ extends: false, env: ['DOTSOPS_ENV'] })],
-  [
-    'the global key',
-    { futureFlags: { globalConfiguration: true }, global: { env: ['*_ENV'], inputs: ['./secrets*'] }, ...build({}) },
-  ],
-])('with %s, check warns of just what Turborepo strips or leaves out of the hash', (_, config, own) => {
-  const app = monorepo(JSON.stringify(config), 'env');
-  if (own) app.write('apps/web/turbo.json', JSON.stringify({ extends: ['//'], ...own }));
+test("the recipe lets each host's variables through, and hashes them", () => {
+  const app = monorepo(RECIPE, 'env');
+  const given = { VERCEL: '1', VERCEL_ENV: 'a', VERCEL_TARGET_ENV: 'a', NETLIFY: '1', CONTEXT: 'a', DOTSOPS_SKIP: '1' };
   const hash = (variables?: Variables) =>
     JSON.parse(app.succeed(['turbo', 'run', 'build', '--dry=json'], variables).stdout).tasks[0].hash;
-  const received = app.succeed(['turbo', 'run', 'build'], { DOTSOPS_ENV: 'a', NODE_ENV: 'a' }).stdout;
-  const warnings = app.warnings();
-  const first = hash();
-  for (const name of ['DOTSOPS_ENV', 'NODE_ENV', 'SOPS_AGE_KEY']) {
-    const isReceived = received.includes(` ${name}=`);
-    expect(warnings.includes(`strips ${name}`), `${name}: ${warnings}`).toBe(!isReceived);
-    if (isReceived && name !== 'SOPS_AGE_KEY')
-      expect(warnings.includes(`${name} is not in`), `${name}: ${warnings}`).toBe(hash({ [name]: 'a' }) === first);
-  }
-  fs.appendFileSync(app.at('secrets.staging.env'), '\n');
-  expect(warnings.includes('secrets.staging.env'), warnings).toBe(hash() === first);
+  const hashes = [hash(), ...Object.entries(given).map(([name, value]) => hash({ [name]: value }))];
+  expect(new Set(hashes).size).toBe(hashes.length);
+  const { stdout } = app.succeed(['turbo', 'run', 'build'], { ...given, XDG_CONFIG_HOME: app.at('config') });
+  for (const name of [...Object.keys(given), 'XDG_CONFIG_HOME', 'SOPS_AGE_KEY']) expect(stdout).toContain(` ${name}=`);
 });

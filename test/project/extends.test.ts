@@ -124,3 +124,18 @@ describe('local', () => {
     expect(box.start().values).toEqual({ A: 'mine', B: 'shared' });
   });
 });
+
+test('a root that only shares settings is extended without a word', async () => {
+  const box = await launchable({ [`${APP}/secrets.production.env`]: 'A=1\n' });
+  box.settings({ environments: ['development', 'production'] });
+  box.settings({ extends: '../..' }, APP);
+  expect(box.start(PRODUCTION, APP)).toMatchObject({ values: { A: '1' }, log: [] });
+});
+
+test("a root's file that a deploy left out is missed, if the root lists the environment", async () => {
+  const box = await monorepo();
+  fs.rmSync(box.at('secrets.production.env'));
+  expect(box.start(PRODUCTION, APP).values.B).toBe('app');
+  box.settings({ environments: ['development', 'production'] });
+  expect(failure(() => box.start(PRODUCTION, APP)).problem).toContain(`in ${box.folder}`);
+});

@@ -16,7 +16,7 @@ test.each([
   expect(parseDiscoveryName(name)).toMatchObject({ name, environment });
 });
 
-test.each(['secrets', 'secrets.txt', 'my-secrets.env', '.envrc', '.env.a.b', 'secrets.env.bak'])(
+test.each(['secrets', 'secrets.txt', 'my-secrets.env', '.envrc', '.env.a.b', 'secrets.env.bak', '.env.local'])(
   '%s is not',
   (name) => {
     expect(parseDiscoveryName(name)).toBeUndefined();
@@ -34,12 +34,15 @@ test("an environment's file wins over the general one, and other environments st
   expect(origins).toEqual({ A: box.at('secrets.production.env'), B: box.at('secrets.env') });
 });
 
-test('a named environment needs a file of its own, and NODE_ENV needs none', async () => {
+test('with several environments each needs its own file, and with one general file only one that is named does', async () => {
   const box = sandbox({ 'secrets.env': await sealed('A=1'), 'secrets.production.env': await sealed('A=2') });
   const error = failure(() => loadIn(box, {}, { env: { DOTSOPS_ENV: 'prodution' } }));
   expect(error.code).toBe('FILE_NOT_FOUND');
   expect(error.message).toContain('secrets.production.env');
+  expect(failure(() => loadIn(box, {}, { env: { NODE_ENV: 'staging' } })).code).toBe('FILE_NOT_FOUND');
+  fs.renameSync(box.at('secrets.production.env'), box.at('secrets.test.env'));
   expect(loadIn(box, {}, { env: { NODE_ENV: 'staging' } }).parsed).toEqual({ A: '1' });
+  expect(failure(() => loadIn(box, { environment: 'staging' })).code).toBe('FILE_NOT_FOUND');
 });
 
 test('two files of one rank may agree, and may not disagree', async () => {
@@ -97,4 +100,25 @@ test.each([
   ['notes.yaml', []],
 ])('the encrypted twins of %s are %j', (name, twins) => {
   expect(twinsOf(name)).toEqual(twins);
+});
+
+test.each(['.env.local', 'secrets.example.env', 'secrets.test.env'])(
+  'an encrypted %s neither ends the search nor makes several environments',
+  async (name) => {
+    const box = sandbox({
+      '.git/HEAD': '',
+      'secrets.env': await sealed('A=1'),
+      [name]: await sealed('B=2'),
+      [`api/${name}`]: await sealed('B=3'),
+    });
+    expect(loadIn(box, {}, { cwd: 'api', env: { NODE_ENV: 'production' } }).parsed).toEqual({ A: '1' });
+  },
+);
+
+test("a plaintext file is no environment's, and a damaged one still is", async () => {
+  const box = sandbox({ 'secrets.env': await sealed('A=1'), '.env.staging': 'A=2', 'secrets.qa.yaml': 'A: 3' });
+  const load = () => loadIn(box, {}, { env: { NODE_ENV: 'production' } });
+  expect(load().parsed).toEqual({ A: '1' });
+  box.write('.env.staging', 'A=ENC[AES256_GCM,data:AA==,iv:AA==,tag:AA==,type:str]\n');
+  expect(failure(load).code).toBe('FILE_NOT_FOUND');
 });

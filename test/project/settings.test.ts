@@ -19,15 +19,6 @@ test('a call with a path does not read package.json', () => {
   expect(resolve('a.env', {}, { prefix: 'P' })).not.toHaveProperty('prefix');
 });
 
-test('only an environment that is asked for by name needs a file of its own', () => {
-  expect(resolve({})).toMatchObject({ environment: 'development', needsEnvironmentFile: false });
-  expect(resolve({}, { NODE_ENV: 'test' })).toMatchObject({ environment: 'test', needsEnvironmentFile: false });
-  expect(resolve({}, { NODE_ENV: 'test', DOTSOPS_ENV: 'ci' })).toMatchObject({
-    environment: 'ci',
-    needsEnvironmentFile: true,
-  });
-});
-
 test('DOTSOPS_PATH takes commas', () => {
   expect(resolve({}, { DOTSOPS_PATH: 'a.env, b.yaml' }).locations?.map(({ label }) => label)).toEqual([
     'a.env',
