@@ -117,7 +117,7 @@ test("check --staged fails for an app's file that is on disk but was not added",
   expect(app.findings('config', ['--staged'])).toEqual([]);
   app.run('git', ['rm', '-q', '--cached', 'api/secrets.production.env']);
   expect(app.findings('config', ['--staged'])).toMatchObject([
-    { file: 'api/package.json', severity: 'error', remedy: expect.stringMatching(/^Go to api\./) },
+    { file: 'api/package.json', severity: 'error', remedy: expect.stringContaining('cd api && dotsops') },
   ]);
   expect(app.findings('config')).toEqual([]);
 });
@@ -176,7 +176,7 @@ test("check finds a package that has only another environment's file, with --env
   expect(app.cli(asServer).status).toBe(1);
   const { findings } = JSON.parse(app.ok(['check', '--json'], { cwd: 'api' }));
   expect(findings.filter(({ problem }: Record<string, string>) => problem === 'config')).toMatchObject([
-    { file: 'package.json', remedy: 'Make one with: dotsops set NAME --env production' },
+    { file: 'package.json', remedy: expect.stringContaining('dotsops init --env production') },
   ]);
 });
 
