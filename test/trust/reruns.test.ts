@@ -36,8 +36,15 @@ const COMMANDS: Record<string, [files: Record<string, string>, line: string, ...
   'access remove': [TEAM, 'access remove guest', 'propose B proposed-41c9d2e7'],
   'access replace': [TEAM, `access replace guest ${NEXT} --destroyed`],
   updatekeys: [{ ...TEAM, '.sops.yaml': rulesFor() }, 'updatekeys --all -y'],
+  rename: [TEAM, 'rename A B'],
   accept: [TEAM, 'accept -y', 'propose B b', 'propose C c --env production'],
   generate: [{ ...TEAM, 'package.json': settings({ generators: { pair: PAIR } }) }, 'generate'],
+  'set, of a first environment': [
+    { '.sops.yaml': TEAM['.sops.yaml'], 'package.json': '{}', 'secrets.env': TEAM['secrets.production.env'] },
+    'set B b --env production',
+  ],
+  init: [{ 'package.json': '{}' }, 'init'],
+  'init --import': [{ 'package.json': '{}', '.env': 'A=1\nB=$A\n' }, 'init --import .env'],
   migrate: [{ 'package.json': '{}', '.env': 'A=1\n', '.env.production': 'A=2\n' }, 'migrate --yes'],
 };
 
@@ -140,6 +147,13 @@ describe('a write in place that is killed half-way', () => {
     box.ok(line.split(' '));
     expect(box.plaintextOf(FILE)).toBe('A=production-41c9d2e7\nB=b\n');
     expect(fs.readdirSync(box.folder).filter((name) => name.includes('lock'))).toEqual([]);
+  });
+
+  test('stops a start, which names the command that finishes it', () => {
+    const box = damaged();
+    const { stderr } = box.node(['-r', 'dotsops/register', '-e', '0'], { env: { DOTSOPS_ENV: 'production' } });
+    box.ok(/cut off.*dotsops (.*)/.exec(stderr)?.[1]?.split(' ') ?? [stderr]);
+    expect(decrypt({ path: box.at(FILE), identity: DEMO_KEY })).toMatchObject({ B: 'b' });
   });
 
   test('is not finished over a file that was put right in another way', async () => {

@@ -23,7 +23,7 @@ test('add and remove each replace the data keys, and remove lists what to change
   expect(access(repo, 'add', repo.bob.recipient)).toContain('has this access already');
 
   const said = access(repo, 'remove', repo.bob.recipient);
-  expect(said).toContain('  secrets.env\n    TOKEN\n  secrets.production.yaml\n    db/password\nDone');
+  expect(said.match(/^ {4}\w+/gm)).toEqual(['    TOKEN', '    DB_PASSWORD']);
   expect(readable(repo)).toEqual([]);
   for (const name of NAMES) expect(keys).not.toContain(repo.dataKey(name));
   expect(repo.sops('decrypt', 'secrets.env')).toBe(FILES['secrets.env']);

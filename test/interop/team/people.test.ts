@@ -56,9 +56,8 @@ test('check --as names each file of each package that the key cannot open, and a
     'job/live.yaml',
     'secrets.env',
   ]);
-  expect(findings(repo).flatMap(({ problem, message }) => (/readers|shared/.test(problem) ? message : []))).toEqual([
+  expect(findings(repo).flatMap(({ problem, message }) => (problem === 'readers' ? message : []))).toEqual([
     `${repo.bob.recipient} (server) can read production but can't open this file, which production loads too`,
-    'production gets the same values as development from this file for SHARED',
     `its readers differ from those of api/secrets.production.env: ${repo.bob.recipient} (server) can read only one of the two files`,
   ]);
   ok(repo, 'access', 'add', 'server', '--all');
@@ -165,16 +164,27 @@ test('accept says who committed a proposal, and check warns until then', async (
 test('remove does not list public names or values in clear for changing', async () => {
   const repo = await repository(
     {
-      'secrets.env': 'TOKEN=t\nVITE_URL=u\nFEATURE_X=1\nPORT_unencrypted=1\n',
-      'api/secrets.yaml': 'app:\n  url: u\n  key: k\n',
+      'secrets.env': 'TOKEN=t-41c9d2e7\nVITE_URL=u-41c9d2e7\nFEATURE_X=x-41c9d2e7\nID_unencrypted=i-41c9d2e7\n',
+      'api/secrets.yaml': 'app:\n  url: a-41c9d2e7\n  key: k-41c9d2e7\n',
     },
     ({ alice, bob }) => rulesFor(alice, bob),
   );
   repo.write('package.json', '{ "dotsops": { "public": ["FEATURE_*"] } }');
   repo.write('api/package.json', '{ "dotsops": { "public": ["APP_URL"] } }');
-  expect(ok(repo, 'access', 'remove', repo.bob.recipient)).toContain(
-    'secrets:\n  api/secrets.yaml\n    app/key\n  secrets.env\n    TOKEN\nDone',
-  );
+  const listed = ok(repo, 'access', 'remove', repo.bob.recipient).match(/^ {4}\w+/gm);
+  expect(listed).toEqual(['    APP_KEY', '    TOKEN']);
+});
+
+test('remove can be run again by name, for as long as secrets are left to change', async () => {
+  const repo = await repository({ 'secrets.env': 'A=a-41c9d2e7\nB=b-41c9d2e7\n' });
+  const listed = (...flags: string[]) => ok(repo, 'access', 'remove', 'bob', ...flags).match(/^ {4}\w+/gm);
+  ok(repo, 'access', 'add', repo.bob.recipient, '--name', 'bob');
+  repo.commit();
+  expect([listed('--dry-run'), listed(), listed()]).toEqual(Array(3).fill(['    A', '    B']));
+  repo.commit();
+  ok(repo, 'set', 'A', 'new-41c9d2e7');
+  expect(listed()).toEqual(['    B']);
+  expect(repo.cli(['access', 'remove', 'bbo']).stderr).toContain('nor a name in .sops.yaml');
 });
 
 test("a package that extends the root counts in accept's expand names, in a grant and in check", async () => {
