@@ -62,7 +62,8 @@ test('check --as names each file of each package that the key cannot open, and a
   ]);
   ok(repo, 'access', 'add', 'server', '--all');
   succeeded(repo.cli(['check', '--env', 'production', '--as', 'server'], NO_KEY));
-  expect(closed('prodution')).toHaveLength(1);
+  const mistyped = repo.cli(['check', '--env', 'prodution', '--as', 'server'], NO_KEY);
+  expect([mistyped.status, mistyped.stdout + mistyped.stderr]).toEqual([1, expect.stringContaining('prodution')]);
 });
 
 test('a command that makes a file which its user cannot open says so', async () => {
