@@ -183,16 +183,25 @@ export function withImported(
   };
 }
 
-/** Plans the templates of a plaintext dotenv that goes into `folder`, whose app loads `sources`. */
+/** Plans the templates of an import that goes into `folder`, whose app loads `sources`. */
 export async function withReferences(
   imported: Imported,
   { folder, expands, sources }: { folder: string; expands: boolean; sources: Source[] },
   context: Context,
 ): Promise<Imported> {
-  if (!imported.dotenv) return imported;
+  const settings = await storedSettings(folder);
+  if (!imported.dotenv) {
+    // An encrypted file's templates are spelt already. A service has filled in its own, so its `$` is text.
+    if (imported.path !== undefined && !imported.isPlaintextFile) return imported;
+    const asText = (name: string, value: string): string =>
+      spelt({ name, value }, { tool: undefined, defined: new Set() }, settings.expand ?? []);
+    return {
+      ...imported,
+      variables: new Map([...imported.variables].map(([name, value]) => [name, asText(name, value)])),
+    };
+  }
   const { tool, text, assignments } = imported.dotenv;
   const syntax = { tool: expands ? tool : undefined, defined: new Set(imported.variables.keys()) };
-  const settings = await storedSettings(folder);
   const stored = [...sources, ...(await runAsync(encryptedFilesIn(folder, context)))];
   const references = await planReferences(assignments, syntax, settings, stored, context);
   const listed = [...(settings.expand ?? []), ...references.expand];
