@@ -12,8 +12,10 @@ export interface Script {
   name: string;
   /** Whether it runs a loader, as `dotenv -- node app.js` does. */
   hasLoader: boolean;
-  /** The one that it chooses, in a way that `dotsops run` in front of it would come too early to see. */
+  /** The one that it names, unless that is development. */
   environment: string | undefined;
+  /** It names that only inside its loader, where `dotsops run` would have chosen already. */
+  choosesInside: boolean;
 }
 
 export interface DotenvUse {
@@ -36,7 +38,7 @@ export interface Leftovers {
 }
 
 const LOADER = /^(?:dotenv(?:-[\w-]+)?|@dotenvx\/dotenvx|env-cmd)$/;
-const IN_SCRIPT = /dotenv|env-cmd|--env-file/i;
+const IN_SCRIPT = /dotenv|env-cmd|\b(?:node|tsx|bun)\b[^&|;]*--env-file/i;
 const VITES_LOAD_ENV = /^(?![\s\S]*\bloadEnv\b[^'"]*['"]dotsops\/vite)[\s\S]*\bloadEnv\s*\(/;
 const ENVIRONMENT = /(?:\bNODE_ENV=["']?|--mode[ =]|\.env\.(?!local\b))([\w-]+)/;
 
@@ -52,12 +54,17 @@ export async function findLeftovers(
   const listed = new Set<string>();
   for (const file of named(/^package\.json$/)) {
     const manifest = await manifestIn(path.dirname(file));
-    const scripts = textsUnder(manifest, 'scripts').flatMap(([name, line]): Script[] => {
-      const hasLoader = IN_SCRIPT.test(line);
+    const lines = textsUnder(manifest, 'scripts').filter(([, line]) => !line.includes('dotsops'));
+    const wrappers = lines.flatMap(([name, line]) => (IN_SCRIPT.test(line) && /\s--$/.test(line) ? name : []));
+    const scripts = lines.flatMap(([name, line]): Script[] => {
       const [, chosen = ''] = ENVIRONMENT.exec(line) ?? [];
       const environment = environments.has(chosen) ? chosen : undefined;
+      const [before = '', after] = line.split(/\bNODE_ENV=|--mode\b/);
+      const isWrapped = IN_SCRIPT.test(before) || before.split(' ').some((word) => wrappers.includes(word));
+      const choosesInside = isWrapped && after !== undefined && environment !== undefined && environment !== 'test';
+      const hasLoader = IN_SCRIPT.test(line) || choosesInside;
       const setsItself = environment && moving.has(path.dirname(file)) && /\bNODE_ENV=/.test(line);
-      return !line.includes('dotsops') && (hasLoader || setsItself) ? [{ name, hasLoader, environment }] : [];
+      return hasLoader || setsItself ? [{ name, hasLoader, environment, choosesInside }] : [];
     });
     for (const name of dependenciesOf(manifest).keys()) listed.add(name);
     if (scripts.length > 0) uses.push({ file, scripts });

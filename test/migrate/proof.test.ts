@@ -66,6 +66,11 @@ test.each<[string, Files, RegExp]>([
     { ...using('next'), '.env': 'H=db\n', '.env.development': 'U=pg://$H\n', '.env.test': '' },
     /than Next.js gave:\n +U\n/,
   ],
+  [
+    'a NODE_ENV that would stop a plain start',
+    { '.env': 'NODE_ENV=production\n', '.env.production': 'NODE_ENV=production\n' },
+    /set NODE_ENV to another/,
+  ],
   ['a command', { '.env': 'FILE=a\nK=$(cat ${FILE})\n' }, /\$\(command\).*\n +K\n/],
   ['an escape that a tool may have written', { '.env': 'J="{\\"a\\":1}"\n' }, /import its JSON.*\n +J\n/],
   [
@@ -143,10 +148,18 @@ test('a link that nothing can stand in for is a question', () => {
   expect(app.asks()).toMatch(/no longer follow it:\n +\.env\n/);
 });
 
-test('a script that chooses the environment is named with its --env', () => {
-  const scripts = { start: 'dotenv -- cross-env NODE_ENV=production node .', serve: 'NODE_ENV=production node .' };
-  const said = checkout({ 'package.json': JSON.stringify({ scripts }), '.env': 'A=1\n' }).migrate();
-  expect(said).toMatch(/"start": use dotsops run --env production --.*\n +"serve" sets NODE_ENV.*--env production/);
+test('a script that chooses the environment is named with its --env, and is a question if that is inside its loader', () => {
+  const scripts = {
+    'with-env': 'dotenv --',
+    start: 'npm run with-env -- cross-env NODE_ENV=production node .',
+    serve: 'NODE_ENV=production node .',
+    up: 'docker compose --env-file .env up',
+  };
+  const app = checkout({ 'package.json': JSON.stringify({ scripts }), '.env': 'A=1\n' });
+  expect(app.asks()).toMatch(/"start" in package.json .*: dotsops run --env production --\n/);
+  const said = app.migrate('--yes');
+  expect(said).toMatch(/"with-env": use dotsops run -- .*\n +"serve" sets NODE_ENV.*--env production --\n/);
+  expect(said).not.toContain('"up"');
 });
 
 test('a .sops.yaml above the checkout is neither changed nor encrypted for', async () => {

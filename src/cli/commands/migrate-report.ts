@@ -4,6 +4,7 @@ import { tooEarly } from '../../edit/init/import';
 import { asShellWord, type DotsopsError, fileArgument, headlineOf, printable, shellLine } from '../../errors';
 import { isPublic } from '../../load/public';
 import { referencesIn } from '../../load/template';
+import type { Leftovers } from '../../migrate/leftovers';
 import type { Migration, PackageReport } from '../../migrate/migrate';
 import { assignmentsOf, plaintextsFor } from '../../migrate/moves';
 import {
@@ -115,6 +116,7 @@ function questionLines(report: PackageReport): string[] {
         report.stranded.map(label),
       ],
     ]),
+    ...ownEnvironmentLines(report),
     ...(report.hidden === undefined
       ? []
       : [
@@ -140,7 +142,8 @@ function noteLines(report: PackageReport): string[] {
   const shared = report.moves.find(({ environment }) => environment === undefined)?.fromBase;
   const absent = proofs.flatMap(({ environment, failure }) => (failure?.code === 'FILE_NOT_FOUND' ? environment : []));
   return [
-    ...absent.map(
+    // A package with no files of its own is mended with the folder that it extends.
+    ...(report.moves.length > 0 ? absent : []).map(
       (name) => `${name} has no file, and will not start until you make one with: ${programName()} init --env ${name}`,
     ),
     ...linesOf([
@@ -173,6 +176,20 @@ function onlyLocalLines({ proofs, files }: PackageReport): string[] {
     ]);
     return held.length > 0 ? [...lines, `To encrypt that file for the team, run: ${importCommand(file)}`] : [];
   });
+}
+
+/** The proof names each environment, and so doesn't meet this refusal of a plain start. */
+function ownEnvironmentLines({ moves }: PackageReport): string[] {
+  const lowestFirst = [undefined, 'development'].flatMap((name) =>
+    moves.filter(({ environment }) => environment === name),
+  );
+  const named = lowestFirst
+    .flatMap(({ assignments }) => assignments)
+    .findLast(({ name }) => name === 'NODE_ENV')?.value;
+  if (named === 'development' || !moves.some(({ environment }) => environment && environment === named)) return [];
+  return [
+    "Development's values set NODE_ENV to another environment, so a start that doesn't choose one is refused. Take that line out.",
+  ];
 }
 
 function extendsAdvice({ folder }: PackageReport, other: string): string {
@@ -248,11 +265,16 @@ function importCommand({ kind, environment, path: file }: Plaintext): string {
   return folder ? `(cd ${asShellWord(folder)} && ${line})` : line;
 }
 
-export function callerLines(files: string[]): string[] {
-  return linesOf([
-    [
-      "These call Vite's loadEnv, which reads only plaintext, so their settings would be lost. Import loadEnv from dotsops/vite instead",
-      files.map(label),
-    ],
-  ]);
+/** Configs and scripts that would lose a setting, or get development's secrets, if they stayed as they are. */
+export function codeQuestions({ callers, uses }: Leftovers): string[] {
+  const late = uses.flatMap(({ file, scripts }) =>
+    scripts.flatMap(({ name, environment, choosesInside }) =>
+      choosesInside
+        ? `"${name}" in ${label(file)} chooses ${environment} only inside its loader. Replace that with: dotsops run --env ${environment} --`
+        : [],
+    ),
+  );
+  const note =
+    "These call Vite's loadEnv, which reads only plaintext, so their settings would be lost. Import loadEnv from dotsops/vite instead";
+  return [...linesOf([[note, callers.map(label)]]), ...late];
 }

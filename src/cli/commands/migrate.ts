@@ -17,7 +17,7 @@ import { withProgress } from '../progress';
 import { agrees } from '../question';
 import { label, linesOf, type Note } from './import-notes';
 import { describe, NO_EXPAND, programName, setUpDrivers } from './init';
-import { callerLines, inWords, notesOf, questionsOf, tableOf } from './migrate-report';
+import { codeQuestions, inWords, notesOf, questionsOf, tableOf } from './migrate-report';
 
 export const migrateCommand = command({
   name: 'migrate',
@@ -53,7 +53,7 @@ export const migrateCommand = command({
     });
     const leftovers = await findLeftovers(repository, migration);
     const isMoving = migration.packages.length > 0;
-    const questions = [...questionsOf(migration), ...callerLines(leftovers.callers)];
+    const questions = [...questionsOf(migration), ...codeQuestions(leftovers)];
     if (isDry) say('This is a dry run: nothing is changed. This is what migrate would report.\n');
     saySections([
       isMoving ? tableOf(migration, repository.root) : [`Found no plaintext .env file to move in ${repository.root}.`],
@@ -164,7 +164,9 @@ function leftoverLines({ uses, loaders, turboFiles, tracked, ignored }: Leftover
   return [
     ...new Set(packages.flatMap(({ tool }) => ADVICE[tool.name] ?? [])),
     ...(loaders.length > 0 ? [`Import dotsops/register in place of ${inWords(loaders)}.`] : []),
-    ...uses.flatMap(({ file, scripts }) => titled(`In the scripts of ${label(file)}`, scripts.map(scriptLine))),
+    ...uses.flatMap(({ file, scripts }) =>
+      titled(`In the scripts of ${label(file)}`, scripts.filter(({ choosesInside }) => !choosesInside).map(scriptLine)),
+    ),
     ...turboFiles.flatMap((file) => [
       `In ${label(file)}, add these, or tasks will lack the key and keep results that were made with old secrets:`,
       Object.entries(TURBO_RECIPE)
