@@ -12,7 +12,7 @@ test("systemd-analyze accepts the manual's units, without a warning", () => {
   const units = [...MANUAL.matchAll(/^```ini\n# (\S+\.service)\n(.*?)^```/gms)];
   const box = sandbox(Object.fromEntries(units.map(([, name, text]) => [name, text])));
   const files = units.map(([, name]) => box.at(name));
-  expect(files).toHaveLength(5);
+  expect(files).toHaveLength(2);
   expect(box.run('systemd-analyze', ['verify', ...files])).toMatchObject({ status: 0, stdout: '', stderr: '' });
 });
 

@@ -12,13 +12,13 @@ import { DEMO_RECIPIENT } from '../../support/stores';
 
 /** What is left out: the matching lines of a shell block, or the whole of a JavaScript one. */
 const CANNOT_RUN: [pattern: RegExp, reason: string][] = [
-  [/^npm (?:install (?!&&)|ci|test$|run )|\.ci\/setup/, 'installs a package, or runs this repository itself'],
-  [/--kms |--gcp-kms |--azure-kv |client-kms/, 'needs a cloud account; the tests of keys use local stand-ins'],
-  [/VAULT_ADDR|vault:/, 'needs a Vault; the tests of keys and stores start one'],
-  [/--pgp |yubikey/, "needs someone's own PGP or hardware key"],
+  [/^npm (?:install (?!&&)|ci|test$|run )/, 'installs a package, or runs this repository itself'],
+  [/arn:aws:|client-kms/, 'needs a cloud account; the tests of keys use local stand-ins'],
+  [/vault:/, 'needs a Vault; the tests of keys and stores start one'],
+  [/yubikey/, "needs someone's own hardware key"],
   [/from 'pino'/, 'needs pino; the tests of leaks run it'],
   [/^(?:pnpm|yarn) (?:add|exec|dotsops|node) /, 'needs pnpm or Yarn; the tests of package managers run it'],
-  [/^(?:docker|kubectl) /, 'needs a daemon or a cluster'],
+  [/^docker /, 'needs a daemon'],
 ];
 
 const PAGES = ['README.md', ...fs.readdirSync(path.join(ROOT, 'docs')).map((name) => `docs/${name}`)].filter((name) =>
@@ -37,14 +37,10 @@ const BLOCKS = PAGES.flatMap((page) => {
 });
 
 const canRun = (code: string) => !CANNOT_RUN.some(([pattern]) => pattern.test(code));
-/** The team page tells one story, in blocks that start with who types them. */
-const actorOf = (code: string) => /^# (Alice|Bob|CI|The server)\n/.exec(code)?.[1];
-const RUNNABLE = BLOCKS.filter(({ code }) => !actorOf(code))
-  .map((block) => ({
-    ...block,
-    code: block.isShell ? block.code.split('\n').filter(canRun).join('\n') : canRun(block.code) ? block.code : '',
-  }))
-  .filter(({ code }) => code.trim() !== '');
+const RUNNABLE = BLOCKS.map((block) => ({
+  ...block,
+  code: block.isShell ? block.code.split('\n').filter(canRun).join('\n') : canRun(block.code) ? block.code : '',
+})).filter(({ code }) => code.trim() !== '');
 
 const BOB = await ageKey();
 const VALUES = 'TOKEN=t\nPORT=8080\nDATABASE_URL=postgres://db/app\n';
@@ -76,13 +72,8 @@ const NEEDS: [mention: RegExp, script: string][] = [
     /^[^#\n]*secrets\.yaml/m,
     'printf "db:\\n  port: 1\\n" > secrets.yaml; echo \'{"db":{"port":1}}\' > secrets.json; dotsops encrypt -i secrets.json',
   ],
-  [/run --env production/, 'dotsops set TOKEN p --env production'],
-  [/\.ssh\/|ssh_host/, `mkdir -p ~/.ssh ../etc/ssh; ssh-keygen -qt ed25519 -N '' -f ~/.ssh/id_ed25519`],
-  [
-    /ssh_host/,
-    `ssh-keygen -qt ed25519 -N '' -f ../etc/ssh/ssh_host_ed25519_key
-    dotsops access add "$(dotsops keygen --from-ssh ../etc/ssh/ssh_host_ed25519_key.pub)"`,
-  ],
+  [/(?:run|add|propose) .*--env production/, 'dotsops set TOKEN p --env production'],
+  [/\.ssh\//, `mkdir -p ~/.ssh; ssh-keygen -qt ed25519 -N '' -f ~/.ssh/id_ed25519`],
   [
     /key\.age/,
     `mkdir -p ../run/secrets; echo words > ../run/secrets/passphrase
@@ -93,7 +84,7 @@ const NEEDS: [mention: RegExp, script: string][] = [
   [/backup\.tar/, 'tar cf backup.tar app.js'],
   [/app\/secrets\.json/, `mkdir -p ../run/app; echo '{"TOKEN":"t"}' > ../run/app/secrets.json`],
   [
-    /\bgit |--staged/,
+    /\bgit |--staged|dotsops audit/,
     `git init -q; git config user.name a; git config user.email a@example.com
     dotsops init; git add -A; git commit -qm first; dotsops set TOKEN changed`,
   ],
@@ -129,7 +120,7 @@ function filledIn(code: string) {
   return code
     .replace(/age1\w*…/g, () => recipient)
     .replaceAll('FILE…', 'secrets.env')
-    .replace(/(?<=[\s='])\/(?=run\/|etc\/)/g, '../');
+    .replace(/(?<=[\s='])\/(?=run\/)/g, '../');
 }
 
 /** A block may leave out the import, and may take its file from a bundler or its key from a Worker's bindings. */
@@ -151,30 +142,6 @@ test.each(RUNNABLE)('the example at $place runs', ({ isShell, code }) => {
   box.write('example.js', isShell ? '' : asModule(filledIn(code)));
   box.write('main.js', isShell ? '' : CALL_EXPORTS);
   shell(box, isShell ? filledIn(code) : 'NEXT_RUNTIME=nodejs node main.js');
-});
-
-test("the team page's story runs in order, and each person ends with the access that it says", () => {
-  const box = projectFor('dotsops run --env production; git commit');
-  const variablesOf = (actor: string) => ({
-    ...(actor !== 'Alice' && { SOPS_AGE_KEY: undefined }),
-    HOME: box.at(`../homes/${actor.replace('The ', '').toLowerCase()}`),
-  });
-  const as = (actor: string, script: string, input = '') =>
-    box.run('bash', ['-eo', 'pipefail', '-c', script], { input, env: variablesOf(actor) });
-  const said: string[] = [];
-  for (const { code, place } of BLOCKS) {
-    const actor = actorOf(code);
-    if (!actor) continue;
-    const script = code.replace(/age1(\w+)…/g, (_, who) => as(who, 'dotsops whoami').stdout.trim());
-    const { status, stdout, stderr } = as(actor, script, actor === 'Bob' ? 'sk_live\n' : 'y\n');
-    expect(status, `${place}: ${stdout}${stderr}`).toBe(0);
-    said.push(stdout + stderr);
-  }
-  expect(said[0]).toMatch(/dotsops access add age1\w+ --env development --general\n/);
-  expect(said.join('')).toContain('You are bob.\nYou can open: development\n');
-  expect(said.join('')).toContain('  rule 1 (development files) in .sops.yaml\n  rule 2 (general files)');
-  expect(as('The server', 'dotsops get STRIPE_KEY --env production').stdout).toBe('sk_live\n');
-  expect(as('Bob', 'dotsops list').stderr).toContain('NO_KEY');
 });
 
 test('most examples run, and each reason for leaving one out is still needed', () => {

@@ -1,20 +1,26 @@
-/** Types each `console` block of the README and the guide, with the real npm and git, and compares what is printed. */
+/** Types each `console` block of the README, the guide and the recipes, with the real npm and git, and compares what is printed. */
 import { execFileSync, spawnSync } from 'node:child_process';
 import fs from 'node:fs';
 import path from 'node:path';
-import { expect, test } from 'vitest';
+import { expect, onTestFinished, test } from 'vitest';
 import { pack } from '../../support/packed';
 import { ROOT, type Sandbox, sandbox } from '../../support/sandbox';
 
 /** A line such as `bob$ git pull` is a command, and the lines up to the next are some of what it prints, in order. */
+const stepsIn = (block: string) =>
+  [...block.matchAll(/^(\w*)\$ (.*)\n((?:(?!\w*\$ ).*\n)*)/gm)].map(([, actor, command, shown]) => ({
+    actor: actor || 'you',
+    command,
+    shown: shown.split('\n').filter(Boolean),
+  }));
+
 const transcriptsIn = (page: string) =>
   [...fs.readFileSync(path.join(ROOT, page), 'utf8').matchAll(/^```console\n(.*?)^```/gms)].map(([, block]) =>
-    [...block.matchAll(/^(\w*)\$ (.*)\n((?:(?!\w*\$ ).*\n)*)/gm)].map(([, actor, command, shown]) => ({
-      actor: actor || 'you',
-      command,
-      shown: shown.split('\n').filter(Boolean),
-    })),
+    stepsIn(block),
   );
+
+/** What a command prints when it fails: an error's code, or audit's verdict. */
+const FAILURE = /^\w+ \[[A-Z_]+\]: |^Replace \d+ secrets? now/;
 
 const escaped = (text: string) => text.replace(/[$()*+.?[\\\]^{|}]/g, '\\$&');
 const NPM_SETTINGS = JSON.parse(execFileSync('npm', ['config', 'list', '--json'], { encoding: 'utf8' }));
@@ -48,7 +54,7 @@ function terminals(box: Sandbox) {
   };
 }
 
-function play(box: Sandbox, steps: ReturnType<typeof transcriptsIn>[number], typed: (command: string) => string) {
+function play(box: Sandbox, steps: ReturnType<typeof stepsIn>, typed: (command: string) => string) {
   const terminal = terminals(box);
   /** What `age1bob…` stands for, from where it was first printed. */
   const recipients = new Map<string, string>();
@@ -62,7 +68,7 @@ function play(box: Sandbox, steps: ReturnType<typeof transcriptsIn>[number], typ
     );
     const match = new RegExp(lines.map((line) => `^${line}$`).join('[^]*'), 'm').exec(output);
     expect(match, `${command}\n${output}`).not.toBeNull();
-    expect(status !== 0, `${command}\n${output}`).toBe(shown.some((line) => /^\w+ \[[A-Z_]+\]: /.test(line)));
+    expect(status !== 0, `${command}\n${output}`).toBe(shown.some((line) => FAILURE.test(line)));
     for (const [who, recipient] of Object.entries(match?.groups ?? {})) recipients.set(who, recipient);
   }
 }
@@ -82,17 +88,47 @@ function gitUrl(box: Sandbox) {
 
 const GUIDE = transcriptsIn('docs/guide.md').flat();
 
-test('the guide prints what it shows, with the package from a tarball', { timeout: 300_000 }, () => {
+/** What the recipes take for granted: Carol has joined and lost her key, the agent is in the project, and pass is set up. */
+const BEFORE_RECIPES = stepsIn(`carol$ cd shop && npx dotsops keygen -o ../lost-key.txt
+age1lost…
+alice$ npx dotsops access add age1lost… --env development --name carol
+carol$ npx dotsops init
+agent$ cd shop
+alice$ gpg --batch --passphrase '' --quick-generate-key alice@example.com future-default && pass init alice@example.com
+`);
+const COMMIT = stepsIn("alice$ git add -A && git commit --allow-empty -m 'Follow a recipe'\n");
+
+/** The page says that a rollback still works after other changes, a removal among them. */
+const ACROSS_A_REMOVAL = stepsIn(`alice$ npx dotsops set API_KEY live-key-3 --env production && git commit -am Change
+alice$ npx dotsops access remove server && git commit -am Remove
+alice$ npx dotsops set SMTP_PASSWORD mail-key-2 --env production && git commit -am Other
+alice$ git revert --no-edit HEAD~2
+alice$ npx dotsops export --format docker --env production
+API_KEY=live-key-1
+SMTP_PASSWORD=mail-key-2
+server$ git pull && node --import dotsops/register app.js
+DotsopsError [NO_KEY]: …
+`);
+
+const RECIPES = [BEFORE_RECIPES, ...transcriptsIn('docs/recipes.md')].flatMap((steps) => [...steps, ...COMMIT]);
+
+function playManual(box: Sandbox, typed: (command: string) => string) {
+  onTestFinished(() => void box.run('gpgconf', ['--homedir', box.at('../homes/alice/.gnupg'), '--kill', 'all']));
+  play(box, [...GUIDE, ...RECIPES, ...ACROSS_A_REMOVAL], typed);
+}
+
+test('the guide and the recipes print what they show, with the package from a tarball', { timeout: 600_000 }, () => {
   const box = sandbox();
-  play(box, GUIDE, installing(pack(box.at('..')).tarball));
+  playManual(box, installing(pack(box.at('..')).tarball));
   expect(new Set(GUIDE.map(({ actor }) => actor))).toEqual(new Set(['alice', 'bob', 'server', 'ci']));
+  expect(GUIDE.at(-1)?.command).toBe('npx dotsops audit');
 });
 
-test('the guide prints what it shows, with the package from a git URL', { timeout: 600_000 }, () => {
+test('the guide and the recipes print what they show, with the package from a git URL', { timeout: 900_000 }, () => {
   const box = sandbox();
   const install = installing(gitUrl(box));
   // Each install from git builds the package again, so the later clones copy the first one's.
-  play(box, GUIDE, (command) => install(command).replace(/npm ci.*/, 'cp -a ../shop/node_modules .'));
+  playManual(box, (command) => install(command).replace(/npm ci.*/, 'cp -a ../shop/node_modules .'));
 });
 
 const APP = { 'package.json': '{}', 'app.js': 'console.log(process.env.API_KEY)' };
