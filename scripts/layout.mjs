@@ -87,9 +87,16 @@ export const CHUNKS = {
   edit: ['src/edit/', 'src/sops/encrypt.ts', 'src/sops/outline.ts', 'src/tree/index-path.ts'],
   'r-files': ['src/edit/file/new-r-files.ts'],
   init: ['src/edit/init/', 'src/edit/keys/own-key.ts', 'src/formats/json-layout.ts'],
-  manifest: ['src/deliver/manifest/manifest.ts', 'src/deliver/manifest/files.ts'],
   export: ['src/deliver/export.ts', 'src/deliver/github.ts'],
-  run: ['src/deliver/run.ts', 'src/platform/foreground.ts', 'src/platform/signals.ts', 'src/platform/process-tree.ts'],
+  run: [
+    'src/deliver/run.ts',
+    'src/deliver/manifest/manifest.ts',
+    'src/deliver/manifest/files.ts',
+    'src/deliver/secret-files.ts',
+    'src/platform/foreground.ts',
+    'src/platform/signals.ts',
+    'src/platform/process-tree.ts',
+  ],
   'write-notes': ['src/inspect/around-a-write.ts', 'src/inspect/without-key.ts'],
   'command-line': ['src/cli/', 'src/platform/descriptors.ts'],
   'command-table': ['src/cli/commands.ts'],
@@ -104,7 +111,6 @@ export const CHUNKS = {
     'src/cli/commands/streams.ts',
     'src/cli/suggestions.ts',
   ],
-  'vite-plugin': ['src/vite/'],
 };
 
 /** The chunks that an entry can never call, and so keeps out of a user's bundle. */

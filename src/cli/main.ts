@@ -3,12 +3,13 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { DotsopsError } from '../errors';
 import { nearestClause } from '../nearest';
+import { noteDescriptors } from '../platform/descriptors';
 import { SOPS_VERSION, VERSION } from '../version';
 import { looksLikeName, parseCall, tokensOf, usageError } from './arguments';
 import type { Command } from './command';
 import { COMMANDS, SECTIONS } from './commands';
 import { helpFor, overview } from './help';
-import { printStyled, sayFailure } from './output';
+import { outliveStderr, printAtOnce, sayFailure } from './output';
 import { withPhrase } from './sops/phrases';
 import { SHORT_FORMS } from './sops/short-forms';
 import { noFile } from './sops/transfer';
@@ -40,8 +41,11 @@ export async function main(args: string[], startedAs: string): Promise<number> {
     command = name === undefined ? SHORT_FORMS : choose(name, rest);
     const call = parseCall(rest, command);
     if (!call) return printed(name === undefined ? helpFor(command) : helpText(name));
+    noteDescriptors();
+    outliveStderr();
     return (await command.run(call)) ?? 0;
   } catch (error) {
+    outliveStderr();
     sayFailure(command?.isAsInSops ? withPhrase(error) : error);
     return (error instanceof DotsopsError ? error.status : undefined) ?? command?.statusOf?.(error) ?? 1;
   }
@@ -116,6 +120,6 @@ function versionText(startedAs: string): string {
 }
 
 function printed(text: string): number {
-  printStyled(text);
+  printAtOnce(text);
   return 0;
 }

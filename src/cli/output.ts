@@ -10,13 +10,38 @@ import { writeFailed } from '../platform/replace';
 
 /** Colours a text if the descriptor is a terminal that wants colour. */
 export function styled(style: 'bold' | 'red' | 'yellow', text: string, descriptor: 1 | 2 = 2): string {
-  const wantsColour = !process.env.NO_COLOR && process.env.TERM !== 'dumb' && tty.isatty(descriptor);
+  const wantsColour = !process.env.NO_COLOR && process.env.TERM !== 'dumb' && isTerminal(descriptor);
   return wantsColour ? util.styleText(style, text, { validateStream: false }) : text;
+}
+
+/** `node:tty` brings all of Node's streams with it, so it is asked only about a device. */
+function isTerminal(descriptor: number): boolean {
+  const stats = statsOf(descriptor);
+  return !stats?.isFile() && !stats?.isFIFO() && !stats?.isSocket() && tty.isatty(descriptor);
+}
+
+/** For a help text, which takes less time than `process.stdout` takes to set up. */
+export function printAtOnce(text: string): void {
+  const bytes = Buffer.from(text);
+  let written = 0;
+  try {
+    if (!isTerminal(1)) written = fs.writeSync(1, bytes);
+  } catch {
+    // The usual way waits for a full pipe, and reports any other failure.
+  }
+  if (written < bytes.length) printStyled(bytes.subarray(written));
+}
+
+/** Unheard, an error of stderr would stop a command halfway through its changes. A reader that has left is no failure. */
+export function outliveStderr(): void {
+  process.stderr.on('error', ({ code }: NodeJS.ErrnoException) => {
+    if (code !== 'EPIPE') process.once('exit', () => (process.exitCode ||= 1));
+  });
 }
 
 /** Writes a result to stdout: exactly as given, except that on a terminal control characters are spelled out. */
 export function print(content: string | Uint8Array): void {
-  printStyled(tty.isatty(1) ? forTerminal(typeof content === 'string' ? content : toUtf8(content)) : content);
+  printStyled(isTerminal(1) ? forTerminal(typeof content === 'string' ? content : toUtf8(content)) : content);
 }
 
 /** Prints, and fails unless the reader took all of it. */
@@ -46,8 +71,8 @@ export function printStyled(content: string | Uint8Array): void {
 export function isStdoutFile(): boolean {
   const stats = statsOf(1);
   // Node's stream would drop what is written to a descriptor that it can't tell the kind of.
-  if (!stats || stats.isFile()) return !tty.isatty(1);
-  return process.platform !== 'win32' && !stats.isFIFO() && !stats.isSocket() && !tty.isatty(1);
+  if (!stats || stats.isFile()) return !isTerminal(1);
+  return process.platform !== 'win32' && !stats.isFIFO() && !stats.isSocket() && !isTerminal(1);
 }
 
 function printToFile(content: string | Uint8Array): void {

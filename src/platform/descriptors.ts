@@ -20,11 +20,12 @@ export function furtherDescriptors(): (number | 'ignore')[] {
 function listed(): number[] {
   const open = attempt(() => fs.readdirSync(FOLDER), []).flatMap((name) => {
     const link = `${FOLDER}/${name}`;
-    return attempt(() => [{ number: Number(name), target: fs.readlinkSync(link), mode: fs.lstatSync(link).mode }], []);
+    const target = attempt(() => fs.readlinkSync(link), '');
+    if (target === '' || target.startsWith('anon_inode:')) return [];
+    return attempt(() => [{ number: Number(name), target, mode: fs.lstatSync(link).mode }], []);
   });
   const isNodes = ({ target, mode }: (typeof open)[number]): boolean =>
-    target.startsWith('anon_inode:') ||
-    (target.startsWith('pipe:') && open.some((other) => other.target === target && other.mode !== mode));
+    target.startsWith('pipe:') && open.some((other) => other.target === target && other.mode !== mode);
   return open.filter((descriptor) => !isNodes(descriptor)).map(({ number }) => number);
 }
 

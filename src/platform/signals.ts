@@ -111,7 +111,7 @@ function startWitness(): Witness {
     shell.on('exit', (_, signal) => {
       const isWanted = shell !== undefined;
       shell = undefined;
-      if (signal) endings.set(signal, performance.now());
+      if (isWanted && signal) endings.set(signal, performance.now());
       if (isWanted && signal && WITNESSED.includes(signal)) start();
       wake();
     });
