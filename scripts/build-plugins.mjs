@@ -12,7 +12,7 @@ function builtinsOnDemand() {
   return {
     name: 'builtins-on-demand',
     setup(build) {
-      build.onResolve({ filter: /^[a-z_:/]+$/ }, ({ path: name, kind }) => {
+      build.onResolve({ filter: /^[a-z\d_:/]+$/ }, ({ path: name, kind }) => {
         if (!isBuiltin(name)) return undefined;
         return { path: name.replace(/^node:/, ''), namespace: kind === 'require-call' ? 'required' : 'builtin' };
       });

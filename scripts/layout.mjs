@@ -29,7 +29,16 @@ export const CHUNKS = {
     'src/sources/stores/lockbox.ts',
     'src/sources/stores/vault.ts',
   ],
-  leaks: ['src/leaks/', 'src/load/secrets.ts', 'src/load/redaction.ts'],
+  secrecy: [
+    'src/load/secrets.ts',
+    'src/leaks/forms.ts',
+    'src/leaks/ordinary.ts',
+    'src/leaks/parts.ts',
+    'src/leaks/published.ts',
+    'src/leaks/decoder.ts',
+    'src/leaks/escapes.ts',
+  ],
+  leaks: ['src/leaks/', 'src/load/redaction.ts'],
   'html-entities': ['node_modules/entities/'],
   reload: ['src/reload/'],
   builds: ['src/builds/'],
@@ -72,8 +81,8 @@ export const CHUNKS = {
     'src/platform/launch.ts',
     'src/platform/job',
     'src/platform/terminal-device.ts',
-    'node_modules/shlex/',
   ],
+  'shell-words': ['node_modules/shlex/'],
   prompts: ['src/platform/terminal', 'src/platform/private-folder.ts', 'src/platform/processes.ts'],
 
   // Commands and editing
@@ -113,7 +122,17 @@ export const CHUNKS = {
   ],
 };
 
+const NEEDING_A_SYSTEM = [
+  'key-kinds',
+  'key-names',
+  'age-plugins',
+  'ssh',
+  'programs',
+  'prompts',
+  'vault',
+  'http',
+  'cut-off-writes',
+];
+
 /** The chunks that an entry can never call, and so keeps out of a user's bundle. */
-export const LEFT_OUT = {
-  web: ['key-kinds', 'key-names', 'age-plugins', 'ssh', 'programs', 'prompts', 'vault', 'http'],
-};
+export const LEFT_OUT = { web: NEEDING_A_SYSTEM, edge: NEEDING_A_SYSTEM };
