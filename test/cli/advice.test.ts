@@ -17,7 +17,7 @@ test('the commands that set suggests for an extended name work under a prefix', 
 test("migrate doesn't take one person's encrypted .env.local for an environment", async () => {
   const app = await checkout({ '.env.local': 'A=1\n' }, { '.': { local: true } });
   app.write('.env', 'B=2\n');
-  app.ok(['migrate']);
+  app.ok(['migrate', '--yes']);
   expect(JSON.parse(app.read('package.json')).dotsops.environments).toEqual(['development', 'test', 'production']);
 });
 

@@ -35,11 +35,12 @@ describe('with environments listed', () => {
     expect(dotsops(app, ['set', 'A', 'a', '--env', 'qa']).stderr).toContain('INVALID_OPTION');
   });
 
-  test("test uses development's files until it has its own, and a write to it makes those", async () => {
+  test("test uses development's files until it has its own, which only init makes", async () => {
     const app = await launchable(FILES);
     app.settings({ environments });
     expect(app.start({ DOTSOPS_ENV: 'test' }).values).toEqual({ DB: 'dev', PORT: '80' });
-    expect(dotsops(app, ['set', 'A', 'a', '--env', 'test']).stderr).toContain('Made secrets.test.env');
+    expect(dotsops(app, ['set', 'A', 'a', '--env', 'test']).stderr).toContain('dotsops init --env test');
+    for (const args of [['init'], ['set', 'A', 'a']]) expect(dotsops(app, [...args, '--env', 'test']).status).toBe(0);
     expect(app.start({ NODE_ENV: 'test' }).values).toEqual({ A: 'a', PORT: '80' });
   });
 
@@ -150,7 +151,7 @@ describe('a package with files for other environments', () => {
     const app = await workspace({ environments });
     await app.encrypt('secrets.test.env', 'DB=root-test\n');
     await app.encrypt('api/secrets.development.env', 'DB=api-dev\n');
-    expect(app.cli('set DB api-test --env test').status).toBe(0);
+    expect(['init --env test', 'set DB api-test --env test'].map((line) => app.cli(line).status)).toEqual([0, 0]);
     expect(['api', '.'].map((cwd) => app.start({ NODE_ENV: 'test' }, cwd).values.DB)).toEqual([
       'api-test',
       'root-test',

@@ -53,7 +53,11 @@ test.each([0, 1])('access remove is not done while the other form of an SSH key 
   expect(said).toContain('the removal is not complete');
   expect(said).toContain('They can still read secrets.env: it is also encrypted for another form of the same SSH key.');
   expect(said.split('\n').find((line) => line.includes('dotsops access remove'))).toContain(other);
-  expect(app.cli(['access', 'remove', gone]).stderr).toContain('another form of the same SSH key');
+  const again = app.cli(['access', 'remove', gone]);
+  expect([again.status, again.stdout + again.stderr]).toEqual([
+    1,
+    expect.stringContaining('another form of the same SSH key'),
+  ]);
   expect(app.ok(['access', 'remove', other])).toContain('Done.');
 });
 
