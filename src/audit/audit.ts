@@ -4,17 +4,12 @@ import { DotsopsError, shown } from '../errors';
 import { newKeyring } from '../keys/keyring';
 import { parseAnyRecipient } from '../keys/kinds';
 import { isName } from '../keys/names';
-import type { Context, Settings } from '../load/settings';
+import type { Context } from '../load/settings';
 import { nearestClause } from '../nearest';
-import { git, tryGit } from '../platform/git';
-import { relativeLabel } from '../platform/paths';
 import { environmentOf } from '../project/file-names';
-import { memberIn } from '../repository/checkout';
-import { type Repository, repositoryAround } from '../repository/files';
-import { withoutExempt } from '../repository/survey';
+import { repositoryAround } from '../repository/files';
 import { isProposal } from '../rules/proposal';
 import type { MasterKey } from '../sops/metadata';
-import { runAsync } from '../task';
 import {
   type AuditFinding,
   closedVersions,
@@ -23,16 +18,15 @@ import {
   inVersion,
   isCommitted,
   keyCameBack,
-  NO_HISTORY,
-  SHALLOW,
   sameValues,
   unknownReaders,
 } from './findings';
 import { type Reading, readHistory } from './history';
 import { Knowing } from './knowledge';
-import { isSecret, loadedName, type Policy, parsePolicy } from './policy';
+import { isSecret, loadedName } from './policy';
 import type { Reader, Register } from './readers';
-import { type Commit, Timeline, type Version } from './timeline';
+import { type Rules, Scope } from './scope';
+import { Timeline, type Version } from './timeline';
 import type { Value } from './values';
 
 export interface AuditRequest extends Reading {
@@ -83,7 +77,11 @@ export async function audit(request: AuditRequest, context: Context): Promise<Au
   const repository = repositoryAround(context.machine.cwd());
   const history = await readHistory(repository, request, context);
   const { register } = history;
-  const auditor = new Auditor(new Timeline(history, repository.root, context), register, repository, context);
+  const timeline = new Timeline(history, repository.root, context);
+  const scope = new Scope(timeline, request.environment, repository, context);
+  // A removal has found the files that it can't reach itself.
+  if (!request.replacements) await scope.readPackages();
+  const auditor = new Auditor(timeline, register, scope);
   return {
     ...(await auditor.report(request)),
     readerOf: (key) => register.readerOf(key),
@@ -103,53 +101,33 @@ export async function formerKey(word: string, context: Context): Promise<MasterK
   return versions.some(({ readers }) => readers.has(reader)) ? key : undefined;
 }
 
-interface Rules {
-  settings: Settings;
-  policy: Policy;
-  since: Commit | undefined;
-}
-
 const DAY = 24 * 60 * 60 * 1000;
 
 class Auditor {
   private readonly knowing: Knowing;
   private readonly findings: AuditFinding[] = [];
-  private readonly rules = new Map<string, Rules>();
-  private readonly sinces = new Map<string, Commit | undefined>();
-  private readonly exempt: Set<string>;
-  private readonly isShallow: boolean;
 
   constructor(
     private readonly timeline: Timeline,
     private readonly register: Register,
-    private readonly repository: Repository,
-    private readonly context: Context,
+    private readonly scope: Scope,
   ) {
     this.knowing = new Knowing(timeline);
-    const { root, isCheckout } = repository;
-    const files = new Set([...timeline.versions, ...timeline.unread].map((version) => version.path));
-    const all = [...files].map((file) => ({ path: path.join(root, file), file }));
-    for (const { file } of withoutExempt(all, repository)) files.delete(file);
-    this.exempt = files;
-    this.isShallow = isCheckout && git(root, ['rev-parse', '--is-shallow-repository']).includes('true');
   }
 
   async report({ names = [], environment }: AuditRequest): Promise<Pick<AuditReport, 'secrets' | 'findings'>> {
-    const { timeline, findings } = this;
-    const labelOf = (file: string): string => this.labelOf(file);
-    const isAudited = this.scopeOf(environment);
-    const audited = timeline.current.filter((version) => isAudited(version.path));
+    const { timeline, findings, scope } = this;
+    const labelOf = (file: string): string => scope.labelOf(file);
+    const audited = timeline.current.filter((version) => scope.has(version.path));
     audited.sort((left, right) => (left.path < right.path ? -1 : 1));
-    if (!this.repository.isCheckout) findings.push(NO_HISTORY);
-    if (this.isShallow) findings.push(SHALLOW);
-    findings.push(...faultyVersions(timeline, isAudited, labelOf));
+    findings.push(...faultyVersions(timeline, (file) => scope.has(file), labelOf));
     const secrets: AuditedSecret[] = [];
     const asked = new Set<Version>();
     const unmet = new Set(names);
     for (const version of audited) {
-      const rules = await this.rulesOf(version);
+      const rules = await scope.rulesOf(version.path);
       const values = version.contents.values.filter((value) => {
-        const own = [this.nameOf(value, version), loadedName(value, rules.settings)];
+        const own = [nameIn(version, value), loadedName(value, rules.naming)];
         for (const name of own) unmet.delete(name);
         return names.length === 0 || value.isSeveral || own.some((name) => names.includes(name));
       });
@@ -161,22 +139,23 @@ class Auditor {
     const hasKey = [...asked].some(({ contents }) => contents.isOpen);
     const isNeeded = (one: Version): boolean => !hasKey || (!!environment && environmentOf(one.path) === environment);
     findings.push(...closedVersions(timeline, [...asked], isNeeded, labelOf));
-    if (audited.length === 0 && findings.length === 0) throw nothingToAudit();
+    findings.unshift(...scope.findings);
+    if (audited.length === 0 && !findings.some(({ severity }) => severity === 'error')) throw nothingToAudit();
     return { secrets, findings };
   }
 
   private secretsOf(version: Version, values: Value[], rules: Rules, isByName: boolean): AuditedSecret[] {
-    const { findings, knowing } = this;
-    const { settings, policy, since } = rules;
-    const file = this.labelOf(version.path);
+    const { findings, knowing, scope } = this;
+    const { naming, policy, since } = rules;
+    const file = scope.labelOf(version.path);
     const destroyed = new Set(policy.destroyed.map((key) => this.register.readerOf(key)));
     const removed = knowing.removedFromKeyOf(version);
     if (removed.length > 0) findings.push(keyCameBack(file, removed, version));
     if (!version.contents.readers && !version.contents.places) findings.push(unknownReaders(file));
     const shared = new Map<Version, { names: Set<string>; readers: Set<Reader> }>();
     const secrets = values.flatMap((value): AuditedSecret[] => {
-      const name = this.nameOf(value, version);
-      if (!isSecret(value, settings)) {
+      const name = nameIn(version, value);
+      if (!isSecret(value, naming)) {
         const message = `${name} in ${file} is left out: it is public, not encrypted, a template, or short or ordinary.`;
         if (isByName) findings.push({ severity: 'note', problem: 'not-secret', file, message });
         return [];
@@ -187,8 +166,8 @@ class Auditor {
         const overlap = shared.get(other) ?? { names: new Set(), readers: new Set() };
         shared.set(other, { names: overlap.names.add(name), readers: overlap.readers.add(reader) });
       }
-      const exposed = known.inClear.find((one) => !this.exempt.has(one.path));
-      if (exposed) findings.push(inClear(name, file, inVersion(this.labelOf(exposed.path), exposed.commit)));
+      const exposed = known.inClear.find((one) => !scope.exempt.has(one.path));
+      if (exposed) findings.push(inClear(name, file, inVersion(scope.labelOf(exposed.path), exposed.commit)));
       const changed = changeIn(known.origin);
       const isOverdue = changed && policy.maxAge && Date.now() - Date.parse(changed.date) > policy.maxAge.days * DAY;
       return [
@@ -206,59 +185,14 @@ class Auditor {
       ];
     });
     for (const [other, { names, readers }] of shared)
-      findings.push(sameValues([...names], file, this.labelOf(other.path), [...readers]));
+      findings.push(sameValues([...names], file, scope.labelOf(other.path), [...readers]));
     return secrets;
   }
+}
 
-  /** An environment has its own files and those that belong to none. `test` uses development's where it has none. */
-  private scopeOf(environment: string | undefined): (file: string) => boolean {
-    const present = [...this.timeline.current, ...this.timeline.unread].map((one) => environmentOf(one.path));
-    const own = environment === 'test' && !present.includes('test') ? 'development' : environment;
-    if (own !== undefined && own !== 'development' && !present.includes(own)) {
-      const known = present.filter((name) => name !== undefined);
-      throw new DotsopsError('FILE_NOT_FOUND', {
-        problem: `there is no encrypted file for the environment "${shown(own)}"${nearestClause(own, known, shown)}`,
-        remedy: 'To audit every file, run:',
-        command: ['dotsops', 'audit'],
-      });
-    }
-    return (file) => !this.exempt.has(file) && (own === undefined || (environmentOf(file) ?? own) === own);
-  }
-
-  /** Those of the package that the file lies in. */
-  private async rulesOf(version: Version): Promise<Rules> {
-    const folder = path.dirname(path.join(this.repository.root, version.path));
-    let rules = this.rules.get(folder);
-    if (!rules) {
-      const { settings } = (await runAsync(memberIn(folder, this.context))).context;
-      const policy = parsePolicy(settings.audit, settings.project?.path);
-      rules = { settings, policy, since: policy.since === undefined ? undefined : this.commitNamed(policy.since) };
-      this.rules.set(folder, rules);
-    }
-    return rules;
-  }
-
-  private commitNamed(name: string): Commit | undefined {
-    if (!this.sinces.has(name)) {
-      const id = tryGit(this.repository.root, ['rev-parse', '--verify', '--quiet', `${name}^{commit}`])?.stdout;
-      this.sinces.set(name, this.timeline.commits.get(String(id).trim()));
-    }
-    const commit = this.sinces.get(name);
-    if (commit || this.isShallow || !this.repository.isCheckout) return commit;
-    throw new DotsopsError('INVALID_OPTION', {
-      problem: `"since" under "audit" in package.json is ${shown(name)}, which is no commit that leads to HEAD`,
-      remedy: 'Correct it. To see the commits, run:',
-      command: ['git', 'log', '--oneline'],
-    });
-  }
-
-  private nameOf({ name }: Value, version: Version): string {
-    return name || path.posix.basename(version.path);
-  }
-
-  private labelOf(file: string): string {
-    return relativeLabel(path.join(this.repository.root, file), this.context.machine);
-  }
+/** A file that is one value goes by its own name. */
+function nameIn({ path: file }: Version, { name }: Value): string {
+  return name || path.posix.basename(file);
 }
 
 /** It may hold any name. */

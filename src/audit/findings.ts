@@ -9,6 +9,7 @@ export interface AuditFinding {
   problem:
     | 'no-history'
     | 'shallow'
+    | 'settings'
     | 'no-key'
     | 'unopened'
     | 'unreadable'

@@ -49,7 +49,7 @@ function recipientIn(item: unknown): MasterKey | undefined {
   }
 }
 
-type Naming = Pick<Settings, 'select' | 'prefix' | 'public' | 'expand'>;
+export type Naming = Pick<Settings, 'select' | 'prefix' | 'public' | 'expand'>;
 
 /** The name that the package's app knows it by. */
 export function loadedName({ path, name }: Value, { select = [], prefix = '' }: Naming): string {

@@ -4,6 +4,7 @@ import type { Command } from './command';
 import { accessCommand } from './commands/access';
 import { auditCommand } from './commands/audit';
 import { completionCommand } from './commands/completion';
+import { compareCommand, copyCommand, renameCommand } from './commands/daily';
 import { generateCommand, installCommand, runCommand } from './commands/deliver';
 import { diffCommand, mergeCommand } from './commands/git-drivers';
 import { initCommand } from './commands/init';
@@ -28,6 +29,7 @@ export const SECTIONS: Section[] = [
     title: 'More for variables',
     commands: [unsetCommand, generateCommand, exportCommand, typesCommand, migrateCommand],
   },
+  { title: 'Across environments', commands: [compareCommand, copyCommand, renameCommand] },
   { title: 'Secrets as files', commands: [installCommand, sealCommand, unsealCommand] },
   { title: 'Keys and people', commands: [keygenCommand, whoamiCommand, accessCommand, proposeCommand, acceptCommand] },
   { title: 'Finding faults and leaks', commands: [explainCommand, checkCommand, scanCommand, auditCommand] },

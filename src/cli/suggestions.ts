@@ -76,7 +76,7 @@ async function offerFor([name, ...args]: string[], current: string, commands: Co
 }
 
 async function valuesOf(name: string, { value = '' }: Flag): Promise<Offer> {
-  if (name === 'env') return runAsync(environmentsOf(packageOf(await contextFor({ file: [], env: undefined }))));
+  if (name === 'env' || value === 'ENV') return environmentNames();
   if (value === 'FORMAT') return EXPORT_FORMATS;
   if (value === 'TYPE') return FORMAT_NAMES;
   return PATH_WORD.test(value) ? 'files' : [];
@@ -92,11 +92,17 @@ async function wordsOf({ name, usage }: Command, position: number, given: Given)
   if (name === 'access' && position === 1)
     return (await runAsync(namesFrom(process.cwd(), thisMachine()))).map((reader) => reader.name).filter(isNoFlag);
   if (PATH_WORD.test(usage)) return 'files';
-  if (position > 0) return [];
+  if (position > 0 && !first.endsWith('…')) return [];
   if (first.includes('|')) return first.split('|');
-  if (first !== 'NAME') return [];
-  const context = await contextFor({ file: given('file'), env: given('env').at(-1) });
+  const word = first.replace(/[[\]…]/g, '');
+  if (word === 'ENV') return environmentNames();
+  if (word !== 'NAME' && word !== 'OLD') return [];
+  const context = await contextFor({ file: given('file'), env: given('env').at(-1) ?? given('from').at(-1) });
   return (await runAsync(variableNames(context))).filter(isNoFlag);
+}
+
+async function environmentNames(): Promise<string[]> {
+  return runAsync(environmentsOf(packageOf(await contextFor({ file: [], env: undefined }))));
 }
 
 function isNoFlag(name: string): boolean {

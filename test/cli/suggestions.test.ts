@@ -26,7 +26,7 @@ test.each([
   ['run --w', '--watch'],
   ['completion --', '--help'],
   ['completion ', 'bash zsh'],
-  ['access ', 'list add remove'],
+  ['access ', 'list add remove replace'],
   ['export --format sh', 'shell'],
   ['export --format=sh', '--format=shell'],
   ['decrypt --output-type y', 'yaml'],

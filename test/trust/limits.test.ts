@@ -55,8 +55,8 @@ describe('a file past a limit', () => {
     const box = project(SURROUNDINGS);
     for (const [command, line] of Object.entries(linesFor(name))) {
       if (blind.some((other) => other === command)) continue;
-      // migrate opens a file only where it has a plaintext to move, and only under discovery's names.
-      if (command === 'migrate' && name.endsWith('.age')) continue;
+      // These open only the files that discovery finds, and migrate only where it has a plaintext to move.
+      if (['migrate', 'compare', 'copy', 'rename'].includes(command) && name.endsWith('.age')) continue;
       if (command === 'migrate') box.write('.env', 'B=1\n');
       put(box, name, content);
       expectRefusal(capped(box, line), reason, command);

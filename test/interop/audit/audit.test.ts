@@ -219,8 +219,8 @@ test('a template counts only for a secret in its own text, and each package has 
 test('a mistyped name, environment or setting is an error, never a clean audit', async () => {
   const repo = await repository({ [FILE]: `TOKEN=${LIVE}\n` });
   const refusal = (...args: string[]) => {
-    const { status, stderr } = repo.cli(['audit', ...args]);
-    return status === 1 ? stderr : '';
+    const { status, stdout, stderr } = repo.cli(['audit', ...args]);
+    return status === 1 ? stdout + stderr : '';
   };
   expect(refusal('TOKNE')).toContain('the nearest is TOKEN');
   expect(refusal('--env', 'prod')).toContain('the nearest is production');
@@ -234,6 +234,14 @@ test('a mistyped name, environment or setting is an error, never a clean audit',
     settings(repo, { audit: wrong });
     expect(refusal()).toContain(`"${Object.keys(wrong)[0]}"`);
   }
+});
+
+test("a loaded file that lies outside the checkout is named, and one package's bad settings hide nothing", async () => {
+  const repo = await afterBob();
+  fs.symlinkSync(repo.write('../home/outside.env', repo.read(FILE)), repo.at('secrets.staging.env'));
+  encrypted(repo, 'other/secrets.env', `B=${LIVE}\n`);
+  repo.write('other/package.json', '{');
+  expect(audit(repo)).toMatchObject({ problems: ['not-audited', 'settings'], known: ['B bob', 'A bob'] });
 });
 
 test('before the first commit nothing is committed, and outside git the audit fails', async () => {
