@@ -108,7 +108,6 @@ export const CHUNKS = {
   ],
   'write-notes': ['src/inspect/around-a-write.ts', 'src/inspect/without-key.ts'],
   'command-line': ['src/cli/', 'src/platform/descriptors.ts'],
-  'command-table': ['src/cli/commands.ts'],
   'variable-commands': ['src/cli/commands/variables.ts', 'src/cli/commands/hidden-input.ts'],
   'run-commands': ['src/cli/commands/deliver.ts'],
   'sops-commands': ['src/cli/sops/'],

@@ -23,32 +23,93 @@ import { sopsExecEnv, sopsExecFile } from './sops/exec';
 import { sopsRotate, sopsUpdatekeys } from './sops/rekey';
 import { sopsSet, sopsUnset } from './sops/set';
 
-export const SECTIONS: Section[] = [
-  { title: 'Everyday', commands: [initCommand, setCommand, getCommand, listCommand, runCommand] },
+interface Group {
+  title: string;
+  commands: Record<string, () => Command>;
+  isAsInSops?: true;
+}
+
+/** Each is behind a function, so that running one command loads no other's code. */
+const TABLE: Group[] = [
+  {
+    title: 'Everyday',
+    commands: {
+      init: () => initCommand,
+      set: () => setCommand,
+      get: () => getCommand,
+      list: () => listCommand,
+      run: () => runCommand,
+    },
+  },
   {
     title: 'More for variables',
-    commands: [unsetCommand, generateCommand, exportCommand, typesCommand, migrateCommand],
+    commands: {
+      unset: () => unsetCommand,
+      generate: () => generateCommand,
+      export: () => exportCommand,
+      types: () => typesCommand,
+      migrate: () => migrateCommand,
+    },
   },
-  { title: 'Across environments', commands: [compareCommand, copyCommand, renameCommand] },
-  { title: 'Secrets as files', commands: [installCommand, sealCommand, unsealCommand] },
-  { title: 'Keys and people', commands: [keygenCommand, whoamiCommand, accessCommand, proposeCommand, acceptCommand] },
-  { title: 'Finding faults and leaks', commands: [explainCommand, checkCommand, scanCommand, auditCommand] },
-  { title: 'For git and your shell', commands: [diffCommand, mergeCommand, completionCommand(() => COMMANDS)] },
+  {
+    title: 'Across environments',
+    commands: { compare: () => compareCommand, copy: () => copyCommand, rename: () => renameCommand },
+  },
+  {
+    title: 'Secrets as files',
+    commands: { install: () => installCommand, seal: () => sealCommand, unseal: () => unsealCommand },
+  },
+  {
+    title: 'Keys and people',
+    commands: {
+      keygen: () => keygenCommand,
+      whoami: () => whoamiCommand,
+      access: () => accessCommand,
+      propose: () => proposeCommand,
+      accept: () => acceptCommand,
+    },
+  },
+  {
+    title: 'Finding faults and leaks',
+    commands: {
+      explain: () => explainCommand,
+      check: () => checkCommand,
+      scan: () => scanCommand,
+      audit: () => auditCommand,
+    },
+  },
+  {
+    title: 'For git and your shell',
+    commands: { diff: () => diffCommand, merge: () => mergeCommand, completion: () => completionCommand(allCommands) },
+  },
   {
     title: 'As in sops',
-    commands: [
-      sopsEncrypt,
-      sopsDecrypt,
-      sopsEdit,
-      sopsSet,
-      sopsUnset,
-      sopsRotate,
-      sopsUpdatekeys,
-      sopsFilestatus,
-      sopsExecEnv,
-      sopsExecFile,
-    ].map((command) => ({ ...command, isAsInSops: true })),
+    isAsInSops: true,
+    commands: {
+      encrypt: () => sopsEncrypt,
+      decrypt: () => sopsDecrypt,
+      edit: () => sopsEdit,
+      set: () => sopsSet,
+      unset: () => sopsUnset,
+      rotate: () => sopsRotate,
+      updatekeys: () => sopsUpdatekeys,
+      filestatus: () => sopsFilestatus,
+      'exec-env': () => sopsExecEnv,
+      'exec-file': () => sopsExecFile,
+    },
   },
 ];
 
-export const COMMANDS: Command[] = SECTIONS.flatMap((section) => section.commands);
+export const COMMAND_NAMES = TABLE.flatMap(({ commands }) => Object.keys(commands));
+
+/** With a name, each section has only its command of that name, if any. */
+export function sections(name?: string): Section[] {
+  return TABLE.map(({ title, commands, ...marks }) => ({
+    title,
+    commands: Object.entries(commands).flatMap(([key, get]) => ((name ?? key) === key ? { ...get(), ...marks } : [])),
+  }));
+}
+
+export function allCommands(name?: string): Command[] {
+  return sections(name).flatMap(({ commands }) => commands);
+}

@@ -7,7 +7,7 @@ import { noteDescriptors } from '../platform/descriptors';
 import { SOPS_VERSION, VERSION } from '../version';
 import { looksLikeName, parseCall, tokensOf, usageError } from './arguments';
 import type { Command } from './command';
-import { COMMANDS, SECTIONS } from './commands';
+import { allCommands, COMMAND_NAMES, sections } from './commands';
 import { helpFor, overview } from './help';
 import { outliveStderr, printAtOnce, sayFailure } from './output';
 import { withPhrase } from './sops/phrases';
@@ -60,6 +60,10 @@ interface Split {
 
 /** The command is the first word, since sops allows flags such as --config before it. */
 function split(args: string[]): Split {
+  const [first = '', ...rest] = args;
+  // The usual calls need no look at the short forms' flags, and so none of their code.
+  if (COMMAND_NAMES.includes(first)) return { name: first, rest };
+  if (first === '--version') return { rest: [], asks: 'version' };
   let hasFlags = false;
   for (const token of tokensOf(args, SHORT_FORMS.flags, true)) {
     if (token.kind === 'end') break;
@@ -69,7 +73,7 @@ function split(args: string[]): Split {
       hasFlags = true;
       continue;
     }
-    const isKnown = ['help', ...LEFT_OUT, ...COMMANDS.map(({ name }) => name)].includes(token.text);
+    const isKnown = ['help', ...LEFT_OUT, ...COMMAND_NAMES].includes(token.text);
     const isFile = hasFlags || /[./\\]/.test(token.text) || fs.existsSync(token.text);
     if (isKnown || !isFile) return { name: token.text, rest: args.toSpliced(token.index, 1) };
     break;
@@ -78,7 +82,7 @@ function split(args: string[]): Split {
 }
 
 function named(name: string): [Command, ...Command[]] {
-  const [first, ...others] = COMMANDS.filter((command) => command.name === name);
+  const [first, ...others] = allCommands(name);
   if (first) return [first, ...others];
   if (LEFT_OUT.includes(name)) {
     throw new DotsopsError('INVALID_OPTION', {
@@ -88,7 +92,7 @@ function named(name: string): [Command, ...Command[]] {
   }
   if (!looksLikeName(name)) throw usageError('the first argument is neither a command nor a file');
   const meant = GUESSES.get(name);
-  const names = ['help', ...COMMANDS.map((command) => command.name)];
+  const names = ['help', ...COMMAND_NAMES];
   const advice = meant ? `; use: dotsops ${meant}` : nearestClause(name, names, (near) => `"${near}"`);
   throw usageError(`there is no command "${name}"${advice}`);
 }
@@ -107,7 +111,7 @@ function choose(name: string, args: string[]): Command {
 }
 
 function helpText(name: string | undefined): string {
-  return name === undefined ? overview(SECTIONS) : named(name).map(helpFor).join('\n');
+  return name === undefined ? overview(sections()) : named(name).map(helpFor).join('\n');
 }
 
 function isSops(startedAs: string): boolean {

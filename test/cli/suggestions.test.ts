@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { COMMANDS, SECTIONS } from '../../src/cli/commands';
+import { allCommands, sections } from '../../src/cli/commands';
 import { suggest } from '../../src/cli/suggestions';
 import { dotsops } from '../support/cli';
 import { launchable } from '../support/launches';
@@ -8,7 +8,7 @@ import { DEMO_RECIPIENT } from '../support/stores';
 
 const offered = async (line: string) => {
   const words = line.split(' ');
-  const { kind, words: found } = await suggest(words.slice(0, -1), words.at(-1) ?? '', COMMANDS);
+  const { kind, words: found } = await suggest(words.slice(0, -1), words.at(-1) ?? '', allCommands());
   return kind === 'words' ? found.join(' ') : `<${kind}>`;
 };
 
@@ -44,7 +44,7 @@ test.each([
 });
 
 test('every flag in the help is offered', async () => {
-  for (const { name, flags } of COMMANDS) {
+  for (const { name, flags } of allCommands()) {
     const shown = Object.keys(flags).filter((flag) => !flags[flag]?.hidden);
     expect((await offered(`${name} -`)).split(' ')).toEqual(expect.arrayContaining(shown.map((flag) => `--${flag}`)));
   }
@@ -73,5 +73,5 @@ test('another shell is refused by name', async () => {
 });
 
 test('the help starts with the five everyday commands', () => {
-  expect(SECTIONS[0]?.commands.map(({ name }) => name)).toEqual(['init', 'set', 'get', 'list', 'run']);
+  expect(sections()[0]?.commands.map(({ name }) => name)).toEqual(['init', 'set', 'get', 'list', 'run']);
 });

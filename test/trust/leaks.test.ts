@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import util from 'node:util';
 import { expect, test } from 'vitest';
-import { COMMANDS } from '../../src/cli/commands';
+import { allCommands } from '../../src/cli/commands';
 import * as sync from '../../src/entries/index';
 import * as promises from '../../src/entries/promises';
 import * as web from '../../src/entries/web';
@@ -111,7 +111,7 @@ test('a private key that is typed in the place of any argument is not repeated',
     unseal: ['unseal'],
     keygen: ['keygen'],
   };
-  const byFlag = COMMANDS.flatMap(({ name, flags }) =>
+  const byFlag = allCommands().flatMap(({ name, flags }) =>
     Object.keys(flags).flatMap((flag) =>
       flags[flag]?.value ? [[flag, [...(usual[name] ?? [name]), `--${flag}`, OWN_KEY]] as const] : [],
     ),

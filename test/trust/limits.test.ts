@@ -3,7 +3,7 @@ import { once } from 'node:events';
 import fs from 'node:fs';
 import { xsalsa20poly1305 } from '@noble/ciphers/salsa.js';
 import { describe, expect, onTestFinished, test } from 'vitest';
-import { COMMANDS } from '../../src/cli/commands';
+import { allCommands } from '../../src/cli/commands';
 import { project } from '../support/demo-project';
 import { fixture } from '../support/fixtures';
 import type { Sandbox } from '../support/sandbox';
@@ -36,7 +36,7 @@ test('every command that reads a whole file is tried here', () => {
   // These take no file. The tests of proposals try one that is too large.
   const fileless = ['whoami', 'accept', 'completion'];
   expect(new Set([...Object.keys(linesFor('')), ...streamed, ...fileless])).toEqual(
-    new Set(COMMANDS.map(({ name }) => name)),
+    new Set(allCommands().map(({ name }) => name)),
   );
 });
 

@@ -3,7 +3,7 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { expect, test } from 'vitest';
 import type { Command } from '../../src/cli/command';
-import { COMMANDS } from '../../src/cli/commands';
+import { allCommands } from '../../src/cli/commands';
 import { SHORT_FORMS } from '../../src/cli/sops/short-forms';
 import { STATUS } from '../../src/cli/sops/statuses';
 import { EXPORT_FORMATS } from '../../src/deliver/export';
@@ -74,7 +74,7 @@ test('the public surface is the one on record', async () => {
     Codes: ERROR_CODES.toSorted(),
     "Exit statuses of sops's commands": [Object.values(STATUS).join(' ')],
     'Export formats': EXPORT_FORMATS,
-    Commands: [...COMMANDS, SHORT_FORMS].flatMap(commandLines),
+    Commands: [...allCommands(), SHORT_FORMS].flatMap(commandLines),
   };
   const text = Object.entries(sections).map(([title, lines]) => `# ${title}\n${lines.join('\n')}\n`);
   await expect(text.join('\n')).toMatchFileSnapshot('surface.txt');
