@@ -10,6 +10,9 @@ export const UNFINISHED = -3;
 /** Node's `assert` weaves two strings into one, with the characters that only one of them has in red or green. */
 export const DIFF_COLOURS = [31, 32];
 
+/** No more bytes than this lie between two characters of a secret. It bounds the work, and what a stream holds back. */
+export const LONGEST_GAP = 1024;
+
 export interface Reading {
   code: number;
   /** In bytes of the text. */
@@ -54,7 +57,6 @@ export function decodingAt(bytes: Uint8Array, start: number, side = 0): Decoding
 }
 
 function remember(bytes: Uint8Array, root: number, decoding: Decoding): void {
-  if (bytes.length > MOST_NODES / 2) return;
   if (nodes + bytes.length > MOST_NODES || decodings.length === LEAF) {
     trie.fill(0);
     decodings.length = 0;
@@ -129,7 +131,8 @@ class Reader implements Input {
       if (this.at === this.bytes.length) return 0;
       const byte = this.bytes[this.at++] ?? 0;
       // A diff colours each character, also those of an escape.
-      if (byte !== ESC || this.at === this.start + 1 || this.isInColour || !this.skipColour()) return byte;
+      const offset = this.at - this.start;
+      if (byte !== ESC || offset === 1 || offset > LONGEST_GAP || this.isInColour || !this.skipColour()) return byte;
     }
   }
 

@@ -3,7 +3,7 @@
  * sorted forms through the text's readings. It works on bytes, not text, so that binary output passes unchanged.
  */
 
-import { DIFF_COLOURS, decodingAt, UNFINISHED } from './decoder';
+import { DIFF_COLOURS, decodingAt, LONGEST_GAP, UNFINISHED } from './decoder';
 import { APOSTROPHE, NOTHING } from './escapes';
 import { Forms, type Prefix, type Secret, SHORTEST_WORD } from './forms';
 import { Sieve } from './sieve';
@@ -49,6 +49,8 @@ interface Path {
   prefix: Prefix;
   /** How many of a shell's quotes it passed over. */
   skips: number;
+  /** How many bytes it has passed over since its last character. */
+  gap: number;
 }
 
 class Pass {
@@ -88,7 +90,7 @@ class Pass {
     const { paths, bytes, forms } = this;
     let forks = 0;
     let reached: Set<string> | undefined;
-    for (let path: Path | undefined = { at: start, prefix: forms.empty, skips: 0 }; path; path = paths.pop()) {
+    for (let path: Path | undefined = { at: start, prefix: forms.empty, skips: 0, gap: 0 }; path; path = paths.pop()) {
       const { at, prefix } = path;
       if (prefix.secret) this.arrive(start, path);
       if (prefix.low === prefix.high) continue;
@@ -115,16 +117,18 @@ class Pass {
     const { forms, bytes } = this;
     const { at, prefix, skips } = path;
     const longer = forms.after(prefix, byte);
-    if (longer) this.paths.push({ at: end, prefix: longer, skips });
+    if (longer) this.paths.push({ at: end, prefix: longer, skips, gap: 0 });
     if (isBreakInBase64(bytes, at, byte)) this.passOver(path, afterBlanks(bytes, end));
     // Every shell spells an apostrophe with further quotes: '\'' or '"'"', and '' as in YAML.
     if ((byte === APOSTROPHE || byte === QUOTE) && prefix.length > 1 && forms.lastOf(prefix) === APOSTROPHE)
-      this.passOver({ at, prefix, skips: skips + 1 }, end);
+      this.passOver({ ...path, skips: skips + 1 }, end);
   }
 
   /** Only inside a secret, so that what stands before and after it stays. */
-  private passOver({ prefix, skips }: Path, end: number): void {
-    if (prefix.length > 0) this.paths.push({ at: end, prefix: { ...prefix, secret: undefined }, skips });
+  private passOver({ at, prefix, skips, gap }: Path, end: number): void {
+    if (prefix.length === 0 || gap > LONGEST_GAP) return;
+    const unfinished = prefix.secret ? { ...prefix, secret: undefined } : prefix;
+    this.paths.push({ at: end, prefix: unfinished, skips, gap: gap + end - at });
   }
 
   private readEscaped(path: Path, code: number, end: number): void {
@@ -132,7 +136,7 @@ class Pass {
     if (code < 0x80) return;
     let prefix: Prefix | undefined = path.prefix;
     for (const byte of Buffer.from(String.fromCodePoint(code))) prefix &&= this.forms.after(prefix, byte);
-    if (prefix) this.paths.push({ at: end, prefix, skips: path.skips });
+    if (prefix) this.paths.push({ at: end, prefix, skips: path.skips, gap: 0 });
   }
 
   private arrive(start: number, path: Path): void {

@@ -16,26 +16,26 @@ export class Sieve {
   private readonly shift: number;
   /** The bytes at which a form may stop standing in the text as it is. */
   private readonly stops = LEADS.with(0x0a, 1).with(0x0d, 1);
+  private readonly inHeads = new Uint8Array(256);
   private readonly canStride: boolean;
   private readonly hasNonAscii: boolean;
 
   /** The forms have one character for each byte, and at least four. */
   constructor(forms: string[]) {
-    this.shift = Math.max(9, Math.clz32(forms.length) - 10);
+    this.shift = Math.max(11, Math.clz32(forms.length) - 9);
     this.filter = new Uint8Array(2 ** (32 - this.shift) / 8);
-    let bits = 0;
     for (const form of forms) {
       for (let at = 0, run = 0; at < STRIDE_REACH && at < form.length; at++) {
         const byte = form.charCodeAt(at);
         run = (run << 8) | byte;
-        bits |= byte;
+        if (at < 4) this.inHeads[byte] = 1;
         const slot = slotOf(run, this.shift);
         this.filter[slot >>> 3] = (this.filter[slot >>> 3] ?? 0) | (1 << (slot & 7));
         if (byte === APOSTROPHE) this.stops[byte] = 1;
       }
     }
     this.canStride = forms.every((form) => form.length >= STRIDE_REACH);
-    this.hasNonAscii = bits >= 0x80;
+    this.hasNonAscii = this.inHeads.includes(1, 0x80);
   }
 
   /** In order. The last few may be the start of a form that the text ends in. */
@@ -107,6 +107,7 @@ export class Sieve {
   }
 
   private mayGoOn(run: number, byte: number): boolean {
+    if (!this.inHeads[byte]) return false;
     const next = (run << 8) | byte;
     return this.has(byte) || this.has(next & 0xffff) || this.has(next & 0xffffff) || this.has(next);
   }

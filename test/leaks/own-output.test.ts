@@ -1,3 +1,4 @@
+import util from 'node:util';
 import { expect, test } from 'vitest';
 import { DEMO_KEY } from '../support/fixtures';
 import { encrypted, leakyProject, TOKEN, VALUES } from '../support/leaks';
@@ -139,4 +140,14 @@ test('redact() knows the key after it has left the environment', () => {
     `console.log(require('dotsops').redact(require('fs').readFileSync('key.txt', 'utf8').match(/AGE-.*/)[0]))`,
   );
   expect(stdout).toBe('[redacted SOPS_AGE_KEY]\n');
+});
+
+test("a failed assertion in colour shows no secret, whatever it's compared with", () => {
+  const box = leakyProject({ redact: true });
+  Object.assign(box.env, { FORCE_COLOR: '1', NO_COLOR: undefined });
+  const { stdout } = box.app(`const { TOKEN } = process.env;
+    for (const pair of [[TOKEN, 'x'], [TOKEN, 'another value here'], ['another value here', TOKEN]])
+      try { require('assert').strictEqual(...pair) } catch (error) { console.log(error.message) }`);
+  expect(stdout.match(/\[redacted TOKEN\]/g)).toHaveLength(3);
+  expect(util.stripVTControlCharacters(stdout)).not.toMatch(/Zq7|9Xv4|2Kp/);
 });
