@@ -65,6 +65,7 @@ export const CHUNKS = {
     'src/age/recipients.ts',
   ],
   aws: ['src/keys/services/aws-kms-direct.ts', 'src/keys/services/aws-kms-settings.ts'],
+  'aws-signing': ['node_modules/aws4/'],
   'cloud-sdks': [
     'src/keys/services/sdk.ts',
     'src/keys/services/cloud.ts',

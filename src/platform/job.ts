@@ -2,6 +2,7 @@
  * Work that is asynchronous by nature, such as a request to a service, as part of a task.
  * Run with promises, a job runs in this thread. Run synchronously, it runs in a worker that this thread waits for.
  */
+import nodeCrypto from 'node:crypto';
 import modules from 'node:module';
 import timers from 'node:timers';
 import type { MessagePort, Worker } from 'node:worker_threads';
@@ -106,13 +107,16 @@ function workerSession<Request, Reply>(script: string, env: Variables): Session<
     // It ends by itself once it has reaped them. Ending it at once would leave zombies.
     timers.setTimeout(() => void worker.terminate(), LINGER_LIMIT).unref();
   };
-  if (!receive(port, sent, START_LIMIT)) {
-    close();
-    throw noWorker('it did not start');
-  }
+  let hasStarted = false;
+  // A worker is slow to start, so nothing waits for it until the first request has been made and sent.
   const answer = (request: Request, timeout: number, start?: number): Reply => {
+    const limit = timeLeft(timeout, start);
     port.postMessage({ request });
-    return replyOf(receive<Outcome<Reply>>(port, sent, timeLeft(timeout, start)), timeout);
+    // Whatever follows needs node:crypto, which costs nothing to load while the worker is busy.
+    void nodeCrypto.hash;
+    hasStarted ||= receive(port, sent, START_LIMIT) !== undefined;
+    if (!hasStarted) throw noWorker('it did not start');
+    return replyOf(receive<Outcome<Reply>>(port, sent, limit), timeout);
   };
   return {
     call: (...args) => perform({ sync: () => answer(...args), async: async () => answer(...args) }),
