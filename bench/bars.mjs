@@ -40,6 +40,7 @@ function everyday(workshops, rounds) {
     const [written, value] = [usualProject(workshop)([]), () => `value${performance.now()}`];
     return {
       start: trial([NODE, '-r', 'dotsops/register', 'app.js']),
+      withVariable: { ...trial([NODE, '-r', 'dotsops/register', 'app.js']), env: workshop.env },
       bare: trial([NODE, 'app.js'], 'none'),
       version: cli(['--version'], 'dotsops 0.'),
       help: cli(['--help'], 'Everyday'),
@@ -64,6 +65,7 @@ function everyday(workshops, rounds) {
   const [current, baseline] = versions;
   return [
     [`A usual start, of ${BASELINE.version}'s`, [pairedRatio(current.start, baseline.start), 1], 1.05],
+    ['The same with the key in `SOPS_AGE_KEY`', [pairedRatio(current.withVariable, baseline.withVariable), 1], 1.05],
     [
       'What it adds to Node, which is one "start"',
       versions.map(({ start, bare }) => pairedExcess(start, bare)),

@@ -3,7 +3,7 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { peakMemory, timeTrials } from './measure.mjs';
 import { ms, table } from './report.mjs';
-import { FORMATS, PROOF, secrets } from './samples.mjs';
+import { APP, FORMATS, PROOF, secrets } from './samples.mjs';
 
 const GIGABYTE = 2 ** 30;
 
@@ -85,7 +85,13 @@ export function commands(workshop, { nodes: [node], rounds }) {
     env: workshop.env,
     check: (stdout) => stdout === '',
   };
+  const small = withSecrets(workshop, 50, { 'app.js': APP });
+  const printing = (args, proof = PROOF) =>
+    trialOf({ args: () => args, cwd: small, check: (stdout) => stdout.includes(proof) });
   const rows = [
+    ['`--help`', printing(['--help'], 'Usage')],
+    ['`get` from 50 values', printing(['get', 'PROOF'])],
+    ['`run` of a Node app, whose own start is included', printing(['run', '--', node, 'app.js'])],
     ['`set` in a file of 500 values', trialOf(setTrial(workshop))],
     ['`install` of 200 files', trialOf(installTrial(workshop))],
     ['`check` of 10,000 files, 100 of them secrets', trialOf(checkTrial(workshop))],

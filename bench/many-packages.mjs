@@ -1,7 +1,8 @@
 // The commands that change every package of a workspace.
 import fs from 'node:fs';
 import path from 'node:path';
-import { cpuSeconds } from './measure.mjs';
+import { cpuSeconds, median } from './measure.mjs';
+import { table } from './report.mjs';
 import { appSecrets, FORMATS } from './samples.mjs';
 
 const PACKAGES = Array.from({ length: 300 }, (_, index) => `packages/app${index}`);
@@ -9,7 +10,7 @@ const ENVIRONMENTS = ['development', 'staging', 'production'];
 const LAST = `${PACKAGES.at(-1)}/secrets.production.env`;
 
 /** Seconds of processor time to move a workspace from dotenv, and then to let one more person in and out. */
-export function workspaceTimes(workshop) {
+function workspaceTimes(workshop) {
   const readers = [workshop.newKey(), workshop.newKey(), workshop.key].map(({ recipient }) => recipient);
   const files = PACKAGES.flatMap((folder) => [
     [`${folder}/package.json`, JSON.stringify({ name: path.basename(folder), dependencies: { 'dotenv-flow': '4' } })],
@@ -46,4 +47,10 @@ export function manyPackages(workshops) {
     baseline[index][1] / 2,
     ' s of CPU',
   ]);
+}
+
+export function packages(workshop, { rounds }) {
+  const runs = Array.from({ length: rounds }, () => workspaceTimes(workshop));
+  const rows = runs[0].map(([name], index) => [name, median(runs.map((run) => run[index][1])).toFixed(1)]);
+  return { text: table(['Command', 'Seconds of processor time'], rows) };
 }

@@ -5,16 +5,19 @@ import fs from 'node:fs';
 import os from 'node:os';
 import path from 'node:path';
 import { parseArgs } from 'node:util';
+import { audit } from './audit.mjs';
 import { bars } from './bars.mjs';
 import { commands } from './commands.mjs';
 import { growth } from './growth.mjs';
 import { installPackages } from './install.mjs';
 import { leaks } from './leaks.mjs';
+import { packages } from './many-packages.mjs';
 import { profile } from './profile.mjs';
 import { project } from './project.mjs';
 import { withoutTargets } from './report.mjs';
 import { rivals } from './rivals.mjs';
 import { setups } from './setups.mjs';
+import { tests } from './test-runners.mjs';
 import { openWorkshop } from './workshop.mjs';
 
 /** Each suite, and its rounds unless `--rounds` is given. */
@@ -22,9 +25,12 @@ const SUITES = {
   setups: [setups, 50],
   rivals: [rivals, 40],
   project: [project, 80],
+  tests: [tests, 4],
   profile: [profile, 60],
   growth: [growth, 24],
   commands: [commands, 12],
+  packages: [packages, 1],
+  audit: [audit, 4],
   leaks: [leaks, 4],
   // It holds a change to the last release, so the manual doesn't show it, and it runs only by name.
   bars: [bars, 30],
@@ -71,7 +77,7 @@ async function runSuites(folder) {
     const rounds = Number(values.rounds ?? usualRounds);
     const start = performance.now();
     const { text, chart } = await suite(workshop, { nodes, rounds, only: values.only });
-    const conditions = `Measured in ${rounds} rounds on ${machine}, with Node ${process.versions.node} and sops ${sops}.`;
+    const conditions = `Measured in ${rounds} round${rounds === 1 ? '' : 's'} on ${machine}, with Node ${process.versions.node} and sops ${sops}.`;
     console.log(`\n## ${name}, in ${Math.round((performance.now() - start) / 1000)} s\n\n${text}\n\n${conditions}`);
     if (values.write && name !== 'bars') publish(name, `${withoutTargets(text)}\n\n${conditions}\n`, chart);
   }

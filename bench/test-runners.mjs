@@ -1,6 +1,7 @@
 // What `dotsops/register` costs each test file as a setup file of Jest and of Vitest.
 import path from 'node:path';
 import { median, runOnce } from './measure.mjs';
+import { ms, table } from './report.mjs';
 import { appSecrets, FORMATS, PROOF } from './samples.mjs';
 
 const TEST_FILES = 6;
@@ -25,22 +26,29 @@ const RUNNERS = {
   Vitest: ['vitest/vitest.mjs', 'run', '--maxWorkers=1'],
 };
 
-/** Milliseconds for each runner, as the median over the test files of two runs. */
-export function setupFileTimes(workshop) {
+/** Milliseconds for each runner, as the median over the test files of all rounds. */
+function setupFileTimes(workshop, rounds) {
   const cwd = workshop.project({ ...FILES, 'secrets.env': FORMATS.dotenv.write(appSecrets(50)) });
   workshop.encrypt(cwd, 'secrets.env');
   return Object.entries(RUNNERS).map(([name, [script, ...args]]) => {
     const command = [process.execPath, path.join(workshop.installed, 'node_modules', script), ...args];
     const timesIn = (stdout) => stdout.match(/(?<=^took )[\d.]+/gm)?.map(Number) ?? [];
     const trial = { command, cwd, env: workshop.env, check: (stdout) => timesIn(stdout).length === TEST_FILES };
-    return [
-      `A setup file of ${name}, for each test file`,
-      median([1, 2].flatMap(() => timesIn(runOnce(trial).stdout))),
-    ];
+    return [name, median(Array.from({ length: rounds }, () => timesIn(runOnce(trial).stdout)).flat())];
   });
 }
 
 export function testRunners(workshops) {
-  const [current, baseline] = workshops.map(setupFileTimes);
-  return current.map(([name, time], index) => [name, [time, baseline[index][1]], undefined, ' ms']);
+  const [current, baseline] = workshops.map((workshop) => setupFileTimes(workshop, 2));
+  return current.map(([name, time], index) => [
+    `A setup file of ${name}, for each test file`,
+    [time, baseline[index][1]],
+    undefined,
+    ' ms',
+  ]);
+}
+
+export function tests(workshop, { rounds }) {
+  const rows = setupFileTimes(workshop, rounds).map(([name, time]) => [name, ms(time)]);
+  return { text: table(['Runner', 'Milliseconds added'], rows) };
 }
