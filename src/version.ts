@@ -1,5 +1,5 @@
 /** The package's version. A test holds it to package.json. */
-export const VERSION = '0.2.0';
+export const VERSION = '0.3.0';
 
 /** The version of sops whose files and commands ours match. */
 export const SOPS_VERSION = '3.13.1';
