@@ -10,6 +10,7 @@ import { checkOutcome, checkStart, nameSource, type Opened, openSource, variable
 import { templatesAmong } from '../load/references';
 import { type Secrecy, secrecyOf } from '../load/secrets';
 import type { Context } from '../load/settings';
+import { isSkipping } from '../load/start';
 import { referencesIn } from '../load/template';
 import type { Source } from '../sources/source';
 import type { Task } from '../task';
@@ -56,6 +57,7 @@ export function* explain(given: Context): Task<Explanation> {
   const { settings, machine } = context;
   const { variables } = machine;
   try {
+    if (isSkipping({ ...machine, log: note })) return explanation;
     const history = readHistory(variables, machine);
     const sources = yield* findOrInherit(history, context);
     for (const line of yield* localFilesLeftOut(sources, context)) note(line);

@@ -132,7 +132,7 @@ function writeRecord({ named, loads }: LoadRecord, variables: Variables): void {
 export function describeLoad(sources: Source[], { settings, machine }: Context): RecordedLoad {
   const { environment, locations, source, prefix = '', select, quoting, format, expand } = settings;
   const files = sources.map((one) => {
-    const digest = one.namedStore ? '' : machine.crypto.fingerprint(one.content.bytes).slice(0, 16);
+    const digest = one.namedStore ? '' : digestOf(one, machine);
     // Two given sources have one label, and are no versions of each other.
     return { name: source === undefined ? nameOfSource(one) : digest, digest, set: '', kept: '' };
   });
@@ -147,6 +147,12 @@ export function describeLoad(sources: Source[], { settings, machine }: Context):
     folder: settings.folders?.[0]?.path,
     files,
   };
+}
+
+/** That of a plaintext file is keyed, since it too would test a guess. */
+function digestOf(source: Source, { crypto }: Machine): string {
+  const digest = crypto.fingerprint(source.content.bytes);
+  return (loadedFile(source).isEncrypted ? digest : crypto.fingerprint(hashKey() + digest)).slice(0, 16);
 }
 
 /** Adds to a load an entry for each of its variables. */

@@ -3,7 +3,7 @@
 import { DotsopsError, type Origin, shown } from '../errors';
 import { nearestClause } from '../nearest';
 import type { Machine } from '../platform/machine';
-import { originOf, parentsInCheckout, relativeLabel } from '../platform/paths';
+import { originOf, relativeLabel } from '../platform/paths';
 import type { Location } from '../sources/source';
 import type { Task } from '../task';
 import type { Choice } from './environment';
@@ -49,7 +49,11 @@ export function* noFile(environment: string, found: Search, passedOver: string[]
   const own = plaintext(`.env.${environment}`);
   const imported = own ? ['--import', originOf(own.path, one.machine).label] : [];
   const makeOwn = ['dotsops', 'init', ...imported, '--env', environment];
+  const root = yield* rootWithFiles(one, folders[0]?.path);
+  const extend =
+    root && `To load the files in ${root.path}, add this under "dotsops" in package.json: "extends": ${root.setting}`;
   if (hasFiles) {
+    if (extend) details.push(extend);
     return new DotsopsError('FILE_NOT_FOUND', {
       problem: `the environment "${environment}" has no file of its own`,
       details,
@@ -58,11 +62,7 @@ export function* noFile(environment: string, found: Search, passedOver: string[]
     });
   }
   const problem = `found no encrypted file for the environment "${environment}"`;
-  const root = yield* workspaceWithFiles(one);
-  if (root) {
-    const remedy = `To load the files in ${root.path}, add this under "dotsops" in package.json: "extends": ${root.setting}`;
-    return new DotsopsError('FILE_NOT_FOUND', { problem, details, remedy });
-  }
+  if (extend) return new DotsopsError('FILE_NOT_FOUND', { problem, details, remedy: extend });
   // A plaintext .env is for development, so it is never offered as the file of an environment that the project lists.
   const isOwnNeeded = own || (one.settings.environments && environment !== 'development' && environment !== 'test');
   return new DotsopsError('FILE_NOT_FOUND', {
@@ -73,16 +73,24 @@ export function* noFile(environment: string, found: Search, passedOver: string[]
   });
 }
 
-/** A root whose files a checkout would give this package, but an image does not. */
-function* workspaceWithFiles(one: Package): Task<{ path: string; setting: string } | undefined> {
+/** A folder above the package whose files the search did not reach. It `ended` in the package, or for the lack of a checkout. */
+function* rootWithFiles(one: Package, ended: string | undefined): Task<{ path: string; setting: string } | undefined> {
   const { machine, settings } = one;
   const home = yield* packageFolder(machine.cwd(), machine);
-  if (home === undefined || settings.folders || (yield* parentsInCheckout(home, machine))) return undefined;
+  if (home === undefined || settings.folders || (ended ?? home) !== home) return undefined;
   for (const path of yield* foldersAbove(home, machine)) {
     const setting = JSON.stringify(machine.path.relative(home, path).replaceAll(machine.path.sep, '/'));
     if (yield* firstFileIn(yield* folderAt(path, one), one, () => true)) return { path, setting };
   }
   return undefined;
+}
+
+export function localIsNoEnvironment(file: Origin): DotsopsError {
+  return new DotsopsError('FILE_NOT_FOUND', {
+    problem: `the environment "local" has no file of its own, since ${file.label} holds one person's overrides`,
+    remedy: "To make those values the environment's, run:",
+    command: ['dotsops', 'init', '--import', file.label, '--env', 'local'],
+  });
 }
 
 /** `sign` is the file that shows that the folder should have one. */

@@ -7,13 +7,14 @@ import { fromUtf8 } from '../bytes';
 import { blame, type DotsopsError, expected, MAX_FILE_BYTES, tooLarge } from '../errors';
 import { originOf, relativeLabel } from '../platform/paths';
 import { contentOf, type Location, type Reading, readContent, type Source } from '../sources/source';
-import { sourceAt, sourceOf } from '../sources/stores';
+import { sourceAt, sourceOf, storeOf } from '../sources/stores';
 import type { Task } from '../task';
 import { type Choice, isDeliberate } from './environment';
 import {
   emptyExtendedFolder,
   environmentLeftOut,
   lacksEnvironment,
+  localIsNoEnvironment,
   noFile,
   notThere,
   otherEnvironmentListed,
@@ -88,6 +89,11 @@ function* addDiscovered(selection: Selection, one: Package, choice: Choice): Tas
   }
   const hasOwn = selection.sources.length > 0;
   selection.sources.push(...general);
+  for (const { path } of environment === 'local' && !hasOwn ? trail : []) {
+    const file = one.machine.path.resolve(path, '.env.local');
+    const content = (yield* one.machine.files.kind(file)) === 'file' && (yield* readContent(file, one.machine));
+    if (content && storeOf(content)) selection.absent.push(localIsNoEnvironment(content.origin));
+  }
   const isNeeded = lacking.length > 0 && (yield* needsOwnFile(one, choice));
   for (const folder of one.settings.folders ? lacking : []) {
     const fault = yield* faultOfExtended(folder, isNeeded && hasOwn ? environment : undefined, one);

@@ -119,7 +119,8 @@ function* asItsPackageReads(
     location.quoting = inherit(given, lenders, FOR_READING).quoting;
     result = inherit(result, lenders, FOR_READING);
   }
-  return result;
+  // Lists add up among packages, but one that the call gives stands alone.
+  return { ...result, ...settings };
 }
 
 function bothPathAndExtends(file: string | undefined): DotsopsError {

@@ -163,6 +163,18 @@ describe('the record', () => {
     ).not.toBe(hashes(parent));
   });
 
+  test('keys the digest of a plaintext file too', async () => {
+    const app = await launchable({});
+    const bootId = recall('bootId');
+    onTestFinished(() => remember('bootId', bootId));
+    const digests = ['one', 'another'].map((id) => {
+      remember('bootId', id);
+      const { variables } = app.call({ path: app.write('pin.env', 'PIN=1234\n'), allowPlaintext: true });
+      return JSON.parse(variables.DOTSOPS_LOADED_SECRET_1 ?? '').loads[0].files[0].digest;
+    });
+    expect(new Set(digests).size).toBe(2);
+  });
+
   test('when it is dropped, DOTSOPS_LOADED skips no load, and stops one for another environment', async () => {
     const app = await launchable(TWO);
     const DOTSOPS_LOADED = app.at('secrets.production.env');

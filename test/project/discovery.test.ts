@@ -122,3 +122,19 @@ test("a plaintext file is no environment's, and a damaged one still is", async (
   box.write('.env.staging', 'A=ENC[AES256_GCM,data:AA==,iv:AA==,tag:AA==,type:str]\n');
   expect(failure(load).code).toBe('FILE_NOT_FOUND');
 });
+
+test('an environment named local does not start without the encrypted .env.local that seems to be its file', async () => {
+  const box = sandbox({ 'secrets.env': await sealed('A=1'), '.env.local': await sealed('A=2') });
+  expect(failure(() => loadIn(box, {}, { env: { NODE_ENV: 'local' } })).command).toContain('--import');
+});
+
+test("a package that lacks the environment is told how to load the root's files", async () => {
+  const [general, staging] = [await sealed('A=1'), await sealed('A=2')];
+  const box = sandbox({
+    '.git/HEAD': '',
+    'secrets.env': general,
+    'api/package.json': '{}',
+    'api/secrets.staging.env': staging,
+  });
+  expect(failure(() => loadIn(box, {}, { cwd: 'api' })).message).toContain('"extends": ".."');
+});

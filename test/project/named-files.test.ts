@@ -37,6 +37,11 @@ test.each([
   },
 );
 
+test("a list that the call gives takes the place of the package's", async () => {
+  const app = await checkout({ 'secrets.env': 'A=1\nURL=$A\n' }, { '.': { expand: ['URL'] } });
+  expect(loadIn(app, { path: 'secrets.env', identity: app.key.identity, expand: [] }).parsed.URL).toBe('$A');
+});
+
 test('each file of a list has its own quoting, unless one is given', async () => {
   const app = await checkout(
     { 'a/secrets.env': 'A="a"\n', 'b/secrets.env': 'B="b"\n' },
