@@ -122,10 +122,6 @@ function generalName(name: string, holder: Source, reach: Reach, { settings }: C
   });
 }
 
-export function highestOf(sources: Source[], what: string, context: Context): Location {
-  return fileForNew(what, { own: sources.filter(isOwn), unmade: undefined }, context);
-}
-
 export function writablePath({ label, path: file, namedStore }: Location): string {
   if (file !== undefined && !namedStore) return file;
   throw new DotsopsError('INVALID_OPTION', {
