@@ -1,8 +1,10 @@
 /** We and sops encrypt the same random YAML. Both must read the same values from both files, and leave the same in clear. */
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { encryptContent } from '../../src/edit/file/create';
+import { newFile } from '../../src/edit/file/create';
 import { openContent } from '../../src/edit/file/open';
+import { parsePlaintext } from '../../src/edit/file/plaintext';
+import { renderDocuments } from '../../src/edit/file/render';
 import { writeJson } from '../../src/formats/json';
 import { leavesOf } from '../../src/sops/outline';
 import { contentOf } from '../../src/sources/source';
@@ -31,14 +33,23 @@ async function comparison(rule: object) {
   return async (plaintext: string) => {
     const theirs = sops(['encrypt'], plaintext);
     if (theirs.status !== 0) return false;
-    const ours = await encryptContent(bytesIn(plaintext), box.at('a.yaml'), context, {});
+    // The steps of encrypt, less its refusals: what it would refuse may stand in a file from sops.
+    const file = await newFile(box.at('a.yaml'), context);
+    const documents = parsePlaintext(Buffer.from(plaintext), 'yaml', file.metadata.coverage);
+    const ours = await renderDocuments(file, documents, context);
     const read = await byUs(ours);
     expect(bySops(ours)).toEqual(read.data);
     // sops can't read some of its own files, and reads a bare "#" in a list back as an item.
     const expected = bySops(theirs.bytes);
     if (typeof expected === 'string' || /^ *#$/m.test(plaintext)) return true;
     expect(read.data).toEqual(expected);
-    expect(await byUs(theirs.bytes)).toEqual(read);
+    const { data, clear } = await byUs(theirs.bytes);
+    // We also encrypt the aliases of a marked value.
+    const marksAliases = 'encrypted_comment_regex' in rule && plaintext.includes('*');
+    expect([data, marksAliases ? clear.filter((path) => read.clear.includes(path)) : clear]).toEqual([
+      read.data,
+      read.clear,
+    ]);
     return true;
   };
 }

@@ -6,7 +6,7 @@ import { sopsFilesAmong } from '../../edit/init/init';
 import { overridingFile } from '../../edit/variables/local';
 import { unknownVariable } from '../../edit/variables/names';
 import { localChanger, unsetVariable, variableSetter } from '../../edit/variables/variables';
-import { amended, DotsopsError, expected, printable, shellLine, shown } from '../../errors';
+import { amended, DotsopsError, expected, fileArgument, printable, shellLine, shown } from '../../errors';
 import { listed } from '../../keys/recipients';
 import { foldName, type Variable } from '../../load/names';
 import { readVariables } from '../../load/pipeline';
@@ -180,12 +180,17 @@ export const unsetCommand = command({
     }
     const { files, stillIn } = await unsetVariable(name, context, { isGeneral: flags.general });
     for (const { label } of files) say(`Removed ${shown(name)} from ${label}.`);
-    const isGeneral = stillIn && isGeneralName(stillIn.label) && files.every(({ label }) => !isGeneralName(label));
-    const again =
-      isGeneral && flags.file.length === 0
-        ? `for every environment, run: ${shellLine(['dotsops', 'unset', name, '--general'])}`
-        : 'too, run the command again.';
-    if (stillIn) say(`It now comes from ${stillIn.label}. To remove that ${again}`);
+    if (stillIn) {
+      const isShared = flags.file.length === 0 && isGeneralName(stillIn.address);
+      const choice = stillIn.extension
+        ? ['-f', fileArgument(stillIn.label)]
+        : isShared
+          ? ['--general']
+          : sameChoice(flags);
+      say(
+        `It now comes from ${stillIn.label}. To remove that too, run: ${shellLine(['dotsops', 'unset', name, ...choice])}`,
+      );
+    }
     await sayIfOverridden(name, context);
   },
 });

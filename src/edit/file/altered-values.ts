@@ -5,10 +5,11 @@ import type { Format } from '../../formats/formats';
 import { parseIni } from '../../formats/ini/sections';
 import { parseJson } from '../../formats/json';
 import { parseMarkedYaml, parseYaml } from '../../formats/yaml/read';
+import { oneLineScalar } from '../../formats/yaml/scalars';
 import { type Coverage, walk } from '../../sops/coverage';
 import { leavesOf } from '../../sops/outline';
 import { scalarText } from '../../tree/scalars';
-import type { Comment, Mapping, Spellings, TreeNode } from '../../tree/tree';
+import type { Comment, Mapping, Null, Scalar, Spellings, TreeNode } from '../../tree/tree';
 import { changedInIni, iniPath, someNames } from './doubts';
 import { hasMarkers, withAliasesMarked } from './markers';
 
@@ -59,12 +60,18 @@ function encryptedIn(documents: Mapping[], coverage: Coverage): Set<TreeNode | C
 }
 
 /** `012345` becomes 5349, and `1.10` 1.1. `True` and a date are spelt otherwise too, but with all that was typed. */
+function losesCharacters(value: Scalar | Null, spelling: string): boolean {
+  if (value.kind === 'null' || value.kind === 'str' || value.kind === 'bytes') return false;
+  // This is how programs print a very large or small number, and how decrypt does.
+  if (value.kind === 'float' && [String(value.value), oneLineScalar(value)].includes(spelling)) return false;
+  return !scalarText(value).toLowerCase().includes(spelling.toLowerCase());
+}
+
 function readNested(text: string, format: 'yaml' | 'json', coverage: Coverage): Reading {
   const altered: Reading['altered'] = new Map();
   const spellings: Spellings = {
     unquoted(value, spelling) {
-      const isText = value.kind === 'null' || value.kind === 'str' || value.kind === 'bytes';
-      if (!isText && !scalarText(value).toLowerCase().includes(spelling.toLowerCase())) altered.set(value, spelling);
+      if (losesCharacters(value, spelling)) altered.set(value, spelling);
       return value;
     },
     untagged: (node) => altered.set(node, '!'),

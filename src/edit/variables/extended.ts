@@ -78,7 +78,7 @@ export function isEncryptedFile({ standing }: SecretsFile): boolean {
 }
 
 const NEEDS_EACH_ENVIRONMENT = [
-  'From now on each environment but development and test needs a file of its own, or does not start.',
+  'From now on each environment but development and test needs a file of its own in this folder, or does not start.',
   'Make each with: dotsops init --env NAME',
 ];
 

@@ -69,7 +69,7 @@ export async function variableSetter(
 export interface Removal {
   files: FileChange[];
   /** A lower-ranking file that gives the variable from now on. */
-  stillIn: Origin | undefined;
+  stillIn: Source | undefined;
 }
 
 export async function unsetVariable(
@@ -87,7 +87,7 @@ export async function unsetVariable(
   if (winners.length === 0) throw unknownVariable(name, known);
   await refuseShared({ name, variable: name }, winners, reach, context);
   const { files } = await changeIn(winners, name, undefined, context);
-  return { files, stillIn: next && { label: next.label, path: next.path } };
+  return { files, stillIn: next };
 }
 
 /** Finds one person's own file now. Gives the function that sets the name there, or with undefined removes it. */

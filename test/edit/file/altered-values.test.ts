@@ -24,6 +24,8 @@ test.each([
 
 test.each([
   ['a.yaml', 'port: 80\nratio: 0.5\nhalf: .5\non: True\nday: 2024-01-15\nnone: ~\nmode_unencrypted: 0644\n'],
+  ['a.yaml', 'big: 1.0000005e+06\nsmall: 1e-07\nend: .inf\n'],
+  ['a.json', JSON.stringify({ big: 1e21, small: 1.5e-7 })],
   ['a.ini', '; top\n[a]\nb = 1 ; see a#b\nc_unencrypted = x#y\n'],
 ])('%s %j loses nothing that is encrypted', async (name, text) => {
   expect(await encrypt(name, text, { recipients, quiet: true })).toContain('ENC[');
