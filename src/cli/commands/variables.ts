@@ -3,6 +3,7 @@ import path from 'node:path';
 import { EXPORT_FORMATS, exportVariables, misreadByNode, type Pair } from '../../deliver/export';
 import { appendToGithubEnv, githubMasks } from '../../deliver/github';
 import { sopsFilesAmong } from '../../edit/init/init';
+import { addSettings } from '../../edit/init/settings';
 import { overridingFile } from '../../edit/variables/local';
 import { unknownVariable } from '../../edit/variables/names';
 import { localChanger, unsetVariable, variableSetter } from '../../edit/variables/variables';
@@ -83,7 +84,9 @@ async function setLocally(name: string, getValue: () => Promise<string>, context
   await sayNotesOnWrite(name, value, file, context);
   if (tryGit(path.dirname(file), ['check-ignore', '-q', '--', file])?.status === 1)
     say('git does not ignore it. Add this line to .gitignore: .env*.local');
-  if (!context.settings.local)
+  const change = context.settings.local === undefined && (await addSettings(path.dirname(file), { local: true }));
+  if (change) say(settingsLines(change).join('\n'));
+  else if (!context.settings.local)
     say('It is not loaded until you add this under "dotsops" in package.json: "local": true');
   else if (context.settings.pathFrom === 'DOTSOPS_PATH') say('It is not loaded while DOTSOPS_PATH is set.');
 }

@@ -26,12 +26,12 @@ import { ageRecipientsIn } from '../keys/age-recipients';
 import { newDataKey } from '../keys/rekey';
 import { storedValue } from '../variables/dotenv-lines';
 import { refuseAlteredValues } from './altered-values';
-import { newValuesIn } from './clear-values';
+import { newValuesIn, refuseClearVariables } from './clear-values';
 import { warnIfClosed } from './closed';
 import { hasMarkers } from './markers';
 import type { OpenAgeFile, OpenSopsFile } from './open';
 import { formatOfPlaintext, parsePlaintext, warnOfDoubts, wholeDocuments } from './plaintext';
-import { renderDocuments, renderFile } from './render';
+import { renderDocuments } from './render';
 
 /** Each replaces what the file's rule in `.sops.yaml` says. */
 export interface CreateOptions extends ConfigChoice {
@@ -203,7 +203,15 @@ export async function encryptData(
 
 /** If nothing in it would be encrypted, the rule was not meant for such a document, and its values count as variables. */
 function renderWhole(file: OpenSopsFile, documents: Mapping[], context: Context): Promise<Uint8Array> {
-  return (newValuesIn(file, documents).isAnyEncrypted ? renderDocuments : renderFile)(file, documents, context);
+  try {
+    if (!newValuesIn(file, documents).isAnyEncrypted) refuseClearVariables(file, documents, context);
+  } catch (error) {
+    const { name } = file.metadata.coverage;
+    const problem = `it would have no encrypted value: ${expected(error).problem}`;
+    const remedy = `Correct ${name}, in the flags or in .sops.yaml, or put a rule for this file without it first there.`;
+    throw blame(file.origin, new DotsopsError('INVALID_OPTION', { problem, remedy }));
+  }
+  return renderDocuments(file, documents, context);
 }
 
 /** Quotes each text where the loader would otherwise not give it back. */

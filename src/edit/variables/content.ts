@@ -3,7 +3,7 @@ import { fromUtf8, savedText } from '../../bytes';
 import { shown } from '../../errors';
 import { patchIni } from '../../formats/ini/package';
 import { patchYaml } from '../../formats/yaml/patch';
-import { documentsOf, documentsOfText, mergeDocuments, type Naming } from '../../load/documents';
+import { documentsOf, documentsOfText, mergeDocuments, type Naming, selectDocument } from '../../load/documents';
 import { resolveMap } from '../../load/duplicates';
 import { foldName, type NamedValue, namesOf } from '../../load/names';
 import type { Secrets } from '../../sources/source';
@@ -21,7 +21,14 @@ export function withVariables(secrets: Secrets, wanted: Changes, naming: Naming)
   const fold = (name: string): string => foldName(name, naming.platform);
   for (const [name, value] of wanted) checkVariable(name, value ?? '');
   const before = variablesOf(secrets, naming);
-  const changes = new Map([...wanted].filter(([name, value]) => before.get(fold(name))?.value !== value));
+  // A line that a start refuses is written again, even with the same value.
+  const ambiguous = new Set<string>();
+  selectDocument(secrets, naming, (keys) => {
+    for (const key of keys) ambiguous.add(fold((naming.prefix ?? '') + key));
+  });
+  const changes = new Map(
+    [...wanted].filter(([name, value]) => before.get(fold(name))?.value !== value || ambiguous.has(fold(name))),
+  );
   if (changes.size === 0) return undefined;
   const changed = applied(secrets, changes, naming);
   const after = variablesOf(changed, naming);

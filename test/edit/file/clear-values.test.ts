@@ -17,7 +17,8 @@ test.each([
   app.write('../plain.env', 'TOKEN=hunter2\n');
   if (args[0] === 'accept') app.ok(['propose', 'TOKEN', 'hunter2']);
   const { stderr } = app.cli(args);
-  expect(stderr).toMatch(/NOT_ENCRYPTED.*encrypted_regex would leave (TOKEN|KIND) unencrypted/);
+  expect(stderr).toMatch(/encrypted_regex would leave (TOKEN|KIND) unencrypted/);
+  expect(stderr).not.toContain('metadata not found');
   expect([stderr.includes('hunter2'), app.run('grep', ['-r', 'hunter2', '.']).stdout]).toEqual([false, '']);
 });
 

@@ -131,3 +131,9 @@ test('no file is made that a start would not find', async () => {
   for (const name of ['eu.live', '../live', 'enc']) expect(app.cli(['set', 'A', '1', '--env', name]).status).toBe(1);
   expect(app.contents()).toEqual(before);
 });
+
+test('set --local turns local files on, unless the project has turned them off', async () => {
+  const [app, closed] = [await project(GENERAL), await project(GENERAL, { local: false })];
+  for (const each of [app, closed]) each.ok(['set', '--local', 'SHARED', 'mine']);
+  expect([app, closed].map((each) => each.loaded('development').SHARED)).toEqual(['mine', 'general']);
+});
