@@ -172,7 +172,7 @@ describe('rotate and updatekeys', () => {
     expect(box.cli(['updatekeys', 'a.env']).status).toBe(1);
     const { stdout, stderr } = box.cli(['updatekeys', 'a.env', 'b.env'], { input: 'n\ny\n' });
     expect(stdout).toContain(`+++ ${next.recipient}\n--- ${box.key.recipient}\n`);
-    expect(stderr).toContain('dotsops rotate -i b.env');
+    expect(stderr).toContain('b.env now has the recipients of its rule, and a new data key');
     expect(['a.env', 'b.env'].map((name) => box.read(name).includes(next.recipient))).toEqual([false, true]);
   });
 });

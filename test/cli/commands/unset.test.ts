@@ -16,11 +16,12 @@ test('a value that an earlier document also has is removed from both', () => {
   expect(app.loaded()).toEqual({ b: '1' });
 });
 
-test('it says when a lower file gives the variable from now on, and --env never reaches that file', () => {
+test('it says when a lower file gives the variable from now on, and leaves that file to the other environments', () => {
   const app = project();
   app.encrypt('secrets.env', 'A=general\n');
   app.encrypt('secrets.development.env', 'A=own\n');
-  expect(app.ok(['unset', 'A']).stderr).toContain('It now comes from secrets.env');
-  expect(app.refused(['unset', 'A', '--env', 'development'])).toContain('MISSING_VARIABLE');
+  app.encrypt('secrets.production.env', 'B=live\n');
+  expect(app.ok(['unset', 'A']).stderr).toMatch(/It now comes from secrets.env.*unset A --general/);
+  expect(app.refused(['unset', 'A', '--env', 'development'])).toContain('other environments load too');
   expect(app.loaded()).toEqual({ A: 'general' });
 });
