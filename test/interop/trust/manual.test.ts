@@ -79,6 +79,8 @@ const NEEDS: [mention: RegExp, script: string][] = [
     `mkdir -p ../run/secrets; echo words > ../run/secrets/passphrase
     echo "$SOPS_AGE_KEY" | DOTSOPS_PASSPHRASE_FILE=../run/secrets/passphrase dotsops seal -p -o key.age`,
   ],
+  [/environment: 'production'|from '.*production\.env'/, 'dotsops init --env production'],
+  [/from '.*staging\.env'/, 'dotsops init --env staging'],
   [/edit --store/, `sed -i 's/EDITED=1/EDITED: 1/' ../bin/editor`],
   [/scan dist/, 'mkdir dist; cp app.js dist'],
   [/backup\.tar/, 'tar cf backup.tar app.js'],
@@ -102,7 +104,8 @@ function projectFor(code: string) {
     box.write('package.json', JSON.stringify({ type: 'module', dotsops: { generators } }));
   for (const [name, script] of Object.entries(PROGRAMS))
     fs.chmodSync(box.write(`../bin/${name}`, `#!/bin/sh\n${script}\n`), 0o755);
-  fs.symlinkSync(path.join(ROOT, 'node_modules/zod'), box.at('../node_modules/zod'));
+  for (const name of ['zod', 'esbuild', 'vite'])
+    fs.symlinkSync(path.join(ROOT, 'node_modules', name), box.at(`../node_modules/${name}`));
   Object.assign(box.env, {
     PATH: `${box.at('../bin')}:${box.env.PATH}`,
     EDITOR: 'editor',
@@ -127,21 +130,20 @@ function filledIn(code: string) {
 function asModule(code: string) {
   const imported = /^config\(/.test(code) ? `import { config } from 'dotsops';\n${code}` : code;
   const bundled = imported.replace(
-    /^import source from '(.*)';/m,
-    `const source = (await import('node:fs')).readFileSync('$1');`,
+    /^import (\w+) from '(\.\/.*\.(?:env|json))';/gm,
+    `const $1 = (await import('node:fs')).readFileSync('$2');`,
   );
   return transformSync(bundled, { loader: 'ts' }).code;
 }
 
 const CALL_EXPORTS = `const example = await import('./example.js');
-  await example.register?.();
-  await example.default?.fetch?.(undefined, { SOPS_AGE_KEY: ${JSON.stringify(DEMO_KEY)} });`;
+  await example.default?.fetch?.(undefined, { DOTSOPS_ENV: 'staging', SOPS_AGE_KEY: ${JSON.stringify(DEMO_KEY)} });`;
 
 test.each(RUNNABLE)('the example at $place runs', ({ isShell, code }) => {
   const box = projectFor(code);
   box.write('example.js', isShell ? '' : asModule(filledIn(code)));
   box.write('main.js', isShell ? '' : CALL_EXPORTS);
-  shell(box, isShell ? filledIn(code) : 'NEXT_RUNTIME=nodejs node main.js');
+  shell(box, isShell ? filledIn(code) : 'node main.js');
 });
 
 test('most examples run, and each reason for leaving one out is still needed', () => {
