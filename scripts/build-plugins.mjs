@@ -38,6 +38,8 @@ async function jobScriptModule(job) {
     bundle: true,
     write: false,
     format: 'iife',
+    // It ships as one string, and readably as code too.
+    minifyWhitespace: true,
     platform: 'node',
     target: 'node20.19',
     plugins: [builtinsOnDemand()],

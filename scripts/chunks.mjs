@@ -12,6 +12,8 @@ const OPTIONS = {
   platform: 'node',
   target: 'node20.19',
   external: Object.keys(manifest.peerDependencies),
+  // bcrypt-pbkdf takes only SHA-512 from it, and this is its smaller build.
+  alias: { tweetnacl: 'tweetnacl/nacl.js' },
   legalComments: 'none',
   metafile: true,
   write: false,
@@ -58,11 +60,18 @@ function assignHomes(declared, graph) {
 
 /** A chunk is a function that gives those of its modules which others import. */
 async function writeChunk(chunk, graph, homes) {
-  const fromOthers = Object.entries(graph).flatMap(([file, { imports }]) => (homes.get(file) === chunk ? [] : imports));
-  const shared = [...new Set(fromOthers.map((link) => link.path))].filter((file) => homes.get(file) === chunk);
-  const links = await Promise.all(shared.map((file, index) => importOf(file, `m${index}`)));
-  const table = links.map(({ file, value }) => `'${file}': ${value},\n`);
-  const contents = `${links.map(({ statement }) => statement).join('\n')}\nmodules({\n${table.join('')}});`;
+  const links = [...importsInto(chunk, graph, homes)].map(([file, names], index) => {
+    const from = `from './${file.replace('.ts?', '?')}';`;
+    if (names.has('*')) return { statement: `import * as m${index} ${from}`, row: `'${file}': m${index},` };
+    const aliased = (word) => [...names].map((name) => `${name}${word}m${index}_${name}`);
+    return { statement: `import { ${aliased(' as ')} } ${from}`, row: `'${file}': { ${aliased(': ')} },` };
+  });
+  const contents = [
+    ...links.map(({ statement }) => statement),
+    'modules({',
+    ...links.map(({ row }) => row),
+    '});',
+  ].join('\n');
   const { code, metafile } = await bundle(chunk, graph, homes, {
     stdin: { contents, resolveDir: '.' },
     // V8 can't be asked to compile an arrow function at once.
@@ -78,20 +87,25 @@ async function writeChunk(chunk, graph, homes) {
   return metafile;
 }
 
-/** For a module of ours it gives a plain object, which is quicker to set up than the getters of `import * as`. */
-async function importOf(file, alias) {
-  const from = `from './${file.replace('.ts?', '?')}';`;
-  if (!file.endsWith('.ts')) return { file, statement: `import * as ${alias} ${from}`, value: alias };
-  const { metafile } = await build({
-    entryPoints: [file],
-    format: 'esm',
-    metafile: true,
-    write: false,
-    logLevel: 'error',
-  });
-  const names = Object.values(metafile.outputs)[0].exports;
-  const statement = `import { ${names.map((name) => `${name} as ${alias}_${name}`)} } ${from}`;
-  return { file, statement, value: `{ ${names.map((name) => `${name}: ${alias}_${name}`)} }` };
+/** For each module of a chunk, the names that are imported from it elsewhere. `*` stands for all. */
+function importsInto(chunk, graph, homes) {
+  const wanted = new Map();
+  for (const [importer, { imports }] of Object.entries(graph)) {
+    for (const { path: file, original } of homes.get(importer) === chunk ? [] : imports) {
+      if (homes.get(file) === chunk)
+        wanted.set(file, new Set([...(wanted.get(file) ?? []), ...namesFrom(original, importer)]));
+    }
+  }
+  return wanted;
+}
+
+function namesFrom(specifier, importer) {
+  const statements = [
+    ...readFileSync(importer, 'utf8').matchAll(/^(?:import|export) (?!type )([^;'=]*) from '([^']+)';/gm),
+  ];
+  const lists = statements.filter(([, , from]) => from === specifier).map(([, list]) => list);
+  if (lists.length === 0 || lists.some((list) => !list.startsWith('{'))) return ['*'];
+  return lists.flatMap((list) => list.match(/(?<=[{,]\s*)(?!type )[\w$]+/g) ?? []);
 }
 
 /** An entry names each chunk in a `require` of a literal path, which Jest and bundlers can follow. */

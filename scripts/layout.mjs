@@ -6,7 +6,7 @@ export const CHUNKS = {
   // Formats
   yaml: ['src/formats/yaml/read.ts', 'src/formats/yaml/scalars.ts'],
   'yaml-library': ['src/formats/yaml/', 'node_modules/yaml/'],
-  'yaml-writer': ['src/formats/yaml/write.ts'],
+  'yaml-writer': ['src/formats/yaml/write.ts', 'src/formats/yaml/patch.ts'],
   'json-ini': ['src/formats/json.ts', 'src/formats/ini/sections.ts'],
   'dotenv-ini-libraries': ['src/formats/dotenv/package.ts', 'src/formats/ini/package.ts'],
   'format-faults': ['src/formats/faults.ts', 'src/formats/shapes.ts'],
@@ -14,11 +14,13 @@ export const CHUNKS = {
   regexes: ['src/sops/go-regex.ts'],
 
   // What only some starts do
-  'start-faults': ['src/nearest.ts', 'src/load/quotes-value.ts', 'src/project/faults.ts', 'src/project/guesses.ts'],
+  'start-faults': ['src/nearest.ts', 'src/load/quotes-value.ts', 'src/project/faults.ts'],
+  guesses: ['src/project/guesses.ts'],
   schema: ['src/load/schema'],
   'from-data': ['src/tree/from-data.ts'],
   duplicates: ['src/load/duplicates.ts'],
-  'later-loads': ['src/load/again.ts', 'src/load/earlier-loads.ts', 'src/load/pm2.ts', 'src/load/signs.ts'],
+  'later-loads': ['src/load/again.ts', 'src/load/earlier-loads.ts', 'src/load/pm2.ts'],
+  signs: ['src/load/signs.ts'],
   'cut-off-writes': ['src/load/cut-off.ts', 'src/platform/lock.ts'],
   embedded: ['src/load/embedded.ts', 'src/project/memory.ts'],
   templates: ['src/load/references.ts', 'src/load/template.ts'],
@@ -29,22 +31,15 @@ export const CHUNKS = {
     'src/sources/stores/lockbox.ts',
     'src/sources/stores/vault.ts',
   ],
-  secrecy: [
-    'src/load/secrets.ts',
-    'src/leaks/forms.ts',
-    'src/leaks/ordinary.ts',
-    'src/leaks/parts.ts',
-    'src/leaks/published.ts',
-    'src/leaks/decoder.ts',
-    'src/leaks/escapes.ts',
-  ],
+  secrecy: ['src/load/secrets.ts', 'src/leaks/ordinary.ts', 'src/leaks/parts.ts', 'src/leaks/published.ts'],
+  escapes: ['src/leaks/forms.ts', 'src/leaks/decoder.ts', 'src/leaks/escapes.ts'],
   leaks: ['src/leaks/', 'src/load/redaction.ts'],
   'html-entities': ['node_modules/entities/'],
   reload: ['src/reload/'],
   builds: ['src/builds/'],
 
   // Cryptography that Node lacks
-  ciphers: ['src/crypto/ciphers.ts'],
+  ciphers: ['src/crypto/ciphers.ts', 'node_modules/@noble/ciphers/'],
   curves: ['src/crypto/noble.ts', 'src/age/curves.ts'],
   'ml-kem': ['src/crypto/ml-kem.ts'],
   'post-quantum': ['src/age/hybrid.ts', 'src/crypto/node-ml-kem.ts'],
@@ -132,7 +127,10 @@ const NEEDING_A_SYSTEM = [
   'vault',
   'http',
   'cut-off-writes',
+  'leaks',
+  'secrecy',
+  'yaml-writer',
 ];
 
-/** The chunks that an entry can never call, and so keeps out of a user's bundle. */
-export const LEFT_OUT = { web: NEEDING_A_SYSTEM, edge: NEEDING_A_SYSTEM };
+/** The chunks that an entry can never call, and so keeps out of a user's bundle. `dotsops/web` sees no variables. */
+export const LEFT_OUT = { web: [...NEEDING_A_SYSTEM, 'guesses', 'later-loads'], edge: NEEDING_A_SYSTEM };

@@ -6,10 +6,15 @@ const loading = [];
 /** A module's exports. Its chunk is loaded when one of `functions` is first called, or another export is first read. */
 function link(chunk, file, functions = []) {
   if (modules[chunk]) return modules[chunk][file];
-  const get = (_, name) => name === '__esModule' || (modules[chunk] ?? load(chunk))[file][name];
-  const standIn = (_, name) => (functions.includes(name) ? (...args) => get(_, name)(...args) : get(_, name));
+  const exported = (name) => (modules[chunk] ?? load(chunk))[file][name];
+  const get = (_, name, importer) => {
+    if (name === '__esModule') return true;
+    if (!modules[chunk] && functions.includes(name)) return (...args) => exported(name)(...args);
+    // From now on it is a plain property, which a hot loop needs.
+    return Object.defineProperty(importer, name, { value: exported(name) })[name];
+  };
   // As a prototype, it survives the copy that esbuild makes for `import * as`.
-  return Object.create(new Proxy({}, { get: standIn }));
+  return Object.create(new Proxy({}, { get }));
 }
 
 function load(chunk) {
