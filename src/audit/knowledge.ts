@@ -24,9 +24,8 @@ interface Departure {
   commit: Commit | undefined;
   /** A merge only passes on a removal, or drops a branch's version. */
   isByMerge: boolean;
-  /** What they could read in the versions that we can't. Empty names stand for whole files. */
-  names: Set<string>;
-  hasAnyName: boolean;
+  /** By name: what they could read in the versions that we can't. A file that is encrypted whole has the empty name. */
+  hidden: Map<string, Value[]>;
 }
 
 export class Knowing {
@@ -62,7 +61,7 @@ export class Knowing {
         all.filter(({ isByMerge, version }) => !isByMerge || !removedFrom.has(version.path)),
       );
     }
-    this.unseen = [...this.departures.values()].flat().filter(({ names }) => names.size > 0);
+    this.unseen = [...this.departures.values()].flat().filter(({ hidden }) => hidden.size > 0);
   }
 
   /** What may be known ignores those who were removed by the commit `since`. */
@@ -196,14 +195,11 @@ export class Knowing {
     return versions.reduce((all: Readers, version) => addReaders(all, this.timeline.holdersOfKey(version)), new Map());
   }
 
-  /** A value may have been copied from a closed file that had its name, unless it is younger than the removal. */
-  private mayHaveSeen(
-    { names, hasAnyName, commit, reader, version }: Departure,
-    chain: Set<Value>,
-    origin: Version,
-  ): boolean {
-    if (!hasAnyName && ![...chain].some(({ name, isSeveral }) => names.has(name) || (isSeveral && names.size > 0)))
-      return false;
+  /** A value may be a copy of a closed one of its name and length, unless it is younger than the removal. */
+  private mayHaveSeen({ hidden, commit, reader, version }: Departure, chain: Set<Value>, origin: Version): boolean {
+    const isAlike = (own: Value): boolean | undefined =>
+      own.isSeveral || hidden.get(own.name)?.some((other) => areAsLong(own, other));
+    if (!hidden.get('')?.some(({ isSeveral }) => isSeveral) && ![...chain].some(isAlike)) return false;
     const isBack = this.heirs.get(version)?.some(({ readers }) => readers.has(reader));
     return !isBack && !(commit && this.timeline.leadsTo(commit, origin.commit));
   }
@@ -219,13 +215,11 @@ export class Knowing {
       if (isDropped) ends.push(version.deletedIn ?? version.commit);
       if (ends.length === 0) return [];
       const closed = [...lineOf(version, reads)].flatMap(({ contents }) => (contents.isOpen ? [] : contents.values));
-      const seen = {
-        names: new Set(closed.flatMap(({ name, isEncrypted }) => (isEncrypted ? name : []))),
-        hasAnyName: closed.some(({ isSeveral }) => isSeveral),
-      };
+      const hidden = new Map<string, Value[]>();
+      for (const value of new Set(closed)) if (value.isEncrypted) append(hidden, value.name, value);
       return ends.map((commit) => {
         const isByMerge = (commit?.parents.length ?? 0) > 1 || (isDropped && !version.deletedIn);
-        return { reader, version, commit, isByMerge, ...seen };
+        return { reader, version, commit, isByMerge, hidden };
       });
     });
   }

@@ -184,6 +184,19 @@ test('a key that came later follows ciphertexts, and since ends its doubt', asyn
   expect([later().status, audit(repo).known]).toEqual([0, ['A bob', 'C bob']]);
 });
 
+test('a later key doubts a value that may have been promoted, but not one of another length', async () => {
+  const STAGING = 'secrets.staging.env';
+  const repo = await repository({ [FILE]: `A=${LIVE}\nB=${LIVE}-and-longer\n`, [STAGING]: `A=${LIVE}\nB=${NEXT}\n` });
+  repo.sops('rotate', '-i', '--add-age', repo.bob.recipient, STAGING);
+  repo.commit();
+  for (const name of ['A', 'B']) set(repo, name, `${name}-41c9d2e7`, STAGING);
+  for (const file of [FILE, STAGING]) repo.sops('rotate', '-i', '--add-age', repo.carol.recipient, file);
+  const doubted = () => audit(repo, ['--env', 'production'], as(repo.carol)).maybe;
+  expect(doubted()).toEqual([`A ${repo.bob.recipient}`]);
+  removeBob(repo, STAGING);
+  expect(doubted()).toEqual([`A ${repo.bob.recipient}`]);
+});
+
 test("a file that stays closed is named, and fails the audit if it is the environment's or the only one", async () => {
   const repo = await repository({ [FILE]: `A=${LIVE}\n`, 'secrets.env': `B=${NEXT}\n` });
   repo.sops('rotate', '-i', '--add-age', repo.bob.recipient, 'secrets.env');
