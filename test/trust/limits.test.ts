@@ -58,8 +58,10 @@ describe('a file past a limit', () => {
       // These open only the files that discovery finds, and migrate only where it has a plaintext to move.
       if (['migrate', 'compare', 'copy', 'rename'].includes(command) && name.endsWith('.age')) continue;
       if (command === 'migrate') box.write('.env', 'B=1\n');
+      if (command === 'copy') box.write('secrets.test.env', fixture('app.env'));
       put(box, name, content);
       expectRefusal(capped(box, line), reason, command);
+      fs.rmSync(box.at('secrets.test.env'), { force: true });
     }
   });
 
