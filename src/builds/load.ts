@@ -1,36 +1,43 @@
-/** The load for one Vite config: which environment its mode means, and what is secret afterwards. */
+/** A plug-in's own load, for the tool that runs it: which environment its mode means, and what is secret afterwards. */
 
 import { amended, DotsopsError, shown } from '../errors';
+import { layerWithoutKey } from '../inspect/without-key';
+import { ageKeyOf } from '../keys/withheld';
 import type { Secret } from '../leaks/matcher';
 import { secretVariables } from '../load/earlier-loads';
-import { foldName, type Variable } from '../load/names';
-import { load } from '../load/pipeline';
+import { foldName, stackLayers, type Variable } from '../load/names';
 import { isOpenToAll, isPublic } from '../load/public';
 import { begin } from '../load/resolve';
-import { keySecrets, secretsIn } from '../load/secrets';
+import { keySecrets, secretsIn, withoutHarmless } from '../load/secrets';
 import type { Context } from '../load/settings';
+import { isSkipping, loadForApp } from '../load/start';
 import { type Machine, thisMachine, type Variables } from '../platform/machine';
 import { unknownEnvironment } from '../project/faults';
 import { OPTIONS, type Options } from '../project/options';
+import { packageOf } from '../project/package';
+import { select } from '../project/selection';
 import { newObserver, type Observer } from '../reload/observer';
 import { checkNextStart, checkNoneEmptied, checkSettingsFiles } from '../reload/replaced-files';
 import type { Source } from '../sources/source';
 import { runSync, type Task } from '../task';
 
-/** What Vite's config says about a load. */
+/** What the tool's config says about a load. */
 export interface Request {
-  /** Vite's `envDir`. */
   folder: string;
+  /** As Vite has one. `development` and `production` are those that a command has by default. */
   mode: string;
-  /** Vite's `envPrefix`. */
+  /** Of the names that it gives to browsers. */
   prefixes: string[];
-  isVitest: boolean;
+  /** It runs tests, and serves no browser. */
+  isTest: boolean;
 }
 
 export interface Outcome {
   options: Options;
   request: Request;
   context: Context;
+  /** `DOTSOPS_SKIP` is on, so nothing was loaded. */
+  isSkipped: boolean;
   sources: Source[];
   winners: Map<string, Variable>;
   /** Every variable as the load found it, and as it left it. */
@@ -63,6 +70,18 @@ export function loadIntoProcess(options: Options, request: Request): Outcome {
     for (const name of differences(process.env, current)) assign(name, current[name]);
     throw error;
   }
+}
+
+/** Sets a variable that belongs to the last load, and is taken back with it. */
+export function setAlongside(name: string, value: string): void {
+  process.env[name] ??= value;
+  if (last) last.variables[name] = process.env[name];
+}
+
+/** The values that a build may write into its output. */
+export function publicValuesOf({ winners, variables, context }: Outcome): Record<string, string> {
+  const names = [...winners.values()].map(({ name }) => name).filter((name) => isPublic(name, context.settings.public));
+  return Object.fromEntries(names.map((name) => [name, variables[name] ?? '']));
 }
 
 /** The load whose variables are in `process.env`. */
@@ -117,45 +136,59 @@ function* loadWith(observer: Observer, options: Options, request: Request): Task
   context.keyring.passphrases.typed = typedPassphrases;
   // The config's top level ran before this load, and may have kept a value that it replaces.
   const inherited = secretVariables(machine.variables, machine);
-  const { sources, winners } = yield* load(context, { reuse: 'if it can' });
+  const isSkipped = isSkipping(machine);
+  if (isSkipped && !request.isTest) yield* checkSkipped(context);
+  const { sources, winners } = isSkipped
+    ? { sources: [], winners: new Map() }
+    : yield* loadForApp(context, 'if it can');
   const secrets = secretsAfter(winners, inherited, context);
   const variables = { ...machine.variables };
-  return { options, request, context, sources, winners, before, variables, secrets, observer };
+  return { options, request, context, isSkipped, sources, winners, before, variables, secrets, observer };
 }
 
-/** A default mode stands in for `NODE_ENV`, which Vite sets by the command. Any other asks for its environment by name. */
-function* beginInMode(options: Options, { mode, isVitest }: Request, machine: Machine): Task<Context> {
-  const context = yield* begin(options, machine);
-  const { settings } = context;
-  if (settings.environmentFrom === 'the option') return context;
-  const isTest = isVitest && isTestMode(mode);
-  const isDefault = isTest || mode === 'development' || mode === 'production';
-  if (isDefault && settings.isEnvironmentNamed) return context;
+/** With no key, a build can neither check its output nor give browsers their values. */
+function* checkSkipped(context: Context): Task<void> {
+  const { settings, machine } = context;
+  const { sources } = yield* select(packageOf(context), settings);
+  const layers = sources.map((source) => layerWithoutKey(source, settings));
+  const winners = stackLayers(layers.filter((layer) => typeof layer === 'object'));
+  const names = [...winners.values()].map(({ name }) => name);
+  const lacking = names.filter((name) => isPublic(name, settings.public) && machine.variables[name] === undefined);
+  if (lacking.length > 0) {
+    throw new DotsopsError('INVALID_OPTION', {
+      problem: 'DOTSOPS_SKIP is set, but the files have public values, which the client would lack',
+      details: lacking.map(shown),
+      remedy: 'Build with a key and without DOTSOPS_SKIP, or give the build these variables.',
+    });
+  }
+  machine.log("dotsops: the output wasn't checked for secrets.");
+}
 
-  const environment = isTest ? 'test' : mode;
-  if (OPTIONS.environment.read(environment) !== environment) {
+/** A default mode stands in for `NODE_ENV`, which the tool sets by the command. Any other asks for its environment by name. */
+function* beginInMode(options: Options, { mode, isTest }: Request, machine: Machine): Task<Context> {
+  const name = isTest && isTestMode(mode) ? 'test' : mode;
+  const isDefault = name === 'development' || name === 'production' || (isTest && name === 'test');
+  const context = yield* begin(options, machine, { mode: { name, isDefault } });
+  const { environment, environmentFrom: from, environments } = context.settings;
+  if (isDefault || from === 'the option') return context;
+  if (OPTIONS.environment.read(name) !== name) {
     throw new DotsopsError('INVALID_OPTION', {
       problem: `Vite's mode "${shown(mode)}" can't be an environment, which is ${OPTIONS.environment.expects}`,
       remedy: 'Rename the mode, or give the plug-in an "environment".',
     });
   }
-  if (settings.environmentFrom === 'DOTSOPS_ENV' && settings.environment !== environment) {
+  if (environment !== name) {
     throw new DotsopsError('INVALID_OPTION', {
-      problem: `Vite's mode is "${mode}", but DOTSOPS_ENV is "${settings.environment}"`,
+      problem: `Vite's mode is "${mode}", but ${from === 'DOTSOPS_ENV' ? `${from} is` : `${from} was for`} "${environment}"`,
       remedy: 'Make them the same, or leave out one of them.',
     });
   }
-  if (settings.environments && !settings.environments.includes(environment)) {
-    throw amended(unknownEnvironment(environment, settings.environments, "Vite's mode"), {
+  if (environments && !environments.includes(name)) {
+    throw amended(unknownEnvironment(name, environments, "Vite's mode"), {
       remedy: 'Choose one of them with --mode. If this mode is no environment, give the plug-in an "environment".',
     });
   }
-  context.debug(`Vite's mode "${mode}" stands in for ${isDefault ? 'NODE_ENV' : 'the option'}`);
-  if (!isDefault) return yield* begin({ ...options, environment }, machine);
-  return {
-    ...context,
-    settings: { ...settings, environment, environmentFrom: 'NODE_ENV' },
-  };
+  return context;
 }
 
 /** By the record, since under `dotsops run` nothing was decrypted here. A kept variable has two secret values. */
@@ -169,5 +202,6 @@ function secretsAfter(
     if (winner ? isOpenToAll(winner, settings.public) : isPublic(name, settings.public)) return [];
     return [value, winner?.value ?? ''].flatMap((text) => secretsIn(name, text));
   });
-  return [...secrets, ...keySecrets(keyring.texts, machine.variables)];
+  const keys = keySecrets(keyring.texts, { SOPS_AGE_KEY: ageKeyOf(machine) });
+  return [...withoutHarmless(secrets, machine.variables, machine), ...keys];
 }

@@ -1,10 +1,9 @@
 /** `dotsops/web`: the pipeline with no files and no variables. Everything comes in through the options. */
 
-import { dirname, relative, resolve } from 'pathe';
-import { noblePrimitives } from '../crypto/noble';
 import { DotsopsError } from '../errors';
 import * as pipeline from '../load/start';
 import type { Machine } from '../platform/machine';
+import { readsNoFiles, webMachine } from '../platform/web-machine';
 import type { ConfigResult, Options, OptionsOrPath, Schema, SchemaResult } from '../project/options';
 import { fromArgument } from '../project/options';
 import { runAsync, type Task } from '../task';
@@ -57,26 +56,7 @@ async function runOnTheWeb<Result>(
 ): Promise<Result> {
   const { source, identityFile, cwd } = fromArgument(options);
   if (source === undefined || identityFile || (cwd && !(source instanceof Map))) readsNoFiles();
-  return runAsync(
-    call(options, {
-      platform: 'web',
-      hasSystem: false,
-      variables: {},
-      crypto: noblePrimitives,
-      files: { read: readsNoFiles, list: readsNoFiles, kind: readsNoFiles },
-      path: { sep: '/', resolve, relative, dirname },
-      cwd: readsNoFiles,
-      home: () => undefined,
-      log: (line) => console.warn(line),
-    }),
-  );
-}
-
-function readsNoFiles(): never {
-  throw new DotsopsError('INVALID_OPTION', {
-    problem: 'dotsops/web reads no files',
-    remedy: `Give it the encrypted content as "source" and the key's text as "identity".`,
-  });
+  return runAsync(call(options, webMachine({})));
 }
 
 /** For a default import that is compiled to CommonJS. */

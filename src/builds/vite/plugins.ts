@@ -1,20 +1,29 @@
 /** The hooks: when Vite's config leads to a load, and what is done with it. */
 
 import fs from 'node:fs';
+import modules from 'node:module';
 import path from 'node:path';
 import type { ConfigEnv, Plugin, ResolvedConfig, UserConfig } from 'vite';
-import { amended, DotsopsError, expected, headlineOf, shown } from '../../errors';
-import type { Options } from '../../project/options';
-import { fromArgument } from '../../project/options';
+import { DotsopsError, expected, shown } from '../../errors';
 import { CIPHERTEXT_START } from '../../sops/value';
-import { isRecord } from '../../tree/data';
-import { isExposed, isTestMode, lastLoad, loadIntoCopy, loadIntoProcess, type Outcome, type Request } from '../load';
-import { checkBundle, checkFiles } from '../output';
-import { restartOnChange } from './restarts';
+import {
+  isExposed,
+  isTestMode,
+  lastLoad,
+  loadIntoCopy,
+  loadIntoProcess,
+  type Outcome,
+  type Request,
+  setAlongside,
+} from '../load';
+import { briefly, type Choices, withoutStack } from '../options';
+import { clientPlugin } from './client';
+import { followWith } from './restarts';
+import { serverPlugin } from './server';
 import { giveToProject, type VitestContext, vitestRole } from './vitest';
 
-export function plugins(options: Options): Plugin[] {
-  briefly(() => checkOptions(options));
+export function plugins(choices: Choices): Plugin[] {
+  const { options } = choices;
   /** The load for the config that was resolved last. Undefined in one of Vitest's projects. */
   let attempt: { request: Request; outcome?: Outcome; error?: DotsopsError } | undefined;
 
@@ -24,7 +33,9 @@ export function plugins(options: Options): Plugin[] {
     if (vitestRole(config.plugins) === 'project' || (isDone && (attempt?.error || attempt?.outcome === lastLoad())))
       return;
     try {
-      attempt = { request, outcome: loadIntoProcess(options, request) };
+      const outcome = loadIntoProcess(options, request);
+      attempt = { request, outcome };
+      handOnNodeEnv(outcome);
     } catch (error) {
       attempt = { request, error: expected(error) };
     }
@@ -56,38 +67,24 @@ export function plugins(options: Options): Plugin[] {
     },
     configResolved: (config) => briefly(() => attempt?.outcome && checkResolved(config, attempt.outcome)),
     configureServer(server) {
-      if (attempt?.outcome) restartOnChange(server, attempt.outcome);
+      if (attempt?.outcome) followWith(server, attempt.outcome);
     },
     configureVitest({ vitest, project }) {
       const { config } = project.vite;
       // Vitest 4 gives --mode only to its root, and leaves each project in its default one.
       const mode = isTestMode(config.mode) ? vitest.vite.config.mode : config.mode;
-      const outcome = briefly(() => loadIntoCopy(options, { ...requestOf(config, mode), isVitest: true }));
+      const outcome = briefly(() => loadIntoCopy(options, { ...requestOf(config, mode), isTest: true }));
       briefly(() => giveToProject({ vitest, project }, outcome));
-      if (vitest.config.watch) restartOnChange(vitest.vite, outcome);
-    },
-    buildStart() {
-      const { command, consumer, build, publicDir, root } = this.environment.config;
-      if (command === 'build' && consumer === 'client' && build.write && build.copyPublicDir && publicDir)
-        briefly(() => checkFiles([publicDir], root, attempt?.outcome?.secrets ?? []));
-    },
-    generateBundle: {
-      order: 'post',
-      handler(_options, bundle) {
-        if (this.environment.config.consumer === 'client')
-          briefly(() => checkBundle(bundle, attempt?.outcome?.secrets ?? []));
-      },
+      if (vitest.config.watch) followWith(vitest.vite, outcome);
     },
   };
-  return [first, last];
+  const loaded = (): Outcome | undefined => attempt?.outcome;
+  return [first, last, clientPlugin(loaded), ...(choices.embed ? [serverPlugin(loaded, choices)] : [])];
 }
 
-function checkOptions(options: unknown): void {
-  if (isRecord(options) && !fromArgument(options).processEnv && options.sdks === undefined) return;
-  throw new DotsopsError('INVALID_OPTION', {
-    problem: 'the Vite plug-in takes an object with the options of config(), except "processEnv" and "sdks"',
-    remedy: 'For example: dotsops({ required: ["DATABASE_URL"] })',
-  });
+/** As in Vite's own `.env.<mode>`, whose `NODE_ENV` it hands to itself in this variable. */
+function handOnNodeEnv({ winners }: Outcome): void {
+  if (winners.get('NODE_ENV')?.value === 'development') setAlongside('VITE_USER_NODE_ENV', 'development');
 }
 
 /** With Vite's defaults, which it fills in only after the `config` hooks. */
@@ -100,15 +97,21 @@ function requestOf(config: UserConfig | ResolvedConfig, mode: string): Request {
     mode,
     // Vite refuses an empty prefix, a moment later.
     prefixes: [envPrefix].flat().filter(Boolean),
-    isVitest: vitestRole(all) !== undefined,
+    isTest: vitestRole(all) !== undefined,
   };
 }
 
 /** Vite has now made `import.meta.env`, from `process.env` and from its own reading of any `.env`. */
-function checkResolved({ env, mode, environments }: ResolvedConfig, outcome: Outcome): void {
+function checkResolved({ env, mode, environments, plugins: all }: ResolvedConfig, outcome: Outcome): void {
   const { request, context } = outcome;
   if (!environments)
     throw new DotsopsError('INVALID_OPTION', { problem: 'this Vite is too old', remedy: 'Use Vite 7 or later.' });
+  if (!request.isTest && all.some(({ name }) => name.startsWith('nuxt:'))) {
+    throw new DotsopsError('INVALID_OPTION', {
+      problem: "Nuxt builds its server without Vite, so the plug-in can't load there",
+      remedy: `Take it out of "vite", and add to nuxt.config: modules: ['dotsops/nuxt']`,
+    });
+  }
   const other = lastLoad() === outcome ? undefined : lastLoad();
   const isMixed = [...outcome.winners.values(), ...(other?.winners.values() ?? [])].some(
     ({ name }) => isExposed(name, request) && env[name] !== outcome.variables[name],
@@ -120,23 +123,27 @@ function checkResolved({ env, mode, environments }: ResolvedConfig, outcome: Out
     });
   }
   const encrypted = Object.keys(env).filter((name) => String(env[name]).startsWith(CIPHERTEXT_START));
-  if (encrypted.length > 0)
-    context.warn(
-      `import.meta.env has ciphertext for ${encrypted.map(shown).join(', ')}: Vite read an encrypted .env that ` +
-        `${context.settings.environment} doesn't use. Rename that file to secrets.<env>.env, which Vite leaves alone.`,
-    );
+  if (encrypted.length === 0) return;
+  throw new DotsopsError('INVALID_VALUE', {
+    problem: `import.meta.env has ciphertext for ${encrypted.map(shown).join(', ')}`,
+    details: [`Vite read an encrypted .env as plaintext, and ${context.settings.environment} doesn't use that file.`],
+    remedy: 'Rename it to secrets.<env>.env, which Vite leaves alone.',
+  });
 }
 
-/** Vite prints an error's message and its stack, which here is only bundled source, but not its code. */
-function withoutStack(error: DotsopsError): DotsopsError {
-  const shownAs = amended(error, { subject: undefined, problem: `[${error.code}] ${headlineOf(error)}` });
-  return Object.assign(shownAs, { stack: `${shownAs.name}: ${shownAs.message}\n` });
-}
-
-function briefly<Result>(work: () => Result): Result {
-  try {
-    return work();
-  } catch (error) {
-    throw withoutStack(expected(error));
-  }
+/** Vite's own answer, with the encrypted files' variables over those of its plaintext ones. It sets nothing. */
+export function envOf(
+  mode: string,
+  envDir: string | false,
+  prefixes: string | string[],
+  { options }: Choices,
+): Record<string, string> {
+  const request = { folder: path.resolve(envDir || ''), mode, prefixes: [], isTest: Boolean(process.env.VITEST) };
+  const { winners, variables } = briefly(() => loadIntoCopy(options, request));
+  const vite: typeof import('vite') = modules.createRequire(__filename)('vite');
+  const env = vite.loadEnv(mode, envDir, prefixes);
+  for (const { name } of winners.values())
+    if ([prefixes].flat().some((prefix) => name.startsWith(prefix))) env[name] = variables[name] ?? '';
+  delete env.SOPS_AGE_KEY;
+  return env;
 }

@@ -2,7 +2,7 @@
 import fs from 'node:fs';
 import { gunzipSync } from 'node:zlib';
 import { describe, expect, test } from 'vitest';
-import { inside, installed, type Project, RECIPIENT, type Variables } from './support/project';
+import { deployed, inside, installed, type Project, RECIPIENT, type Variables } from './support/project';
 import { freePort, serve, start } from './support/server';
 
 const TOKEN = 'tok_9fK2mQx7Lw3Z';
@@ -49,6 +49,8 @@ describe.each([
       [[], { NODE_ENV: 'development' }, 'api-production'],
       [[], { DOTSOPS_ENV: 'staging' }, 'api-staging'],
       [['--mode', 'development'], {}, 'api-general'],
+      [[], { VERCEL: '1', VERCEL_TARGET_ENV: 'staging' }, 'api-staging'],
+      [['--mode', 'staging'], { VERCEL: '1', VERCEL_ENV: 'production' }, 'api-staging'],
       [['--mode', 'staging'], { DOTSOPS_ENV: 'staging' }, 'api-staging'],
       [['--mode', 'staging'], { VITE_API: 'api-shell' }, 'api-shell'],
     ])('with %j and %j has %s, and no secret', (flags, variables, api) => {
@@ -62,6 +64,8 @@ describe.each([
       [['--mode', 'staging'], { DOTSOPS_ENV: 'production' }, `mode is "staging", but DOTSOPS_ENV is "production"`],
       [['--mode', 'a.b'], {}, `Vite's mode "a.b" can't be an environment`],
       [[], { SOPS_AGE_KEY: undefined }, '[NO_KEY]'],
+      [[], { DOTSOPS_SKIP: '1' }, 'DOTSOPS_SKIP is set, and so is SOPS_AGE_KEY'],
+      [[], { DOTSOPS_SKIP: '1', SOPS_AGE_KEY: undefined }, 'public values, which the client would lack'],
     ])('with %j and %j is refused', (flags, variables, message) => {
       expect(site().build(flags, variables)).toMatchObject({
         status: 1,
@@ -94,11 +98,12 @@ describe.each([
       expect(app.build().built).toContain('src="/old-name/assets/');
     });
 
-    test("warns where Vite itself read another environment's encrypted .env", () => {
+    test("is refused where Vite itself read another environment's encrypted .env", () => {
       const app = site();
       app.encrypt('other.env', 'VITE_LIVE=1\n');
       fs.renameSync(app.at('other.env'), app.at('.env.production'));
-      expect(app.build([], { DOTSOPS_ENV: 'staging' }).stderr).toContain('has ciphertext for VITE_LIVE:');
+      const stderr = expect.stringContaining('has ciphertext for VITE_LIVE');
+      expect(app.build([], { DOTSOPS_ENV: 'staging' })).toMatchObject({ status: 1, built: '', stderr });
     });
 
     test("takes config()'s options, and refuses those that make no sense here", () => {
@@ -111,7 +116,7 @@ describe.each([
     test('under run fails if the config kept a secret of the environment that run had loaded', () => {
       const app = site(configOf('define: { X: JSON.stringify(process.env.TOKEN) }'));
       app.write('main.js', 'alert(X);');
-      const result = app.build([], {}, command('dotsops', 'run', '--keep-key', '--'));
+      const result = app.build([], { NODE_ENV: 'development' }, command('dotsops', 'run', '--keep-key', '--'));
       expect(result).toMatchObject({ status: 1, stderr: expect.stringContaining('TOKEN is in assets') });
       expect(result.built).not.toContain(TOKEN);
     });
@@ -155,19 +160,62 @@ describe.each([
       expect(output.match(/\w+(?= is in )/g)?.sort()).toEqual(['SOPS_AGE_KEY', 'TOKEN']);
     });
 
-    test("for the server isn't checked, and reads its secrets when it runs", () => {
+    test('for the server loads before a package that it imports, with only a key, and a library has nothing', () => {
       const app = site();
-      app.write('server.js', `console.log(import.meta.env.VITE_API, process.env.TOKEN === '${LIVE_TOKEN}');`);
-      expect(app.build(['--ssr', 'server.js']).status).toBe(0);
-      const started = app.succeed([node, '--import', 'dotsops/register', 'dist/server.js'], { NODE_ENV: 'production' });
-      expect(started.stdout).toBe('api-production true\n');
+      app.write('node_modules/early/index.js', 'module.exports = process.env.TOKEN;');
+      const print = `console.log(import.meta.env.VITE_API, early === '${TOKEN}', process.env.SOPS_AGE_KEY);`;
+      app.write('server.js', `#!/usr/bin/env node\nimport early from 'early';\nimport 'dotsops/register';\n${print}`);
+      const { status, output } = app.build(['--ssr', 'server.js', '--mode', 'staging']);
+      expect(status, output).toBe(0);
+      const image = deployed(app, {
+        dist: '.',
+        'package.json': 'package.json',
+        'node_modules/early': 'node_modules/early',
+      });
+      expect(image.succeed([node, 'server.js'], { NODE_ENV: 'production' }).output).toBe(
+        'api-staging true undefined\n',
+      );
+
+      for (const config of [
+        configOf("build: { lib: { entry: 'main.js', formats: ['es'] } }"),
+        configOf('', 'dotsops({ embed: false })'),
+      ]) {
+        app.write('vite.config.js', config);
+        expect(app.build(['--ssr', 'main.js'])).toMatchObject({
+          status: 0,
+          built: expect.not.stringContaining('ENC['),
+        });
+      }
+    });
+
+    test("is a development build if the mode's file has NODE_ENV=development", () => {
+      const app = site();
+      app.encrypt('secrets.staging.env', 'NODE_ENV=development\n');
+      app.write('main.js', "alert(import.meta.env.DEV ? 'api-dev' : 'api-prod');");
+      expect([app.build(['--mode', 'staging']).api, app.build().api]).toEqual(['api-dev', 'api-prod']);
+    });
+
+    test("gives the config the mode's variables through loadEnv, with those of a plaintext .env and without the key", () => {
+      const app = site(`import dotsops, { loadEnv } from 'dotsops/vite';
+        export default ({ mode }) => {
+          const all = loadEnv(mode, process.cwd(), '');
+          console.log(JSON.stringify([loadEnv(mode, '.'), all.TOKEN.length, all.SOPS_AGE_KEY, process.env.TOKEN]));
+          return { plugins: [dotsops()] };
+        };`);
+      app.write('.env', 'VITE_PLAIN=plain\n');
+      const { stdout, output } = app.build(['--mode', 'staging']);
+      const exposed = { VITE_API: 'api-staging', VITE_OLD: 'old-name', VITE_PLAIN: 'plain' };
+      expect(JSON.parse(stdout.split('\n')[0] ?? ''), output).toEqual([exposed, TOKEN.length, null, null]);
     });
 
     test('under dotsops run needs no key, is still checked, and never takes another environment', () => {
       const app = site();
       const run = (...flags: string[]) => command('dotsops', 'run', ...flags, '--');
       expect(app.build([], {}, run('--env', 'staging'))).toMatchObject({ status: 0, api: 'api-staging' });
-      expect(app.build([], {}, run()).stderr).toContain('Give it --env production, or --keep-key');
+      expect(app.build(['--mode', 'staging'], {}, run('--env', 'production')).stderr).toContain('mode is "staging"');
+      expect(app.build([], { NODE_ENV: 'development' }, run()).stderr).toContain(
+        'Give it --env production, or --keep-key',
+      );
       app.write('main.js', `alert('${TOKEN}');`);
       expect(app.build([], {}, run('--env', 'staging')).stderr).toContain('TOKEN is in');
     });
@@ -190,12 +238,19 @@ describe.each([
       expect([apis('staging'), apis('production')]).toEqual([['api-staging', 'api-extra'], ['api-production']]);
     });
 
-    test('without the plug-in follows NODE_ENV and not the mode, as the manual warns', () => {
+    test('without the plug-in is refused where the mode would be missed', () => {
       const app = site("import 'dotsops/register';\nexport default {};");
-      expect(app.build(['--mode', 'staging']).api).toBe('api-production');
+      expect(app.build(['--mode', 'staging']).stderr).toContain('Load with the plug-in dotsops/vite');
       app.write('vite.config.js', 'export default {};');
-      expect(app.build([], {}, command('dotsops', 'run', '--')).api).toBe('api-general');
+      expect(app.build([], {}, command('dotsops', 'run', '--')).stderr).toContain('nothing says for which environment');
     });
+  });
+
+  test('the dev server refuses to send a secret through define', () => {
+    const app = site(configOf("define: { 'process.env': process.env }"));
+    const { status, output } = app.run(command('vite', '--host', '127.0.0.1'));
+    expect(output).toContain('TOKEN is in "define", under process.env');
+    expect([status, output.includes(TOKEN)]).toEqual([1, false]);
   });
 
   test('the dev server follows changed, removed and new files in an extended folder, and outlives a bad one', async () => {

@@ -1,0 +1,65 @@
+/** Makes each entry of a built server import the embedded files before anything else. */
+
+import type { Plugin } from 'vite';
+import { embeddingOf } from '../embedding';
+import { type Outcome, publicValuesOf } from '../load';
+import { briefly, type Choices } from '../options';
+import { markAsBuilding, serverModule, type Target } from '../runtime';
+
+const SPECIFIER = 'virtual:dotsops';
+export const ID = `\0${SPECIFIER}`;
+/** The app may import the preload itself, and the server may have no node_modules. */
+const NAMES = [SPECIFIER, 'dotsops/register', 'dotsops/config'];
+
+/** The hooks that Vite and Nitro's Rollup have in common. */
+export function loaderPlugin(code: () => string, hasChunks: boolean): Plugin {
+  return {
+    name: 'dotsops:server',
+    buildStart() {
+      // In a chunk of its own, it also runs before the packages that the server imports from node_modules.
+      if (hasChunks) this.emitFile({ type: 'chunk', id: SPECIFIER, name: 'dotsops' });
+    },
+    resolveId: {
+      order: 'pre',
+      handler: (specifier) => (NAMES.includes(specifier) ? { id: ID, moduleSideEffects: true } : undefined),
+    },
+    load: (id) => (id === ID ? code() : undefined),
+    transform: {
+      order: 'post',
+      handler(text, id) {
+        if (id === ID || !this.getModuleInfo(id)?.isEntry) return undefined;
+        // On the first line, so that a source map's lines stay true.
+        return { code: text.replace(/^(?:#!.*\n)?/, `$&import '${SPECIFIER}';`), map: null };
+      },
+    },
+  };
+}
+
+export function codeFor(outcome: Outcome, choices: Choices, target: Target): string {
+  const embedding = briefly(() => embeddingOf(outcome.context, choices, publicValuesOf(outcome)));
+  markAsBuilding(embedding);
+  return serverModule(embedding, target);
+}
+
+export function serverPlugin(loaded: () => Outcome | undefined, choices: Choices): Plugin {
+  return {
+    name: 'dotsops:servers',
+    apply: 'build',
+    applyToEnvironment({ name, config }) {
+      const outcome = loaded();
+      const { consumer, build, resolve, ssr } = config;
+      if (!outcome || consumer !== 'server' || build.lib) return false;
+      const isWeb = (name === 'ssr' && ssr.target === 'webworker') || resolve.conditions.includes('workerd');
+      return loaderPlugin(
+        () => codeFor(outcome, choices, isWeb ? 'web' : 'node'),
+        !isWeb && ![build.rollupOptions.output].flat().some(isOneFile),
+      );
+    },
+  };
+}
+
+function isOneFile(
+  output: { inlineDynamicImports?: boolean | undefined; codeSplitting?: unknown } | undefined,
+): boolean {
+  return output?.inlineDynamicImports === true || output?.codeSplitting === false;
+}
