@@ -1,4 +1,4 @@
-import { copyFileSync } from 'node:fs';
+import dotsops from 'dotsops/esbuild';
 import { build } from 'esbuild';
 
 await build({
@@ -8,7 +8,8 @@ await build({
   bundle: true,
   platform: 'node',
   format: 'esm',
+  // With several environments, name one: dotsops({ environment: 'staging' })
+  plugins: [dotsops()],
   // The AWS SDK's CommonJS build can't be bundled as ESM. dotsops needs no such setting.
   mainFields: ['module', 'main'],
 });
-copyFileSync('secrets.env', 'dist/secrets.env');

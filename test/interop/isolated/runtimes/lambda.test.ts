@@ -51,9 +51,9 @@ describe('examples/lambda with only a role, against a KMS on loopback', () => {
     };
     const createKey = `import { KMS } from '@aws-sdk/client-kms'; console.log((await new KMS().createKey()).KeyMetadata.Arn)`;
     const arn = example.succeed(['node22', '--input-type=module', '-e', createKey], role).stdout.trim();
-    const task = deployed(example, { dist: '.' });
-    task.encrypt('secrets.env', 'DATABASE_URL=postgres://db.example.com/app\n', ['--kms', arn + assumed], role);
-    return { task, role };
+    example.encrypt('secrets.env', 'DATABASE_URL=postgres://db.example.com/app\n', ['--kms', arn + assumed], role);
+    example.succeed(['node', 'build.js'], { SOPS_AGE_KEY: undefined });
+    return { task: deployed(example, { dist: '.' }), role };
   }
 
   test('register needs no SDK and no home folder', async () => {

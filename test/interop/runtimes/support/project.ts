@@ -21,6 +21,9 @@ const OFFLINE = {
   SOPS_DISABLE_VERSION_CHECK: '1',
   DENO_NO_UPDATE_CHECK: '1',
   NEXT_TELEMETRY_DISABLED: '1',
+  NUXT_TELEMETRY_DISABLED: '1',
+  ASTRO_TELEMETRY_DISABLED: '1',
+  ASTRO_DISABLE_UPDATE_CHECK: 'true',
   WRANGLER_SEND_METRICS: 'false',
   WRANGLER_SEND_ERROR_REPORTS: 'false',
   WRANGLER_HIDE_BANNER: 'true',
@@ -33,7 +36,7 @@ const temporary = () => fs.realpathSync(fs.mkdtempSync(path.join(os.tmpdir(), 'd
 const remove = (folder: string) => fs.rmSync(folder, { recursive: true, force: true });
 
 /** A folder to run programs in. They get the demo key, and nothing of the developer's environment. */
-function projectAt(folder: string, home: string) {
+export function projectAt(folder: string, home: string) {
   const env: Variables = { ...OFFLINE, PATH: process.env.PATH, HOME: home, SOPS_AGE_KEY: KEY };
   const at = (name: string) => path.resolve(folder, name);
   const write = (name: string, content: string) => {

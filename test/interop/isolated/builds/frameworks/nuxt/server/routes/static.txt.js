@@ -1,0 +1,1 @@
+export default defineEventHandler(() => (process.env.LEAK ? process.env.TOKEN : process.env.DB));

@@ -1,0 +1,3 @@
+import { defineEnvVars } from '@sveltejs/kit/env';
+
+export const variables = defineEnvVars({ PUBLIC_SITE: { public: true }, DB: {}, TOKEN: {}, URL: {} });

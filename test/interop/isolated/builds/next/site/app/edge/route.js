@@ -1,0 +1,7 @@
+import { seen } from '../../seen';
+
+export const runtime = 'edge';
+
+export function GET() {
+  return new Response(seen);
+}

@@ -1,0 +1,5 @@
+import { seen } from './seen';
+
+export function register() {
+  globalThis.seenByInstrumentation = seen;
+}

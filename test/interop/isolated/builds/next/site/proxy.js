@@ -1,0 +1,7 @@
+import { seen } from './seen';
+
+export const config = { matcher: '/proxied' };
+
+export function proxy() {
+  return new Response(seen);
+}
