@@ -58,8 +58,8 @@ export async function interruptedChanges(command: string): Promise<Interruption[
   await awaitWriters([file]);
   return leftBeside(file).map((journal) => {
     const all = changesIn(journal, path.dirname(file));
-    // Only a lock folder shows that the writer did come to a file, whatever the journal says.
-    const visited = all.filter(({ target }) => hasLockFolder(target));
+    // A journal may have come in an archive, so outside its folder only a lock shows that a writer was there.
+    const visited = all.filter(({ target }) => liesIn(target, path.dirname(file)) || hasLockFolder(target));
     for (const { target } of visited) finishOverwrite(target);
     const made = new Set(visited.filter(({ target, written }) => holds(target, written)));
     // With all made the command is done. Where a file has changed since, undoing only the others could part a pair.
@@ -67,6 +67,10 @@ export async function interruptedChanges(command: string): Promise<Interruption[
       made.size < all.length && all.every((change) => made.has(change) || holds(change.target, change.earlier));
     return { changes: mayUndo ? [...made] : [], close: () => discard(journal) };
   });
+}
+
+function liesIn(file: string, folder: string): boolean {
+  return fs.existsSync(file) && ancestry(fs.realpathSync(file)).includes(folder);
 }
 
 /** None if the journal was itself cut short, which is before the first rename. */

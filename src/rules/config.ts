@@ -2,7 +2,7 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { savedText } from '../bytes';
-import { amended, blame, DotsopsError, type ErrorReason, expected, printable } from '../errors';
+import { amended, blame, DotsopsError, type ErrorReason, expected, fileArgument, printable } from '../errors';
 import type { Format } from '../formats/formats';
 import { parseYaml } from '../formats/yaml/read';
 import { asWritten } from '../formats/yaml/scalars';
@@ -65,21 +65,37 @@ export function findConfig(runtime: Runtime, choice: ConfigChoice = {}, file?: s
   const named = namedConfig(machine, choice.config);
   if (named) return file === undefined ? named : remarkedOn(named, runtime);
   const governing = file === undefined ? undefined : governance(runtime)(file);
-  const folders = [machine.cwd(), ...(file ? [path.dirname(path.resolve(file))] : [])].flatMap((folder) =>
-    ancestry(folder),
-  );
-  for (const folder of new Set(folders)) {
-    if (governing && path.dirname(governing.path) === folder) break;
-    const nearest = configIn(folder, (config) => configOnDisk(config, machine));
-    if (nearest && governing && ruleFor(nearest, file ?? '')) {
-      const [used, other] = [governing, nearest].map((config) => originOf(config.path, machine).label);
-      runtime.warn(`${used} governs this file, and is used. Run from here, sops would use ${other}.`);
+  const home = file === undefined ? machine.cwd() : path.dirname(path.resolve(file));
+  let nearest: SopsConfig | undefined;
+  for (const folder of new Set([...ancestry(machine.cwd()), ...ancestry(home)]))
+    nearest ??= configIn(folder, (config) => configOnDisk(config, machine));
+  if (governing && nearest && nearest.path !== governing.path)
+    runtime.debug(
+      `${printable(governing.path)} governs this file. Run from here, sops would look in ${printable(nearest.path)}.`,
+    );
+  const found = governing ?? nearest;
+  checkSpelling(home, found, runtime);
+  return found;
+}
+
+/** Passed over for a `.sops.yaml` elsewhere, a `.sops.yml` would leave its files to other readers than it names. */
+function checkSpelling(home: string, used: SopsConfig | undefined, { machine, warn }: Runtime): void {
+  for (const folder of ancestry(home)) {
+    const [misnamed, proper] = [path.join(folder, '.sops.yml'), path.join(folder, CONFIG_NAME)];
+    if (fs.existsSync(proper)) return;
+    if (!fs.existsSync(misnamed)) continue;
+    const [from = '', to = ''] = [misnamed, proper].map((name) => originOf(name, machine).label);
+    if (used) {
+      throw new DotsopsError('INVALID_OPTION', {
+        problem: `${from} must be named ${CONFIG_NAME}; as it is, the rules of ${printable(used.path)} would count instead`,
+        remedy: 'Rename it with:',
+        command: ['mv', fileArgument(from), fileArgument(to)],
+        reason: 'config',
+        path: misnamed,
+      });
     }
-    if (nearest) return governing ?? nearest;
-    const misnamed = path.join(folder, '.sops.yml');
-    if (fs.existsSync(misnamed)) runtime.warn(`${printable(misnamed)} is ignored; its name must be ${CONFIG_NAME}`);
+    warn(`${from} is ignored; its name must be ${CONFIG_NAME}`);
   }
-  return governing;
 }
 
 /** What each call has been told already, since one command may look for a rule many times. */

@@ -17,7 +17,7 @@ test('the nearest .sops.yaml with a rule for a file governs it, from whichever f
   const { recipient } = await ageKey();
   app.write('team/.sops.yaml', `creation_rules:\n  - path_regex: env$\n    age: ${app.key.recipient},${recipient}\n`);
   expect(app.cli(['check']).stdout).toContain('Run: dotsops updatekeys team/secrets.env');
-  expect(app.cli(['updatekeys', '-y', 'team/secrets.env']).stderr).toContain('sops would use .sops.yaml');
+  expect(app.cli(['updatekeys', '-y', 'team/secrets.env']).stderr).not.toContain('warning');
   expect(app.cli(['check']).status).toBe(0);
 
   app.write('team/other.yaml', 'a: 1\n');

@@ -80,6 +80,27 @@ test('an environment that only one package lists can be granted before it has a 
   expect([app.reads(app.guest, app.read('api/secrets.preview.env')), app.opened(app.guest)]).toEqual([true, []]);
 });
 
+test('a .sops.yml is refused where the rules above it would count instead, with the command that mends it', async () => {
+  const app = await team();
+  app.write('api/.sops.yml', `creation_rules:\n  - age: ${app.guest.recipient}\n`);
+  app.write('api/secrets.env', 'A=1\n');
+  const [, ...mend] = /(mv) (\S+) (\S+)$/m.exec(app.cli(['encrypt', '-i', 'api/secrets.env']).stderr) ?? [];
+  expect(app.read('api/secrets.env')).toBe('A=1\n');
+  app.run('env', mend);
+  app.ok(['encrypt', '-i', 'api/secrets.env']);
+  expect([app.guest, app.key].map((key) => app.reads(key, app.read('api/secrets.env')))).toEqual([true, false]);
+});
+
+test('access list fails if a package is missing from it', async () => {
+  const app = await team();
+  app.write('api/package.json', '{ "dotsops": { "extneds": ".." } }');
+  expect(app.cli(['access', 'list'])).toMatchObject({
+    status: 1,
+    stdout: expect.stringContaining(STAGING),
+    stderr: expect.stringContaining('not complete'),
+  });
+});
+
 describe('updatekeys', () => {
   test('shuts a leaver out of later versions and of proposals, and never keeps their data key', async () => {
     const app = await team();

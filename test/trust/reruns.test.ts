@@ -36,6 +36,7 @@ const COMMANDS: Record<string, [files: Record<string, string>, line: string, ...
   'access remove': [TEAM, 'access remove guest', 'propose B proposed-41c9d2e7'],
   'access replace': [TEAM, `access replace guest ${NEXT} --destroyed`],
   updatekeys: [{ ...TEAM, '.sops.yaml': rulesFor() }, 'updatekeys --all -y'],
+  rename: [TEAM, 'rename A B'],
   accept: [TEAM, 'accept -y', 'propose B b', 'propose C c --env production'],
   generate: [{ ...TEAM, 'package.json': settings({ generators: { pair: PAIR } }) }, 'generate'],
   'set, of a first environment': [

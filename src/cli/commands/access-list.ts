@@ -13,7 +13,13 @@ export interface ListRequest extends Selection {
   json: boolean;
 }
 
-export async function accessListing(request: ListRequest, names: NamedKey[], context: Context): Promise<string[]> {
+export interface Listing {
+  lines: string[];
+  /** Why some package's environments are not among them. */
+  gaps: string[];
+}
+
+export async function accessListing(request: ListRequest, names: NamedKey[], context: Context): Promise<Listing> {
   const { only, environment } = request;
   const governed = findGoverned(context);
   await checkEnvironment(governed, request, context);
@@ -21,14 +27,13 @@ export async function accessListing(request: ListRequest, names: NamedKey[], con
   const ruleLines = accessLines(governed, request, only, nameOf);
   const all = await runAsync(environmentsAround(context, environment === undefined ? [] : [environment]));
   const failures = all.flatMap((one) => one.failures).filter(({ code }) => code !== 'FILE_NOT_FOUND');
-  for (const message of new Set(failures.map(headlineOf)))
-    context.warn(`the list of environments is not complete: ${message}`);
+  const gaps = [...new Set(failures.map(headlineOf))];
   const environments = all.filter(({ name, files }) => files.length > 0 && (environment ?? name) === name);
   const known = [...names.map(({ key }) => key), ...governed.files.flatMap(({ rule }) => rule?.groups.flat() ?? [])];
   const people = peopleOf(environments, known).filter(({ key }) => !only || keyId(key) === keyId(only));
   if (!request.json) {
     const hasTable = request.files.length === 0 && environments.length > 0 && people.length > 0;
-    return [...(hasTable ? [...table(people, environments, nameOf), ''] : []), ...ruleLines];
+    return { lines: [...(hasTable ? [...table(people, environments, nameOf), ''] : []), ...ruleLines], gaps };
   }
   const readersOf = (at: number): string[] =>
     people.filter(({ reads }) => reads[at] === 'yes').map(({ key }) => describeKey(key));
@@ -49,7 +54,7 @@ export async function accessListing(request: ListRequest, names: NamedKey[], con
       recipients: encrypted?.sops?.metadata.groups.flat().map(describeKey) ?? null,
     })),
   };
-  return JSON.stringify(listing, undefined, 2).split('\n');
+  return { lines: JSON.stringify(listing, undefined, 2).split('\n'), gaps };
 }
 
 function table(people: Person[], environments: Environment[], nameOf: NameOf): string[] {

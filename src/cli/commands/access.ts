@@ -85,8 +85,11 @@ export const accessCommand: Command = command({
     if (others.length > 0 && flags.name !== undefined) throw usageError('--name goes with one key', 'access');
     const selection = { files: flags.file, environment: flags.env, general: flags.general };
     if (action === 'list') {
-      const lines = await accessListing({ ...selection, only: key, json: flags.json }, names, context);
-      return lines.length > 0 ? printLines(lines) : say('There are no such rules or encrypted files here.');
+      const { lines, gaps } = await accessListing({ ...selection, only: key, json: flags.json }, names, context);
+      if (lines.length > 0) printLines(lines);
+      else say('There are no such rules or encrypted files here.');
+      for (const gap of gaps) say(`The list of environments is not complete: ${gap}`);
+      return gaps.length > 0 ? 1 : 0;
     }
     if (action === 'replace' && !successor) throw usageError('replace needs a name and its new recipient', 'access');
     if (!key) throw usageError(`${action} needs a recipient, such as age1…`, 'access');
