@@ -34,7 +34,7 @@ export interface Stored {
   defaults?: Chosen | undefined;
 }
 
-const INHERITED = ['environments', 'quoting', 'redact', 'expand', 'public', 'audit'] as const;
+export const INHERITED = ['environments', 'quoting', 'redact', 'expand', 'public', 'audit'] as const;
 /** What a file that is named takes from its package. */
 const FOR_READING = ['quoting', 'redact', 'expand', 'public'] as const;
 

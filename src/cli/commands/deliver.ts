@@ -128,9 +128,12 @@ export const generateCommand = command({
   words: [0, Number.POSITIVE_INFINITY],
   flags: {
     force: { help: 'Replace what exists, and make again all that depends on it' },
+    general: { help: 'Use the file that every environment loads' },
     ...MANIFEST_FLAGS,
   },
   async run({ flags, words }) {
+    if (flags.general && sameFiles(flags).length > 0)
+      throw usageError('--general, --env and -f each choose the file; give one of them', 'generate');
     // One person's override must not pass for a secret that the team has.
     const { manifest, context } = await manifestFor(flags, { local: false });
     if (manifest?.settings.generators === undefined) throw nothingDeclared('generators', manifest);
@@ -143,7 +146,15 @@ export const generateCommand = command({
       content !== 'whole' && 'from' in content ? content.from : [],
     );
     const choosing = [...sameFiles(flags), ...(flags.manifest ? ['--manifest', fileArgument(flags.manifest)] : [])];
-    const job = { generators, givenAsFiles, names: words, force: flags.force, flags: choosing };
+    if (flags.general) choosing.push('--general');
+    const job = {
+      isGeneral: flags.general,
+      generators,
+      givenAsFiles,
+      names: words,
+      force: flags.force,
+      flags: choosing,
+    };
     const outcome = await generate(job, context);
     const lines = [
       ...outcome.kept.map(({ name }) => `kept  ${name}`),

@@ -11,6 +11,7 @@ import { type Replacement, replaceFiles, retrying } from '../../platform/replace
 import { environmentOf, isNamedAsSecrets } from '../../project/file-names';
 import type { Project } from '../../project/manifest';
 import { isBeyondTest } from '../../project/package';
+import { INHERITED } from '../../project/settings';
 import { runAsync } from '../../task';
 import { isRecord } from '../../tree/data';
 import { readIfThere } from '../file/open';
@@ -34,7 +35,7 @@ export interface SettingsChange {
   lengthened: string[];
   /** Undefined if the folder has no package.json, so that the user must put the settings somewhere. */
   replacement: Replacement | undefined;
-  /** A package's first setting hides all those of the package.json above it, so these were copied from there. */
+  /** A package with a setting of its own inherits only some from the package.json above it, so these were copied from there. */
   copied: { from: string; names: string[] } | undefined;
 }
 
@@ -205,6 +206,6 @@ function copyOf({ settings, folder: from }: Project, to: string): Record<string,
     if (typeof given !== 'string' || /^(?:~|file:)/.test(given) || path.isAbsolute(given)) return given;
     return path.relative(to, path.resolve(from, given)).replaceAll(path.sep, '/');
   };
-  const kept = Object.entries(settings).filter(([name]) => !NOT_COPIED.includes(name));
+  const kept = Object.entries(settings).filter(([name]) => ![...NOT_COPIED, ...INHERITED].includes(name));
   return Object.fromEntries(kept.map(([name, value]) => [name, PATHS.includes(name) ? moved(value) : value]));
 }
