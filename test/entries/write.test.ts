@@ -143,11 +143,12 @@ test('a mistyped or ill-typed option is refused by name', async () => {
   await expect(set('a.env', [], 1)).rejects.toMatchObject({ code: 'INVALID_OPTION' });
 });
 
-test('updateKeys changes only the lines of those who join or leave', async () => {
+test('with keepDataKey, updateKeys changes only the lines of those who join', async () => {
   const box = await project({ 'a.env': 'A=1\n' });
   const [next, before] = [await generateIdentity(), box.read('a.env')];
   box.rules({ age: [box.recipient, next.recipient] });
-  expect([await updateKeys(box.at('a.env'), box.options), await updateKeys(box.at('a.env'), box.options)]).toEqual([
+  const options = { ...box.options, keepDataKey: true };
+  expect([await updateKeys(box.at('a.env'), options), await updateKeys(box.at('a.env'), options)]).toEqual([
     true,
     false,
   ]);

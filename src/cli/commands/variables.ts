@@ -1,4 +1,5 @@
 /** The commands that read and change variables by name: `set`, `get`, `unset`, `list` and `export`. */
+import fs from 'node:fs';
 import path from 'node:path';
 import { EXPORT_FORMATS, exportVariables, misreadByNode, type Pair } from '../../deliver/export';
 import { appendToGithubEnv, githubMasks } from '../../deliver/github';
@@ -83,12 +84,30 @@ async function setLocally(name: string, getValue: () => Promise<string>, context
   );
   await sayNotesOnWrite(name, value, file, context);
   if (tryGit(path.dirname(file), ['check-ignore', '-q', '--', file])?.status === 1)
-    say('git does not ignore it. Add this line to .gitignore: .env*.local');
+    say(
+      outcome === 'made' && excludeFromGit(file)
+        ? `Added ${LOCAL_PATTERN} to this clone's .git/info/exclude.`
+        : `git does not ignore it. Add this line to .gitignore: ${LOCAL_PATTERN}`,
+    );
   const change = context.settings.local === undefined && (await addSettings(path.dirname(file), { local: true }));
   if (change) say(settingsLines(change).join('\n'));
   else if (!context.settings.local)
     say('It is not loaded until you add this under "dotsops" in package.json: "local": true');
   else if (context.settings.pathFrom === 'DOTSOPS_PATH') say('It is not loaded while DOTSOPS_PATH is set.');
+}
+
+const LOCAL_PATTERN = '.env*.local';
+
+/** Keeps the next `git add -A` from taking a plaintext, and changes no file that is shared. Says whether it could. */
+function excludeFromGit(file: string): boolean {
+  const folder = path.dirname(file);
+  const exclude = tryGit(folder, ['rev-parse', '--git-path', 'info/exclude'])?.stdout.toString().trim();
+  try {
+    if (exclude) fs.appendFileSync(path.resolve(folder, exclude), `\n${LOCAL_PATTERN}\n`);
+    return Boolean(exclude);
+  } catch {
+    return false;
+  }
 }
 
 async function sayIfOverridden(name: string, context: Context): Promise<void> {

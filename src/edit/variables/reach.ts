@@ -1,6 +1,8 @@
 /** Which files a write may change, so that it changes only the environment that was chosen. */
 import path from 'node:path';
-import { amended, DotsopsError, fileArgument, shown } from '../../errors';
+import { amended, DotsopsError, fileArgument, shellLine, shown } from '../../errors';
+import { describeKey } from '../../keys/kinds';
+import { keysNotIn, withoutRepeats } from '../../keys/recipients';
 import type { Context } from '../../load/settings';
 import { noSuchFile, originOf } from '../../platform/paths';
 import { isDeliberate } from '../../project/environment';
@@ -8,10 +10,13 @@ import { noFile } from '../../project/faults';
 import { environmentOf, isGeneralName } from '../../project/file-names';
 import { hasSeveralEnvironments, packageOf, search } from '../../project/package';
 import { select } from '../../project/selection';
+import { findConfig, ruleFor } from '../../rules/config';
+import { sopsFileOf } from '../../sops/file';
+import type { MasterKey } from '../../sops/metadata';
 import { type Location, type Source, tiedWithFirst } from '../../sources/source';
 import { fileLocation } from '../../sources/stores';
 import { runAsync } from '../../task';
-import { isOwn, isUnmadeOverride, type Verb } from './extended';
+import { isOwn, isUnmadeOverride, secretsFilesIn, type Verb } from './extended';
 
 export interface Aim {
   verb: Verb;
@@ -45,7 +50,27 @@ export async function reachOf(aim: Aim, context: Context): Promise<Reach> {
   const { sources, absent } = await sharedSources(context);
   const { locations } = context.settings;
   const reach = await (locations ? amongListed : amongDiscovered)(aim, sources, absent, context);
-  return { ...reach, verb: aim.verb, unmade: reach.own.length > 0 ? undefined : reach.unmade };
+  const unmade = reach.own.length > 0 ? undefined : reach.unmade;
+  if (aim.isGeneral && unmade !== undefined) await refuseShuttingOut(unmade, context);
+  return { ...reach, verb: aim.verb, unmade };
+}
+
+/** Every start loads a general file, so a new one would stop each reader of an environment whom its rule lacks. */
+async function refuseShuttingOut(general: string, context: Context): Promise<void> {
+  const wanted = ruleFor(findConfig(context, {}, general), general)?.groups.flat() ?? [];
+  const files = await runAsync(secretsFilesIn([path.dirname(general)], context.machine));
+  const readers = files.flatMap(({ standing }) =>
+    standing?.is === 'encrypted' ? (sopsFileOf(standing.source.content.text)?.metadata.groups.flat() ?? []) : [],
+  );
+  const [first, ...others] = wanted.length > 0 ? withoutRepeats(keysNotIn(readers, wanted)) : [];
+  if (!first) return;
+  const grant = (key: MasterKey): string[] => ['dotsops', 'access', 'add', describeKey(key), '--general'];
+  throw new DotsopsError('INVALID_OPTION', {
+    problem: `a new ${path.basename(general)} would keep some readers of the environments from starting, since its rule lacks them`,
+    details: others.map((key) => shellLine(grant(key))),
+    remedy: 'Nothing was changed. Set the name in each environment with --env, or first let each of them in:',
+    command: grant(first),
+  });
 }
 
 type Among = (aim: Aim, sources: Source[], absent: DotsopsError[], context: Context) => Promise<Omit<Reach, 'verb'>>;

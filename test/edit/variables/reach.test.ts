@@ -3,6 +3,7 @@ import fs from 'node:fs';
 import { expect, test } from 'vitest';
 import { config } from '../../../src/entries/index';
 import { encrypt } from '../../../src/entries/write';
+import { ageKey } from '../../support/keys';
 import { keyedProject } from '../../support/project';
 
 const GENERAL = { 'secrets.env': 'SHARED=general\n' };
@@ -136,4 +137,20 @@ test('set --local turns local files on, unless the project has turned them off',
   const [app, closed] = [await project(GENERAL), await project(GENERAL, { local: false })];
   for (const each of [app, closed]) each.ok(['set', '--local', 'SHARED', 'mine']);
   expect([app, closed].map((each) => each.loaded('development').SHARED)).toEqual(['mine', 'general']);
+});
+
+test('a first general file is refused while it would keep a reader from starting, until the cure is run', async () => {
+  const [app, server] = [
+    await project({ 'secrets.development.env': 'A=dev\n', 'secrets.production.env': 'A=live\n' }),
+    await ageKey(),
+  ];
+  app.write('.sops.yaml', `creation_rules:\n  - age: ${app.key.recipient}\n`);
+  app.ok(['access', 'add', server.recipient, '--env', 'production']);
+  const { stderr } = app.cli(['set', 'ALL', '1', '--general']);
+  expect(fs.existsSync(app.at('secrets.env'))).toBe(false);
+  app.ok(/dotsops (access add .*)/.exec(stderr)?.[1]?.split(' ') ?? []);
+  app.ok(['set', 'ALL', '1', '--general']);
+  const asServer = { env: { SOPS_AGE_KEY: server.identity } };
+  expect(app.ok(['get', 'ALL', '--env', 'production'], asServer)).toBe('1\n');
+  expect(app.cli(['get', 'A'], asServer).stderr).toContain('NO_KEY');
 });

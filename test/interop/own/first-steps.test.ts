@@ -18,3 +18,13 @@ test('init names the SOPS files that a start would not load', () => {
   app.encrypt('config/prod.yaml', 'a: 1\n');
   expect(app.ok(['init']).stderr).toContain('\n  config/prod.yaml\nTo load one, name it in DOTSOPS_PATH');
 });
+
+test('git add -A does not take the plaintext that set --local has made', () => {
+  const app = checkout();
+  app.ok(['init']);
+  app.ok(['set', '--local', 'A', 'mine']);
+  expect([app.read('.env.local'), app.run('git', ['add', '-An']).stdout.includes('.env.local')]).toEqual([
+    'A=mine\n',
+    false,
+  ]);
+});
