@@ -133,4 +133,7 @@ const NEEDING_A_SYSTEM = [
 ];
 
 /** The chunks that an entry can never call, and so keeps out of a user's bundle. `dotsops/web` sees no variables. */
-export const LEFT_OUT = { web: [...NEEDING_A_SYSTEM, 'guesses', 'later-loads'], edge: NEEDING_A_SYSTEM };
+export const LEFT_OUT = {
+  web: [...NEEDING_A_SYSTEM, 'guesses', 'later-loads', 'html-entities'],
+  edge: NEEDING_A_SYSTEM,
+};

@@ -138,12 +138,14 @@ export function reportChanges(winners: Map<string, Variable>, plan: Plan, contex
 
 export function applyChanges({ target, changes, removals }: Plan): void {
   for (const name of removals) delete target[name];
-  for (const { name, value } of changes.values()) {
-    // Assigning to __proto__ would not make a property.
-    if (name === '__proto__')
-      Object.defineProperty(target, name, { value, writable: true, enumerable: true, configurable: true });
-    else target[name] = value;
-  }
+  for (const { name, value } of changes.values()) setVariable(target, name, value);
+}
+
+export function setVariable(target: Variables, name: string, value: string): void {
+  // Assigning to __proto__ would not make a property.
+  if (name === '__proto__')
+    Object.defineProperty(target, name, { value, writable: true, enumerable: true, configurable: true });
+  else target[name] = value;
 }
 
 /** What `config` returns. Logged or serialised, it shows names and never values. */

@@ -14,7 +14,8 @@ const ORDINARY = /^(?:.{0,3}|true|false|test|development|staging|production|loca
 
 /** `own` is the value that the message is about. It is looked for more closely than the `others`. */
 export function quotesValue(message: string, own: string | undefined, others: string[]): boolean {
-  if (message.length > LONGEST_MESSAGE) return true;
+  // A named HTML reference is taken for a quote unread, since dotsops/web lacks their table.
+  if (message.length > LONGEST_MESSAGE || /(?:&|%26)[a-z]\w*(?:;|%3b)/i.test(message)) return true;
   const text = [...new Set([message, decoded(message)])].join('\0').toLowerCase();
   const runs = Array.from({ length: text.length - TELLING_LENGTH + 1 }, (_, at) => text.slice(at, at + TELLING_LENGTH));
   const isQuoted = (form: string): boolean =>

@@ -2,7 +2,7 @@
 
 import { DotsopsError } from '../errors';
 import { ownership, relate, remainingRecord, sameLoadIn } from '../load/again';
-import { planChanges } from '../load/apply';
+import { planChanges, setVariable } from '../load/apply';
 import { type EarlierLoad, gaveValue, type History, readHistory, secretVariables } from '../load/earlier-loads';
 import { findSources } from '../load/find';
 import { foldName } from '../load/names';
@@ -102,7 +102,6 @@ export function* reload(earlier: Repeatable, machine: Machine, request: ReloadRe
 
 function* attempt(earlier: Repeatable, machine: Machine, request: ReloadRequest): Task<Changes> {
   const { settings, files } = earlier;
-  const { variables } = machine;
   const observer = (request.observe ?? newObserver)(machine);
   observer.expect(settings.locations);
   const context = contextAgain(earlier, observer.machine);
@@ -118,6 +117,9 @@ function* attempt(earlier: Repeatable, machine: Machine, request: ReloadRequest)
   const isSeveralReads = sources.length > 1 || sources.some(({ namedStore }) => namedStore);
   // A swap between two reads would give one new value and one old.
   if (earlier.files !== files || (isSeveralReads && runSync(observer.hasChanged('peek')))) throw OVERTAKEN;
+  // Each use of process.env scans the whole environment, so the work is done on a copy.
+  const found = copyOf(machine.variables);
+  const variables = copyOf(found);
   const before = valuesIn(variables);
   const history = readHistory(variables, machine);
   const replaced = recordOf(earlier, sources, history, context);
@@ -130,8 +132,12 @@ function* attempt(earlier: Repeatable, machine: Machine, request: ReloadRequest)
   for (const folded of settings.override ? textVariables(opened, settings).keys() : [])
     if (!replaced?.altered.has(folded)) inheritance.replaceable.add(folded);
   // The record's environment stays as it is: the app may have set DOTSOPS_ENV for its children.
-  const keeping = { ...context, settings: { ...context.settings, override: false, isEnvironmentNamed: false } };
-  const winners = variablesOf(opened, variables, inheritance, keeping.settings);
+  const keeping = {
+    ...context,
+    machine: { ...context.machine, variables },
+    settings: { ...context.settings, override: false, isEnvironmentNamed: false },
+  };
+  const winners = variablesOf(opened, machine.variables, inheritance, keeping.settings);
   checkNoneEmptied(winners, (folded) => replaced?.intact.get(folded)?.value);
   // V8 keeps a whole file's text for the sake of one value that was cut from it.
   for (const one of winners.values()) [one.name, one.value] = structuredClone([one.name, one.value]);
@@ -141,13 +147,23 @@ function* attempt(earlier: Repeatable, machine: Machine, request: ReloadRequest)
   const plan = planChanges(winners, variables, keeping.settings, inheritance);
   yield* setVariables(values, plan, keeping);
   leaveRecord(remainingRecord(related, false, plan), { ...values, sources }, plan, keeping);
-  if (settings.redact) startRedacting(context);
   // An app deletes a secret to keep it from its children. Only a new value is news to it.
   for (const { name, value } of plan.changes.values())
     if (replaced && !before.has(name) && gaveValue(replaced, foldName(name, machine.platform), value, machine))
       delete variables[name];
+  for (const name of Object.keys(found)) if (!(name in variables)) delete machine.variables[name];
+  for (const [name, value = ''] of Object.entries(variables))
+    if (value !== found[name]) setVariable(machine.variables, name, value);
+  if (settings.redact) startRedacting(context);
   earlier.files = current;
   return changesBetween(before, valuesIn(variables));
+}
+
+/** `Object.keys` would look each name up once more. */
+function copyOf(variables: Variables): Variables {
+  const copy: Variables = Object.create(null);
+  for (const name of Object.getOwnPropertyNames(variables)) copy[name] = variables[name];
+  return copy;
 }
 
 /** The app may have changed its folder since. Keys are looked for anew, since they are replaced too. */
