@@ -61,7 +61,7 @@ export function sourceOf(content: Content, role: Role, reading: Reading = {}): S
 export function sourceAt(location: Location, content: Content, role: Role, reading: Reading): Source {
   const { format, allowPlaintext, optional, wait } = reading;
   const store = location.namedStore ?? storeOf(content) ?? plaintextStore;
-  return { ...location, role, store, content, format, allowPlaintext, optional, wait };
+  return { role, store, content, format, allowPlaintext, optional, wait, ...location };
 }
 
 /** Any file that no store recognises. It fails where any other source would, unless the caller allows plaintext. */
