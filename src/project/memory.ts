@@ -10,9 +10,10 @@ export type MemoryFolder = Map<string, Uint8Array>;
 
 const ROOT = '/(in memory)';
 
-/** Its top is the root of a checkout, so that no search leaves it. `cwd` is a folder inside it. */
+/** Its top is the root of a checkout and has no parent, so that no search leaves it. `cwd` is a folder inside it. */
 export function inMemory(folder: MemoryFolder, machine: Machine, cwd = '.'): Machine {
   const home = machine.path.resolve(ROOT, `./${'_/'.repeat(heightOf(folder))}`);
+  const root = machine.path.resolve(ROOT);
   const held = filesOf(folder, home, machine);
   const either = (file: string): Files => (isInMemory(file) ? held : machine.files);
   return {
@@ -22,6 +23,7 @@ export function inMemory(folder: MemoryFolder, machine: Machine, cwd = '.'): Mac
       list: (file) => either(file).list(file),
       kind: (file) => either(file).kind(file),
     },
+    path: { ...machine.path, dirname: (file) => (file === root ? root : machine.path.dirname(file)) },
     cwd: () => machine.path.resolve(home, cwd),
     diskFolder: machine.cwd,
   };

@@ -33,6 +33,11 @@ test('its names may lead above the package, and a JSON file may be an object', a
   expect((await onTheWeb({ source, environment: 'production', identity: DEMO_KEY })).parsed.URL).toBe('pg://live');
 });
 
+test('it needs no package.json', async () => {
+  const source = { 'secrets.production.env': (await workspace()).source['api/secrets.production.env'] ?? '' };
+  expect((await onTheWeb({ source, environment: 'production', identity: DEMO_KEY })).parsed).toEqual({ DB: 'live' });
+});
+
 test.each([{ '/etc/secrets.env': '' }, { 'secrets.env': 1 }])('%j is refused', async (source) => {
   const { call } = await launchable({});
   expect(failure(() => call({ source })).code).toBe('INVALID_OPTION');
