@@ -17,7 +17,9 @@ const ADOPT = Symbol.for('dotsops.redact');
 const known = new Map<string, Secret>();
 /** Each reload writes a new record, so only the latest parts of those are kept. */
 const MOST_RECORD_PARTS = 64;
-let current: { matcher: Matcher; loaded: number; record: string | undefined } | undefined;
+let matcher: Matcher | undefined;
+/** How things stood when this process last looked for secrets. */
+let seen: { loaded: number; record: string | undefined } | undefined;
 
 /** What a program with these variables must not show. `keyTexts` are the texts that held the keys. */
 export function secretsAtHand(variables: Variables, machine: Machine, keyTexts: string[] = []): Secret[] {
@@ -37,14 +39,20 @@ function learn(secrets: Secret[]): void {
   for (const secret of secrets) if (!known.has(secret.text)) known.set(secret.text, secret);
   const parts = [...known.values()].filter(({ name }) => isPartOfRecord(name));
   for (const { text } of parts.slice(0, -MOST_RECORD_PARTS)) known.delete(text);
-  current = undefined;
+  matcher = undefined;
+}
+
+function look(machine: Machine, keyTexts?: string[]): Secret[] {
+  const secrets = secretsAtHand(machine.variables, machine, keyTexts);
+  seen = { loaded: LOADED_VALUES.size, record: recordIn(machine) };
+  learn(secrets);
+  return secrets;
 }
 
 function currentMatcher(machine: Machine): Matcher {
-  if (current?.loaded === LOADED_VALUES.size) return current.matcher;
-  learn(secretsAtHand(machine.variables, machine));
-  current = { matcher: newMatcher(known.values()), loaded: LOADED_VALUES.size, record: recordIn(machine) };
-  return current.matcher;
+  if (seen?.loaded !== LOADED_VALUES.size) look(machine);
+  matcher ??= newMatcher(known.values());
+  return matcher;
 }
 
 /** Its first part names every file's digest. */
@@ -53,7 +61,7 @@ function recordIn({ variables }: Machine): string | undefined {
 }
 
 export function redact(text: string, machine: Machine): string {
-  if (current && current.record !== recordIn(machine)) current = undefined;
+  if (seen?.record !== recordIn(machine)) look(machine);
   return redactText(text, currentMatcher(machine));
 }
 
@@ -63,6 +71,5 @@ export function startRedacting({ machine, keyring }: Context): void {
     Object.defineProperty(process.stdout, ADOPT, { value: learn });
     redactOwnOutput(() => currentMatcher(machine), machine.variables.exec_mode === 'cluster_mode');
   }
-  const secrets = secretsAtHand(machine.variables, machine, keyring.texts);
-  for (const adopt of new Set([learn, Reflect.get(process.stdout, ADOPT)])) adopt(secrets);
+  Reflect.get(process.stdout, ADOPT)(look(machine, keyring.texts));
 }
