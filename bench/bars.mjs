@@ -16,14 +16,14 @@ const NODE = process.execPath;
 const FILE = 'secrets.development.env';
 
 /** A checkout as `init` leaves it, with 50 values, and the key in keys.txt. Gives a function that makes its trials. */
-function usualProject(workshop, files = {}, count = 50) {
+function usualProject(workshop, files = {}) {
   const cwd = workshop.project({
     'app.js': APP,
     'package.json': JSON.stringify({
       dotsops: { environments: ['development', 'test', 'production'], quoting: 'standard' },
     }),
     '.sops.yaml': `creation_rules:\n  - age: ${workshop.key.recipient}\n`,
-    [FILE]: FORMATS.dotenv.write(appSecrets(count)),
+    [FILE]: FORMATS.dotenv.write(appSecrets(50)),
     ...files,
   });
   workshop.encrypt(cwd, FILE);
@@ -117,7 +117,7 @@ function web(workshops) {
   return [['`dotsops/web`, bundled and minified', sizes, 550, ' kB']];
 }
 
-/** Each reload finds about half of the values changed, and the fastest of five counts. */
+/** It goes back and forth between two files, and the fastest of five counts. */
 const RELOADING_APP = `const fs = require('node:fs');
 const { config, reload } = require('dotsops');
 const texts = ['other.env', '${FILE}'].map((file) => fs.readFileSync(file));
@@ -130,17 +130,28 @@ const times = [0, 1, 0, 1, 0, 1].map((index) => {
 });
 console.log(Math.min(...times.slice(1)), process.env.PROOF);`;
 
+/** Each gives the other file's values from the first's. Every value that is set costs a scan of the environment. */
+const CHANGES = {
+  'one changed': (pairs) => pairs.with(0, [pairs[0][0], 'rotated']),
+  'half changed': (pairs) => pairs.map(([name, value], index) => [name, index % 2 === 0 ? `new${index}` : value]),
+};
+
 function reloading(workshops) {
-  const ratios = workshops.map((workshop) => {
-    const [few, many] = [500, 5000].map((count) => {
-      const files = { 'app.js': RELOADING_APP, 'other.env': FORMATS.dotenv.write(appSecrets(count)) };
-      const trial = usualProject(workshop, files, count)([NODE, 'app.js']);
-      workshop.encrypt(trial.cwd, 'other.env');
-      return median([1, 2, 3].map(() => Number.parseFloat(runOnce(trial).stdout)));
-    });
-    return many / few;
-  });
-  return [['`reload()` of 5,000 values, of 500', ratios, 10]];
+  const timeOf = (workshop, count, change) => {
+    const pairs = appSecrets(count);
+    const [first, other] = [pairs, change(pairs)].map(FORMATS.dotenv.write);
+    const trial = usualProject(workshop, { 'app.js': RELOADING_APP, [FILE]: first, 'other.env': other })([
+      NODE,
+      'app.js',
+    ]);
+    workshop.encrypt(trial.cwd, 'other.env');
+    return Number.parseFloat(runOnce(trial).stdout);
+  };
+  return Object.entries(CHANGES).map(([name, change]) => [
+    `\`reload()\` of 5,000 values, of 500, with ${name}`,
+    workshops.map((workshop) => timeOf(workshop, 5000, change) / timeOf(workshop, 500, change)),
+    10,
+  ]);
 }
 
 function checking(workshops) {

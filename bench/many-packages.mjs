@@ -6,7 +6,7 @@ import { table } from './report.mjs';
 import { appSecrets, FORMATS } from './samples.mjs';
 
 const PACKAGES = Array.from({ length: 300 }, (_, index) => `packages/app${index}`);
-const ENVIRONMENTS = ['development', 'staging', 'production'];
+const DOTENV_FILES = ['.env', '.env.staging', '.env.production'];
 const LAST = `${PACKAGES.at(-1)}/secrets.production.env`;
 
 /** Seconds of processor time to move a workspace from dotenv, and then to let one more person in and out. */
@@ -14,11 +14,11 @@ function workspaceTimes(workshop) {
   const readers = [workshop.newKey(), workshop.newKey(), workshop.key].map(({ recipient }) => recipient);
   const files = PACKAGES.flatMap((folder) => [
     [`${folder}/package.json`, JSON.stringify({ name: path.basename(folder), dependencies: { 'dotenv-flow': '4' } })],
-    ...ENVIRONMENTS.map((name) => [`${folder}/.env.${name}`, FORMATS.dotenv.write(appSecrets(10))]),
+    ...DOTENV_FILES.map((name) => [`${folder}/${name}`, FORMATS.dotenv.write(appSecrets(10))]),
   ]);
   const cwd = workshop.project({
     'package.json': JSON.stringify({ workspaces: ['packages/*'] }),
-    '.gitignore': '.env.*\n',
+    '.gitignore': '.env*\n',
     '.sops.yaml': `creation_rules:\n  - age: ${readers.join(',')}\n`,
     ...Object.fromEntries(files),
   });

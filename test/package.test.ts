@@ -2,7 +2,9 @@ import { spawnSync } from 'node:child_process';
 import crypto from 'node:crypto';
 import fs from 'node:fs';
 import path from 'node:path';
+import { buildSync } from 'esbuild';
 import { describe, expect, test } from 'vitest';
+import { CHUNKS } from '../scripts/layout.mjs';
 import { DEMO_KEY, fixture } from './support/fixtures';
 import { ageKey } from './support/keys';
 import { pack } from './support/packed';
@@ -60,6 +62,21 @@ test('any chunk can be the first that is loaded', async () => {
   expect([stdout, stderr]).toEqual(['true\n', '']);
 });
 
+test('each path that a chunk names is there', () => {
+  const isThere = (start: string) => {
+    const [folder, name] = start.split(/\/(?=[^/]*$)/) as [string, string];
+    return (
+      fs.existsSync(path.join(ROOT, folder)) &&
+      fs.readdirSync(path.join(ROOT, folder)).some((entry) => entry.startsWith(name))
+    );
+  };
+  expect(
+    Object.values<string[]>(CHUNKS)
+      .flat()
+      .filter((start) => !isThere(start)),
+  ).toEqual([]);
+});
+
 describe('what an entry loads', () => {
   /** Runs some code, and gives the modules that it loaded, their size, and Node's modules that it asked for. */
   function loadedBy(code: string, files: Record<string, string> = {}, key = DEMO_KEY) {
@@ -67,11 +84,11 @@ describe('what an entry loads', () => {
       const builtins = new Set();
       const { getBuiltinModule } = process;
       process.getBuiltinModule = (name) => (builtins.add(name), getBuiltinModule(name));
-      process.on('exit', () => console.log(JSON.stringify([Object.keys(require.cache), [...builtins].sort()])));
+      process.on('exit', () => console.log('\\n' + JSON.stringify([Object.keys(require.cache), [...builtins].sort()])));
       ${code}`;
     const { stdout, stderr } = sandbox(files).node(['-e', script], { env: { SOPS_AGE_KEY: key } });
     expect(stderr).toBe('');
-    const [paths, builtins]: [string[], string[]] = JSON.parse(stdout);
+    const [paths, builtins]: [string[], string[]] = JSON.parse(stdout.trim().split('\n').at(-1) ?? '');
     const bytes = paths.reduce((sum, file) => sum + fs.statSync(file).size, 0);
     return { modules: modulesIn(paths), bytes, builtins };
   }
@@ -140,5 +157,31 @@ describe('what an entry loads', () => {
     expect(builtins.filter((name) => ['child_process', 'readline'].includes(name))).toEqual([]);
     expect(modules.filter((module) => /^node_modules\/(?!bech32|shlex)/.test(module))).toEqual([]);
     expect(bytes).toBeLessThan(500_000);
+  });
+
+  test.each([
+    ['--version', /^src\/cli\/(?:commands\/|sops\/)/],
+    ['--help', /^src\/(?:edit\/(?!file\/new-r-files)|team|inspect|migrate|audit|rules)/],
+    ['get GREETING', /^src\/(?:cli\/sops|edit|team|inspect|migrate|audit|rules|keys\/services)/],
+    ['decrypt secrets.env', /^src\/(?:cli\/commands\/|team|inspect|migrate|audit)/],
+  ])('dotsops %s loads no library, nor the code of other commands', (line, others) => {
+    const words = [path.join(ROOT, 'dist/cli.js'), ...line.split(' ')];
+    const { modules } = loadedBy(`process.argv.push(...${JSON.stringify(words)}); require(process.argv[1]);`, DOTENV);
+    expect(modules).toContain('src/cli/main.ts');
+    expect(modules.filter((module) => others.test(module) || /^node_modules\/(?!bech32)/.test(module))).toEqual([]);
+  });
+
+  test("a bundle of dotsops/web holds none of the code for Node's programs, prompts and servers", () => {
+    const { metafile } = buildSync({
+      entryPoints: [path.join(ROOT, 'dist/web.js')],
+      bundle: true,
+      write: false,
+      metafile: true,
+    });
+    const modules = modulesIn(Object.keys(metafile.inputs));
+    expect(modules).toContain('src/crypto/noble.ts');
+    expect(
+      modules.filter((module) => /^src\/(?:http|vault|keys\/services|platform\/(?:job|program|terminal))/.test(module)),
+    ).toEqual([]);
   });
 });
