@@ -77,8 +77,6 @@ export function savedText(bytes: Uint8Array): string {
   return new Decoder(encodingOf(bytes)).decode(bytes);
 }
 
-export const savedValue = savedText;
-
 export function isSavedText(bytes: Uint8Array): boolean {
   return unlessInvalid(() => new Decoder(encodingOf(bytes), { fatal: true }).decode(bytes)) !== undefined;
 }

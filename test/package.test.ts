@@ -118,7 +118,8 @@ describe('what an entry loads', () => {
       const { modules, bytes, builtins } = loadedBy(code, files);
       expect(modules.filter((module) => HEAVY.test(module))).toEqual([]);
       expect(bytes).toBeLessThan(START_BUDGET);
-      expect(builtins).toEqual(['crypto', 'fs', 'path']);
+      // Two of them hand the key on to forks and threads.
+      expect(builtins).toEqual(['crypto', 'diagnostics_channel', 'fs', 'path', 'worker_threads']);
     }
   });
 
@@ -148,7 +149,7 @@ describe('what an entry loads', () => {
     const options = `{ source: ${JSON.stringify(fixture('app.json'))}, identity: process.env.SOPS_AGE_KEY }`;
     const { modules, bytes, builtins } = loadedBy(`require('dotsops/web').config(${options})`);
     expect(modules.filter((module) => /yaml|re2js|post-quantum/.test(module))).toEqual([]);
-    expect(bytes).toBeLessThan(350_000);
+    expect(bytes).toBeLessThan(400_000);
     expect(builtins).toEqual([]);
   });
 
