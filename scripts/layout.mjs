@@ -23,6 +23,7 @@ export const CHUNKS = {
   signs: ['src/load/signs.ts'],
   'cut-off-writes': ['src/load/cut-off.ts', 'src/platform/lock.ts'],
   'web-machine': ['src/platform/web-machine.ts'],
+  'without-key': ['src/load/without-key.ts'],
   embedded: ['src/load/embedded.ts', 'src/project/memory.ts'],
   templates: ['src/load/references.ts', 'src/load/template.ts'],
   extends: ['src/project/extends.ts', 'src/project/local.ts'],

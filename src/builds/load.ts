@@ -1,7 +1,6 @@
 /** A plug-in's own load, for the tool that runs it: which environment its mode means, and what is secret afterwards. */
 
 import { amended, DotsopsError, shown } from '../errors';
-import { layerWithoutKey } from '../inspect/without-key';
 import { ageKeyOf } from '../keys/withheld';
 import type { Secret } from '../leaks/matcher';
 import { secretVariables } from '../load/earlier-loads';
@@ -11,6 +10,7 @@ import { begin } from '../load/resolve';
 import { keySecrets, secretsIn, withoutHarmless } from '../load/secrets';
 import type { Context } from '../load/settings';
 import { isSkipping, loadForApp } from '../load/start';
+import { layerWithoutKey } from '../load/without-key';
 import { type Machine, thisMachine, type Variables } from '../platform/machine';
 import { unknownEnvironment } from '../project/faults';
 import { OPTIONS, type Options } from '../project/options';

@@ -3,9 +3,9 @@ import { fromUtf8 } from '../bytes';
 import { readPackageFile } from '../edit/init/settings';
 import { DotsopsError, shown } from '../errors';
 import { withItems, withMember, withValueAt } from '../formats/json-layout';
-import { layerWithoutKey } from '../inspect/without-key';
 import { foldName, variableName } from '../load/names';
 import { isPublic } from '../load/public';
+import { layerWithoutKey } from '../load/without-key';
 import type { Replacement } from '../platform/replace';
 import { projectsFrom } from '../project/manifest';
 import { listOf, TEXT } from '../project/options';
@@ -36,7 +36,7 @@ export async function renamedInSettings(renaming: Renaming, renamed: Start[], ot
   return replacements;
 }
 
-function mayLoad(name: string, { sources, context: { settings } }: Start): boolean {
+export function mayLoad(name: string, { sources, context: { settings } }: Start): boolean {
   return sources.some((source) => {
     const layer = layerWithoutKey(source, settings);
     return layer === 'needs key' || layer?.variables.has(foldName(name, settings.platform));

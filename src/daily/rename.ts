@@ -8,6 +8,8 @@ import { checkVariable, looksLikeName, unknownVariable } from '../edit/variables
 import { secretsOf } from '../edit/variables/variables';
 import { amended, blame, DotsopsError, shown } from '../errors';
 import { foldName } from '../load/names';
+import { isPublic } from '../load/public';
+import { templatesAmong } from '../load/references';
 import type { Context } from '../load/settings';
 import { referencesIn } from '../load/template';
 import { relativeLabel } from '../platform/paths';
@@ -17,7 +19,7 @@ import { allStarts, readCheckout, type Start } from '../repository/checkout';
 import type { Source } from '../sources/source';
 import { runAsync } from '../task';
 import { type Renaming, withRenamed } from './rename-in-file';
-import { renamedInSettings } from './rename-in-settings';
+import { mayLoad, renamedInSettings } from './rename-in-settings';
 import { checkReadable, environmentsHere } from './starts';
 import { type Holdings, holdingsReader } from './variables';
 
@@ -55,7 +57,10 @@ export async function planRename(request: RenameRequest, context: Context): Prom
       from,
       own.flatMap((start) => [...(reached.get(start)?.winners.values() ?? [])]),
     );
-  for (const [start, holdings] of reached) checkIsFree(request, holdings, start);
+  for (const [start, holdings] of reached) {
+    checkIsFree(request, holdings, start);
+    checkStaysPublic(request, holdings, start);
+  }
 
   const replacements: Replacement[] = [];
   for (const { source, start } of files.values()) {
@@ -63,6 +68,7 @@ export async function planRename(request: RenameRequest, context: Context): Prom
     replacements.push(...(await renamedFile(source, request, templates, start.context)));
   }
   const others = all.filter((start) => ![...reached.keys()].some((one) => isSameStart(one, start)));
+  for (const other of others) checkIsUntouched(request, other);
   return [...replacements, ...(await renamedInSettings(request, [...reached.keys()], others))];
 }
 
@@ -113,6 +119,31 @@ function checkIsFree({ from, to }: Renaming, holdings: Holdings, start: Start): 
     problem: `${holder.label} has ${shown(to)} already, so nothing was renamed`,
     remedy: 'Choose another name, or remove that variable first with: dotsops unset',
     path: holder.path,
+  });
+}
+
+/** `expand` and `public` hold in every environment, so listing the new name would change another variable of that name. */
+function checkIsUntouched({ from, to }: Renaming, other: Start): void {
+  const { expand = [], public: listed } = other.context.settings;
+  const becomesTemplate = expand.includes(from) && !expand.includes(to);
+  const becomesPublic = isPublic(from, listed) && !isPublic(from) && !isPublic(to, listed);
+  if (!(becomesTemplate || becomesPublic) || !mayLoad(to, other)) return;
+  throw new DotsopsError('NAME_COLLISION', {
+    problem: `${other.environment} has another ${shown(to)}, which would become ${becomesTemplate ? 'a template' : 'public'}, so nothing was renamed`,
+    remedy: 'Choose another name.',
+  });
+}
+
+/** A public template may refer only to public names, and a framework's prefix can't be listed under the new name. */
+function checkStaysPublic({ from, to }: Renaming, { winners }: Holdings, { context: { settings } }: Start): void {
+  if (!isPublic(from) || isPublic(to, settings.public)) return;
+  const template = [...templatesAmong(winners, settings).values()].find(
+    ({ name, value }) => isPublic(name, settings.public) && name !== from && referencesIn(value).includes(from),
+  );
+  if (!template) return;
+  throw new DotsopsError('INVALID_VALUE', {
+    problem: `the public ${shown(template.name)} refers to ${shown(from)}, and ${shown(to)} would be a secret, so nothing was renamed`,
+    remedy: `If anyone may see it, first list ${shown(to)} under "public" in package.json.`,
   });
 }
 

@@ -1,9 +1,9 @@
 /** What the shared files hold in each environment. Each file is opened once, and templates stay as they are stored. */
 import { type DotsopsError, expected } from '../errors';
-import { layerWithoutKey } from '../inspect/without-key';
 import { compareLayers, type Layer, type Variable } from '../load/names';
 import { nameSource, type Opened, openSource } from '../load/pipeline';
 import type { Context } from '../load/settings';
+import { layerWithoutKey } from '../load/without-key';
 import type { Start } from '../repository/checkout';
 import type { Source } from '../sources/source';
 import { runAsync } from '../task';

@@ -5,6 +5,7 @@ import { asShellWord, expected, shown } from '../errors';
 import type { Naming } from '../load/documents';
 import type { Layer } from '../load/names';
 import { nameSource } from '../load/pipeline';
+import { layerWithoutKey } from '../load/without-key';
 import type { Machine } from '../platform/machine';
 import { relativeLabel } from '../platform/paths';
 import { environmentOf } from '../project/file-names';
@@ -12,7 +13,6 @@ import type { Start } from '../repository/checkout';
 import type { Finding } from '../repository/finding';
 import type { Source } from '../sources/source';
 import type { CheckedFile } from './file-checker';
-import { layerWithoutKey } from './without-key';
 
 type Checked = Map<string, CheckedFile>;
 

@@ -5,13 +5,13 @@ import { foldName, type NamedValue } from '../load/names';
 import { nameSource, openSource } from '../load/pipeline';
 import type { Context, Settings } from '../load/settings';
 import { parseTemplate } from '../load/template';
+import { layerWithoutKey } from '../load/without-key';
 import { relativeLabel } from '../platform/paths';
 import { environmentOf, isLocalName, isNamedAsSecrets } from '../project/file-names';
 import { localSources } from '../project/local';
 import { memberIn, readCheckout, startOf, startsOf } from '../repository/checkout';
 import { storeOf } from '../sources/stores';
 import type { Task } from '../task';
-import { layerWithoutKey } from './without-key';
 
 /** A file of one start. */
 interface Neighbour extends Origin {
@@ -22,11 +22,8 @@ interface Neighbour extends Origin {
   get(name: string): NamedValue | undefined;
 }
 
-/**
- * The files of each start that loads this one, or will once it is made. One whose names are encrypted too is opened
- * only if `mayAsk`, since that may ask for a passphrase.
- */
-function* neighbours(file: string, context: Context, mayAsk?: boolean): Task<Neighbour[]> {
+/** The files of each start that loads this one, or will once it is made. None is decrypted. */
+function* neighbours(file: string, context: Context): Task<Neighbour[]> {
   const folder = path.dirname(file);
   const isLocal = isLocalName(file);
   const own = isLocal ? (file.endsWith('.test.local') ? 'test' : 'development') : environmentOf(file);
@@ -47,7 +44,7 @@ function* neighbours(file: string, context: Context, mayAsk?: boolean): Task<Nei
           const layer =
             inClear !== 'needs key'
               ? inClear
-              : mayAsk || !storeOf(source.content)
+              : !storeOf(source.content)
                 ? nameSource(yield* openSource(source, context), context.settings)
                 : undefined;
           found.push({
@@ -61,15 +58,10 @@ function* neighbours(file: string, context: Context, mayAsk?: boolean): Task<Nei
       }
     }
   } catch (error) {
-    // A start will say what is wrong, and -f is the way round a broken package.json.
-    if (expected(error).code === 'NO_KEY') throw error;
+    // A start will say what is wrong.
+    expected(error);
   }
   return found;
-}
-
-/** A file that is loaded with this one and gives the name a value, which an empty one here could hide. */
-export function* valueBeside(name: string, file: string, context: Context): Task<Origin | undefined> {
-  return (yield* neighbours(file, context, true)).find(({ get }) => get(name)?.value);
 }
 
 /** What to tell whoever stores or proposes this value. It needs no key, and shows no part of the value. */

@@ -12,10 +12,10 @@ import { type Secrecy, secrecyOf } from '../load/secrets';
 import type { Context } from '../load/settings';
 import { isSkipping } from '../load/start';
 import { referencesIn } from '../load/template';
+import { layerWithoutKey } from '../load/without-key';
 import type { Source } from '../sources/source';
 import type { Task } from '../task';
 import { localFilesLeftOut } from './local-files';
-import { layerWithoutKey } from './without-key';
 
 export interface FileAccount {
   source: Source;

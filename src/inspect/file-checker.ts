@@ -6,6 +6,7 @@ import type { Naming } from '../load/documents';
 import type { Layer } from '../load/names';
 import { nameSource, openSource, openWith } from '../load/pipeline';
 import type { Context, Settings } from '../load/settings';
+import { layerWithoutKey } from '../load/without-key';
 import { relativeLabel } from '../platform/paths';
 import { discoveryNameOf, isNamedAsSecrets } from '../project/file-names';
 import { type Finding, findingOf } from '../repository/finding';
@@ -28,7 +29,6 @@ import {
   recipientDrift,
   waiting,
 } from './one-file';
-import { layerWithoutKey } from './without-key';
 
 export interface CheckedFile {
   file: EncryptedFile;

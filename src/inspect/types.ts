@@ -6,10 +6,10 @@ import { type Layer, stackLayers } from '../load/names';
 import { nameSource, openSource } from '../load/pipeline';
 import { schemaNames } from '../load/schema';
 import type { Context } from '../load/settings';
+import { layerWithoutKey } from '../load/without-key';
 import { memberOf, startsOf } from '../repository/checkout';
 import type { Source } from '../sources/source';
 import type { Task } from '../task';
-import { layerWithoutKey } from './without-key';
 
 /** Tells our own file from one that someone wrote. */
 export const TYPES_MARK = 'Made by `dotsops types`';

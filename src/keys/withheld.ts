@@ -23,7 +23,8 @@ export function ageKeyOf({ variables }: Pick<Machine, 'variables'>): string | un
 }
 
 export function withholdKey(): void {
-  const key = process.env.SOPS_AGE_KEY;
+  // A worker thread has it from its parent, and forks of its own.
+  const key = ageKeyOf({ variables: process.env });
   if (!key) return;
   if (recall(STATE) === undefined) channels.subscribe('child_process', handToFork);
   remember(STATE, key);

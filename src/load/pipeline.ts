@@ -237,7 +237,7 @@ export function nameSources(opened: Opened[], naming: Naming, isWithheld?: IsWit
 }
 
 /** For those who hand values out: one that could be read in two ways is not guessed at. */
-function withoutDoubt(layers: Layer[]): Layer[] {
+export function withoutDoubt(layers: Layer[]): Layer[] {
   for (const { source, ambiguous } of layers) if (ambiguous?.length) throw blame(source, ambiguousValues(ambiguous));
   return layers;
 }

@@ -79,7 +79,8 @@ function hiddenSecrets(winners: Map<string, Variable>, plan: Plan, { settings, m
     const { name, value } = variable;
     const kept = plan.changes.has(folded) ? value : String(plan.outcome(name));
     // A host's PORT is the usual case, and needs no closer look.
-    if (kept === value || /^\d{0,5}$/.test(value) || isOpenToAll(variable, settings.public)) return false;
+    if (kept === value || (name === 'PORT' && /^\d*$/.test(value)) || isOpenToAll(variable, settings.public))
+      return false;
     return !isCommonValue(value) || secretsIn(name, value).length > 0;
   });
   const names = hidden.map(([, { name }]) => name);

@@ -78,7 +78,7 @@ export function isSkipping(machine: Machine): boolean {
 /** Vite's mode says which environment is meant, and only the plug-in follows it. */
 function launchOf({ hasSystem }: Machine): Launch | undefined {
   if (!hasSystem || !/[\\/]vite(?:\.js)?$/.test(process.argv[1] ?? '')) return undefined;
-  return { by: 'vite', words: process.argv.slice(2).map((word) => (word === '-m' ? '--mode' : word)) };
+  return { by: 'vite', words: process.argv.slice(1) };
 }
 
 /** Steps 1 to 4, then the data as it is nested. */

@@ -66,7 +66,9 @@ function wordsIn(words: string[]): string[] {
 /** Each environment that the command names, with the words that do so. */
 function namesIn(words: string[]): [sign: string, name: string][] {
   const naming = /(?<![\w-])(?:(?:NODE|DOTSOPS)_ENV=|--mode[= ])["']?([\w-]+)["']?/g;
-  return [...words.join(' ').matchAll(naming)].map(([sign, name = '']) => [sign, name]);
+  // Only to Vite does -m mean the mode.
+  const line = words.join(' ').replace(/(?<=\bvite\b.*\s)-m(?=[= ])/g, '--mode');
+  return [...line.matchAll(naming)].map(([sign, name = '']) => [sign, name]);
 }
 
 /** As `test` does while it uses development's files. */

@@ -296,7 +296,7 @@ export type Chosen = { [Name in keyof typeof OPTIONS]?: NonNullable<ReturnType<(
 };
 
 /** Keys of package.json's `"dotsops"` that commands read and the loader passes over. */
-export const COMMAND_SETTINGS = ['files', 'generators', 'audit'];
+const COMMAND_SETTINGS = ['files', 'generators', 'audit'];
 
 export function fromArgument(options: unknown): Chosen {
   const isPath = !isRecord(options) || typeof options.href === 'string';

@@ -159,7 +159,7 @@ export function* foldersOf(one: Package): Task<Folder[]> {
 }
 
 /** The environments that have a file, whether or not the list has them. */
-export function* environmentsWithFiles(one: Package): Task<string[]> {
+function* environmentsWithFiles(one: Package): Task<string[]> {
   const names = new Set<string>();
   for (const folder of yield* foldersOf(one))
     for (const { environment } of folder.files)

@@ -66,7 +66,7 @@ export function* select(one: Package, choice: Choice): Task<Selection> {
 }
 
 /** Whether general files alone won't do. */
-export function* needsOwnFile(one: Package, choice: Choice): Task<boolean> {
+function* needsOwnFile(one: Package, choice: Choice): Task<boolean> {
   if (choice.environment === 'development') return false;
   return (yield* hasSeveralEnvironments(one)) ? choice.environment !== 'test' : isDeliberate(choice);
 }

@@ -65,6 +65,13 @@ describe('a value that the environment keeps', () => {
     },
   );
 
+  test('stops for a short number too, if its name is that of a secret', async () => {
+    const app = await launchable({ 'secrets.env': 'DB_PIN=4821\nWORKERS=4\n' });
+    app.write('.env', 'DB_PIN=9999\nWORKERS=2\n');
+    expect(failure(() => app.start({ DB_PIN: '9999' })).problem).toContain('DB_PIN');
+    expect(app.start({ ...LIVE, WORKERS: '2' }).log).toEqual([]);
+  });
+
   test("stops development too, unless it is a template's or a personal file's", async () => {
     const app = await launchable(FILES);
     for (const name of ['.env.example', '.env.local', '.env.test.local']) app.write(name, 'DB=mine\n');

@@ -28,6 +28,7 @@ describe('the key', () => {
   test.each([
     "new (require('worker_threads').Worker)('./child.cjs')",
     "require('child_process').fork('child.cjs', { execArgv: [] })",
+    `new (require('worker_threads').Worker)("require('dotsops').config(); require('child_process').fork('child.cjs', { execArgv: [] })", { eval: true })`,
     "const cluster = require('cluster'); cluster.setupPrimary({ exec: 'child.cjs' }); cluster.fork()",
   ])('reaches %s', async (script) => expect(await preloaded(script)).toBe('two\n'));
 

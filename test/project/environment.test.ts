@@ -44,6 +44,8 @@ describe('a choice that would be a guess', () => {
     [['sh', '-c', 'NODE_ENV="production" true'], 1],
     [['env', 'DOTSOPS_ENV=production', 'true'], 1],
     [['echo', '--mode=production'], 1],
+    [['echo', 'vite', '-m', 'production'], 1],
+    [['echo', 'commit', '-m', 'production'], 0],
     [['echo', 'fix the build'], 0],
     [['echo', 'rebuild', '--mode', 'fast', 'MY_NODE_ENV=production'], 0],
     [['env', 'NODE_ENV=test', 'NODE_ENV=development', 'true'], 0],

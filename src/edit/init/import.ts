@@ -10,7 +10,7 @@ import { READ_BY_NODE, READ_TOO_EARLY_NOTE } from '../../load/apply';
 import { plaintextIn } from '../../load/documents';
 import { findSources } from '../../load/find';
 import { foldName, type NamedValue, stackLayers, type Variable } from '../../load/names';
-import { nameSources, type Opened, openSources } from '../../load/pipeline';
+import { nameSources, type Opened, openSources, withoutDoubt } from '../../load/pipeline';
 import { begin } from '../../load/resolve';
 import type { Context } from '../../load/settings';
 import { parseTemplate } from '../../load/template';
@@ -237,7 +237,7 @@ export async function withReferences(
 
 async function read(given: string | Uint8Array, context: Context): Promise<Imported> {
   const location = typeof given === 'string' ? parseLocation(given, context.machine) : fileLocation(THE_INPUT);
-  const { quoting, platform, wait } = context.settings;
+  const { platform, wait } = context.settings;
   const reading = { allowPlaintext: true, wait };
   // What was read is handed on, since a pipe can be read only once.
   const piped = typeof given === 'string' ? undefined : contentOf(given, THE_INPUT);
@@ -263,8 +263,11 @@ async function read(given: string | Uint8Array, context: Context): Promise<Impor
   const opened = (await runAsync(openSources(sources, context))).map((one) =>
     isPlaintext ? withSpellingKept(one) : { ...one, changed: [] },
   );
-  // The project's own select and prefix say how to read its files, not this one.
-  const winners = stackLayers(nameSources(opened, { quoting, platform }));
+  // The project's own select and prefix say how to read its files, not this one, which has its own package's quoting.
+  const { quoting } = (
+    location.path && content && !isPlaintext ? await runAsync(begin(location.path, context.machine)) : context
+  ).settings;
+  const winners = stackLayers(withoutDoubt(nameSources(opened, { quoting, platform })));
   return {
     ...known,
     variables: new Map([...winners.values()].map(({ name, value }) => [name, value])),

@@ -4,6 +4,7 @@ import { layersOf } from '../../load/pipeline';
 import { isPublic } from '../../load/public';
 import type { Context, Settings } from '../../load/settings';
 import { parseTemplate, referencesIn } from '../../load/template';
+import { layerWithoutKey } from '../../load/without-key';
 import { isTemplateName } from '../../project/file-names';
 import { folderAt, packageOf, standingOf } from '../../project/package';
 import type { Source } from '../../sources/source';
@@ -106,7 +107,7 @@ function reachedFrom(names: string[], targets: Map<string, string[]>): Set<strin
   return reached;
 }
 
-/** Of every environment whose files the user can open. */
+/** Of every environment. A value that the user can't open may be anything, and so counts as one that listing would change. */
 async function storedValues(sources: Source[], context: Context): Promise<Assignment[]> {
   const values: Assignment[] = [];
   for (const source of sources) {
@@ -114,7 +115,9 @@ async function storedValues(sources: Source[], context: Context): Promise<Assign
       const [layer] = await runAsync(layersOf([source], { ...context, warn() {} }));
       for (const { name, value } of layer?.variables.values() ?? []) values.push({ name, value });
     } catch (error) {
-      expected(error);
+      const layer = expected(error).code === 'NO_KEY' ? layerWithoutKey(source, context.settings) : undefined;
+      for (const { name } of typeof layer === 'object' ? layer.variables.values() : [])
+        values.push({ name, value: '${' });
     }
   }
   return values;

@@ -61,19 +61,6 @@ export async function storedSettings(folder: string, machine: Machine = thisMach
   return (await runAsync(begin({ cwd: folder }, { ...machine, variables: {} }))).settings;
 }
 
-/** The `quoting` of the package that loads this file. A value that is written in another would come back changed. */
-export async function quotingFor(file: string): Promise<Settings['quoting']> {
-  return (await settingsThatLoad(file))?.quoting;
-}
-
-/** Those of the package that this file is in, if that package loads it. */
-export async function settingsThatLoad(file: string): Promise<Settings | undefined> {
-  // Naming a file is also the way round a package.json that is broken.
-  const settings = await storedSettings(path.dirname(file)).catch((error) => void expected(error));
-  const isLoaded = settings?.locations?.some((listed) => listed.path === file) ?? isNamedAsSecrets(file);
-  return isLoaded ? settings : undefined;
-}
-
 export async function readPackageFile(folder: string): Promise<PackageFile | undefined> {
   const file = path.join(folder, 'package.json');
   const content = await readIfThere(file);
@@ -86,7 +73,7 @@ export async function readPackageFile(folder: string): Promise<PackageFile | und
   } catch {
     // The parser's message may quote the file.
   }
-  throw new DotsopsError('INVALID_OPTION', {
+  throw new DotsopsError('PARSE_ERROR', {
     problem: `${origin.label} is not a JSON object in UTF-8, so it can't take settings`,
     remedy: 'Correct it, and try again.',
     path: file,

@@ -107,7 +107,7 @@ export function* firstFileNote(file: string, machine: Machine): Task<string[]> {
 }
 
 /** The same for a folder that is known to have had no file before. */
-export function* hiddenFolderNote(folder: string, machine: Machine): Task<string[]> {
+function* hiddenFolderNote(folder: string, machine: Machine): Task<string[]> {
   const parents = (yield* parentsInCheckout(folder, machine)) ?? [];
   if (parents.length === 0) return [];
   const { settings = {} } = (yield* findProject({ ...machine, cwd: () => folder })) ?? {};

@@ -27,7 +27,7 @@ export interface LocalFiles {
 }
 
 /** Whether or not `local` is set. */
-export async function localFiles(context: Context): Promise<LocalFiles> {
+async function localFiles(context: Context): Promise<LocalFiles> {
   const { settings, machine } = context;
   const one = packageOf(context);
   const { sources: shared } = await sharedSources(context);

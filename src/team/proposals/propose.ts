@@ -45,9 +45,19 @@ export async function proposer(
   homeFor(fs.existsSync(file) ? fs.realpathSync(file) : file, context);
   return async (value) => {
     checkVariable(name, value);
+    // Before the target is made, so that a refusal leaves nothing. Base64 adds a third, and the keys their share.
+    if (!fs.existsSync(file)) checkSize(name, (Buffer.byteLength(value) * 4) / 3 + MAX_PROPOSAL_BYTES / 8);
     const made = await retrying(() => makeEmpty(file, context));
     return { ...made, ...(await retrying(() => propose({ name, target: fs.realpathSync(file) }, value, context))) };
   };
+}
+
+function checkSize(name: string, size: number): void {
+  if (size <= MAX_PROPOSAL_BYTES) return;
+  throw new DotsopsError('LIMIT_EXCEEDED', {
+    problem: `the proposal for ${shown(name)} would be larger than 1 MiB`,
+    remedy: 'Send such a value to someone with access, encrypted with: dotsops seal',
+  });
 }
 
 /** The folder of the `.sops.yaml` that governs the target, and the target's rule. */
@@ -91,12 +101,7 @@ async function propose(
   });
   const document = proposalDocument(file, { name, target }, value, versionOf(name, content, context));
   const bytes = await renderFile(made, [document], context);
-  if (bytes.length > MAX_PROPOSAL_BYTES) {
-    throw new DotsopsError('LIMIT_EXCEEDED', {
-      problem: `the proposal for ${shown(name)} would be larger than 1 MiB`,
-      remedy: 'Send such a value to someone with access, encrypted with: dotsops seal',
-    });
-  }
+  checkSize(name, bytes.length);
   try {
     fs.mkdirSync(folder, { recursive: true });
   } catch (error) {

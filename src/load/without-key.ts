@@ -1,13 +1,13 @@
 /** A file's variables, as far as they show without a key. */
 
 import { blame } from '../errors';
-import { mergeDocuments, type Naming, nodeAt, resolvedDocuments } from '../load/documents';
-import type { Layer } from '../load/names';
-import { nameSource } from '../load/pipeline';
 import { sopsFileOf } from '../sops/file';
 import { outlineOf } from '../sops/outline';
 import type { Source } from '../sources/source';
 import { secretsOfSopsFile, sopsStore } from '../sources/stores/sops-and-age';
+import { mergeDocuments, type Naming, nodeAt, resolvedDocuments } from './documents';
+import type { Layer } from './names';
+import { nameSource } from './pipeline';
 
 /**
  * A source's variables, with stand-ins for the encrypted values. Undefined if it lacks the selected branch, and

@@ -1,0 +1,55 @@
+/** No command changes or breaks an environment that it was not aimed at, nor guesses at a value. */
+import fs from 'node:fs';
+import { expect, test } from 'vitest';
+import { checkout } from '../support/checkout';
+import { ageKey } from '../support/keys';
+
+const [DEV, LIVE] = ['secrets.development.env', 'secrets.production.env'];
+const PROMOTE = ['--from', 'development', '--to', 'production'];
+const refusal = (code: string) => ({ status: 1, stderr: expect.stringContaining(code) });
+
+test.each(['expand', 'public'])("rename --env doesn't put another environment's variable in %s", async (list) => {
+  const app = await checkout(
+    { [DEV]: 'H=dev\nOLD=$H/x\n', [LIVE]: 'H=live\nNEW=pa$H-1\n' },
+    { '.': { [list]: ['OLD'] } },
+  );
+  expect(app.cli(['rename', 'OLD', 'NEW', '--env', 'development'])).toMatchObject(refusal('NAME_COLLISION'));
+});
+
+test("rename doesn't make a secret of what a public template refers to", async () => {
+  const app = await checkout({ [DEV]: 'VITE_HOST=a\nVITE_URL=$VITE_HOST/x\n' }, { '.': { expand: ['VITE_URL'] } });
+  expect(app.cli(['rename', 'VITE_HOST', 'HOST'])).toMatchObject(refusal('under "public"'));
+});
+
+test('copy refuses a template without what it refers to, and a value that a start refuses', async () => {
+  const app = await checkout({ [DEV]: 'P=p\nU=x$P\nA=one\\ntwo\n', [LIVE]: 'B=1\n' }, { '.': { expand: ['U'] } });
+  expect(app.cli(['copy', 'A', ...PROMOTE])).toMatchObject(refusal('INVALID_VALUE'));
+  const [, cure = ''] = /too: dotsops (.*)/.exec(app.cli(['copy', 'U', ...PROMOTE]).stderr) ?? [];
+  app.ok(cure.split(' '));
+  expect(app.ok(['get', 'U', '--env', 'production'])).toBe('xp\n');
+});
+
+test("an import makes no template of a name in a file that its author can't open", async () => {
+  const app = await checkout({ [DEV]: 'A=1\n', [LIVE]: 'URL=pg://u:pa$word9@h\n' }, { '.': {} });
+  const guest = await ageKey();
+  app.ok(['access', 'add', guest.recipient, '--env', 'development']);
+  app.cli(['init', '--import', app.write('../new.env', 'H=localhost\nURL=pg://$H\n')], {
+    env: { SOPS_AGE_KEY: guest.identity },
+  });
+  expect(app.ok(['get', 'H'])).toBe('localhost\n');
+  expect(app.ok(['get', 'URL', '--env', 'production'])).toBe('pg://u:pa$word9@h\n');
+});
+
+test('an encrypted file is imported as its own package reads it', async () => {
+  const app = await checkout({ 'old/secrets.env': 'Q="q"\n', [DEV]: 'A=1\n' }, { old: { quoting: 'sops' }, '.': {} });
+  app.ok(['init', '--import', 'old/secrets.env']);
+  expect(app.ok(['get', 'Q'])).toBe('"q"\n');
+});
+
+test('a proposal that is too large makes no file for its environment', async () => {
+  const app = await checkout({ [DEV]: 'A=1\n' }, { '.': { environments: ['development', 'production'] } });
+  expect(app.cli(['propose', 'BIG', '--env', 'production'], { input: 'x'.repeat(900_000) })).toMatchObject(
+    refusal('LIMIT_EXCEEDED'),
+  );
+  expect(fs.existsSync(app.at(LIVE))).toBe(false);
+});
