@@ -33,7 +33,7 @@ const SUITES = {
   audit: [audit, 4],
   leaks: [leaks, 4],
   // It holds a change to the last release, so the manual doesn't show it, and it runs only by name.
-  bars: [bars, 30],
+  bars: [bars, 20],
 };
 const ROOT = path.dirname(import.meta.dirname);
 

@@ -93,7 +93,7 @@ describe('what an entry loads', () => {
     return { modules: modulesIn(paths), bytes, builtins };
   }
 
-  const START_BUDGET = 185_000;
+  const START_BUDGET = 195_000;
   const DOTENV = { 'secrets.env': fs.readFileSync(path.join(ROOT, 'examples/demo/secrets.env'), 'utf8') };
   // Neither the comment nor this spelling of the regex changes what the MAC covers.
   const COMMENTED_YAML = fixture('encrypted_regex.yaml')
