@@ -1,6 +1,6 @@
 /** The parts of a value that are secret on their own, since programs take values apart and print the pieces. */
 
-import { fromBase64, toExactUtf8 } from '../bytes';
+import { fromBase64, toUtf8 } from '../bytes';
 import { isRecord } from '../tree/data';
 import { isOrdinary, looksRandom } from './ordinary';
 
@@ -97,7 +97,7 @@ function asWrittenAndMeant(part: string): string[] {
 
 /** The text that it stands for, if that is text, and the password if that is `user:password`. */
 function textInBase64(value: string): string[] {
-  const text = /^[\w+/-]+={0,2}$/.test(value) ? toExactUtf8(fromBase64(value)) : undefined;
-  if (text === undefined || /[^\P{Cc}\t\r\n]/u.test(text)) return [];
+  const text = /^[\w+/-]+={0,2}$/.test(value) ? toUtf8(fromBase64(value)) : undefined;
+  if (text === undefined || /[^\P{Cc}\t\r\n]|\uFFFD/u.test(text)) return [];
   return [text, /^[\w.@-]+:(?!\/\/)(\S+)\s*$/.exec(text)?.[1] ?? ''];
 }

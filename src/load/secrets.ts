@@ -22,7 +22,7 @@ export function secretsAmong(variables: Iterable<Variable>, listed: readonly str
     const { name, value, source } = variable;
     const isForDevelopment = isOfDevelopment(source.address);
     if (isOpenToAll(variable, listed)) open.push(value);
-    else for (const secret of secretsIn(name, value, source.label)) secrets.push({ ...secret, isForDevelopment });
+    else for (const secret of secretsIn(name, value, source.label)) secrets.push({ isForDevelopment, ...secret });
   }
   return withoutPublicParts(secrets, open);
 }
