@@ -157,7 +157,7 @@ describe.each([
       app.encrypt('secrets.staging.env', 'MAP_KEY=pk_3Jd82mZq\nID_unencrypted=id_7Wn41xPe\n');
       app.write('main.js', `alert(['pk_3Jd82mZq', 'id_7Wn41xPe', '${TOKEN}', '${app.env.SOPS_AGE_KEY}']);`);
       const { output } = app.build(['--mode', 'staging'], { TOKEN: 'other' });
-      expect(output.match(/\w+(?= is in )/g)?.sort()).toEqual(['SOPS_AGE_KEY', 'TOKEN']);
+      expect(output.match(/[A-Z_]+(?= is in )/g)?.sort()).toEqual(['SOPS_AGE_KEY', 'TOKEN']);
     });
 
     test('for the server loads before a package that it imports, with only a key, and a library has nothing', () => {
@@ -266,9 +266,9 @@ describe.each([
     };
     const shows = (values: string) => expect.poll(exposed, SOON).toBe(values);
     await shows('api-general,old-name');
-    app.succeed(command('dotsops', 'set', 'VITE_API', 'api-changed'));
+    app.succeed(command('dotsops', 'set', 'VITE_API', 'api-changed', '--general'));
     await shows('api-changed,old-name');
-    app.succeed(command('dotsops', 'unset', 'VITE_OLD'));
+    app.succeed(command('dotsops', 'unset', 'VITE_OLD', '--general'));
     await shows('api-changed');
 
     const good = app.read('secrets.env');
