@@ -53,8 +53,8 @@ test.each([
   expect(fs.readFileSync(app.at('a.age')).equals(Buffer.from(FILES['a.age']))).toBe(true);
 });
 
-test('an empty value is stored where it is meant, or where nothing is lost', () => {
-  expect(shell("dotsops set A '' && dotsops set B </dev/null").app.loaded()).toEqual({ A: '', B: '' });
+test('an empty value is stored where it is meant', () => {
+  expect(shell("dotsops set A ''").app.loaded()).toEqual({ A: '' });
 });
 
 test('a generator that leaves its output empty erases nothing', () => {

@@ -190,7 +190,7 @@ test.each(['first', 'second'])(
     );
     app.write('.sops.yaml', `creation_rules:\n${(at === 'first' ? rules : rules.reverse()).join('')}`);
     app.ok(['generate', '--env', 'production']);
-    app.ok(['generate']);
+    app.ok(['generate', '--general']);
     expect(app.ok(['access', 'add', app.other.recipient, '--env', 'production', '--general'])).not.toContain(
       'also need',
     );

@@ -30,7 +30,7 @@ test('git diff shows what was added, changed and removed, with no key', async ()
 
 test('git diff shows who gained access', async () => {
   const repo = await repository({ 'secrets.yaml': YAML });
-  succeeded(repo.cli(['access', 'add', repo.bob.recipient]));
+  succeeded(repo.cli(['access', 'add', repo.bob.recipient, '--keep-data-key']));
   repo.git('add', '.sops.yaml');
   expect(changedLines(repo).sort()).toEqual([
     `+readable by age ${repo.bob.recipient}`,
