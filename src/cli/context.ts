@@ -2,7 +2,7 @@
 import path from 'node:path';
 import { firstFileNote } from '../edit/variables/extended';
 import { expected, fileArgument, shellLine } from '../errors';
-import { notesOnWrite } from '../inspect/around-a-write';
+import { checkLoadsAsTyped, notesOnWrite } from '../inspect/around-a-write';
 import { begin, type CommandChoices } from '../load/resolve';
 import type { Context } from '../load/settings';
 import { finishOverwrite } from '../platform/lock';
@@ -69,9 +69,14 @@ export async function sayIfFirstFile(file: string): Promise<void> {
   for (const line of await runAsync(firstFileNote(file, thisMachine()))) say(line);
 }
 
+/** For each command that takes a value as it was typed, before it stores that in a file. */
+export function valueCheck(name: string, context: Context): (value: string, file: string) => Promise<void> {
+  return (value, file) => runAsync(checkLoadsAsTyped(name, value, path.resolve(file), context));
+}
+
 /** For each command that stores a value, or proposes one. */
-export async function sayNotesOnWrite(name: string, value: string, file: string, context: Context): Promise<void> {
-  for (const line of await runAsync(notesOnWrite(name, value, path.resolve(file), context))) say(line);
+export async function sayNotesOnWrite(name: string, file: string, context: Context): Promise<void> {
+  for (const line of await runAsync(notesOnWrite(name, path.resolve(file), context))) say(line);
 }
 
 /** Whether a start from here finds this file by itself. */

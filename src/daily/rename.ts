@@ -60,6 +60,7 @@ export async function planRename(request: RenameRequest, context: Context): Prom
   for (const [start, holdings] of reached) {
     checkIsFree(request, holdings, start);
     checkStaysPublic(request, holdings, start);
+    checkStaysText(request, start);
   }
 
   const replacements: Replacement[] = [];
@@ -131,6 +132,15 @@ function checkIsUntouched({ from, to }: Renaming, other: Start): void {
   throw new DotsopsError('NAME_COLLISION', {
     problem: `${other.environment} has another ${shown(to)}, which would become ${becomesTemplate ? 'a template' : 'public'}, so nothing was renamed`,
     remedy: 'Choose another name.',
+  });
+}
+
+/** A `$` in a password would become a reference. */
+function checkStaysText({ from, to }: Renaming, { context: { settings } }: Start): void {
+  if (!settings.expand?.includes(to) || settings.expand.includes(from)) return;
+  throw new DotsopsError('INVALID_VALUE', {
+    problem: `"expand" lists ${shown(to)}, so the value of ${shown(from)} would become a template, and nothing was renamed`,
+    remedy: `Choose another name, or first take ${shown(to)} out of that list in package.json.`,
   });
 }
 

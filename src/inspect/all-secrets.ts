@@ -38,6 +38,8 @@ export interface SecretsWanted {
   only: 'files' | 'environment' | undefined;
   /** For `check`: what came of the files that it has tried, by path. No key or service is then asked again. */
   tried?: Map<string, CheckedFile> | undefined;
+  /** For `check --env`: false for the files of other environments. */
+  isInView?: ((file: string) => boolean) | undefined;
 }
 
 export function* allSecrets(checkout: Checkout, wanted: SecretsWanted, context: Context): Task<AllSecrets> {
@@ -76,7 +78,8 @@ export function* allSecrets(checkout: Checkout, wanted: SecretsWanted, context: 
       const [broken] = faults.filter((fault) => !absent.includes(fault) && fault.code !== 'INVALID_OPTION');
       if (broken && isOwn) throw broken;
       if (broken && !unopened.some(({ error }) => error.message === broken.message)) skip(member.folder, broken);
-      yield* collector.start([...local, ...sources], start.context, isOwn);
+      const inView = sources.filter(({ address }) => wanted.isInView?.(address) ?? true);
+      yield* collector.start([...local, ...inView], start.context, isOwn);
     }
   }
   const sources = [...files.values()].filter(({ source }) => source.role !== 'local' && collector.isWanted(source));
@@ -145,13 +148,19 @@ class Collector {
       if (layer) layers.push(layer);
     }
     const results = templateResults(compareLayers(layers).winners, context);
-    for (const { source, variables } of layers) {
-      const values = [...variables].flatMap(([folded, value]) => {
+    const values = layers.flatMap(({ source, variables }) =>
+      [...variables].flatMap(([folded, value]) => {
         const own = results.flatMap((filled) => filled.get(folded) ?? []).filter((result) => result.source === source);
         return own.length > 0 ? own : { ...value, source };
-      });
-      this.add(secretsAmong(values, context.settings.public), source);
-    }
+      }),
+    );
+    // In one call, so that a public value in one file clears a part in another.
+    const secrets = secretsAmong(values, context.settings.public);
+    for (const { source } of layers)
+      this.add(
+        secrets.filter(({ from }) => from === source.label),
+        source,
+      );
   }
 
   isWanted(source: Source): boolean {
@@ -166,7 +175,8 @@ class Collector {
 
   /** A damaged file of the project's own is an error. One that is closed to our keys is only named. */
   private *open(source: Source, context: Context, isOwn: boolean): Task<Secrets | undefined> {
-    if (this.tried && source.role !== 'local') return this.tried.get(source.address)?.secrets;
+    if (this.tried && (source.namedStore || this.tried.has(source.address)))
+      return this.tried.get(source.address)?.secrets;
     try {
       return (yield* openSource(source, context)).secrets;
     } catch (thrown) {

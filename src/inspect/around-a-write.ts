@@ -1,10 +1,11 @@
 /** What a write to one file means to the starts that load it with others: what it hides, and what hides it. */
 import path from 'node:path';
-import { expected, type Origin, shown } from '../errors';
+import { storedValue } from '../edit/variables/dotenv-lines';
+import { DotsopsError, expected, type Origin, shown } from '../errors';
 import { foldName, type NamedValue } from '../load/names';
 import { nameSource, openSource } from '../load/pipeline';
 import type { Context, Settings } from '../load/settings';
-import { parseTemplate } from '../load/template';
+import { type Part, parseTemplate } from '../load/template';
 import { layerWithoutKey } from '../load/without-key';
 import { relativeLabel } from '../platform/paths';
 import { environmentOf, isLocalName, isNamedAsSecrets } from '../project/file-names';
@@ -64,33 +65,37 @@ function* neighbours(file: string, context: Context): Task<Neighbour[]> {
   return found;
 }
 
-/** What to tell whoever stores or proposes this value. It needs no key, and shows no part of the value. */
-export function* notesOnWrite(name: string, value: string, file: string, context: Context): Task<Set<string>> {
+/** What to tell whoever has stored or proposed a value. It needs no key. */
+export function* notesOnWrite(name: string, file: string, context: Context): Task<Set<string>> {
+  const winners = (yield* neighbours(file, context)).filter(({ wins, get }) => wins && get(name));
+  return new Set(winners.map(({ label }) => `${label} overrides ${shown(name)} where it is loaded.`));
+}
+
+/** Refuses a value that some start would load as another, or not at all. It shows no part of the value. */
+export function* checkLoadsAsTyped(name: string, value: string, file: string, context: Context): Task<void> {
+  // Any other reads the same in every quoting, and is no template.
+  if (!/^\s|\s$|[$'"`#\\\r\n]/.test(value)) return;
   const files = yield* neighbours(file, context);
-  const notes = new Set<string>();
-  for (const { wins, get, label } of files)
-    if (wins && get(name)) notes.add(`${label} overrides ${shown(name)} where it is loaded.`);
-  const quotingOf = ({ quoting = 'standard' }: Settings): string => quoting;
-  const isQuoted = /^\s|\s$|['"`#\\\r\n]/.test(value) && !/\.(?:ya?ml|json|ini)$/.test(file);
-  for (const { settings } of isQuoted ? files : []) {
-    if (quotingOf(settings) === quotingOf(context.settings)) continue;
-    const manifest = settings.project ? relativeLabel(settings.project.path, context.machine) : 'a package';
-    notes.add(
-      `Warning: ${shown(name)} was written in the quoting "${quotingOf(context.settings)}", but ${manifest} loads this file with "${quotingOf(settings)}", and may get another value.`,
-    );
+  const spelling = ({ quoting = 'standard' }: Settings): string | undefined => storedValue(value, quoting);
+  const isDotenv = !/\.(?:ya?ml|json|ini)$/.test(file) && !isLocalName(file);
+  const other = isDotenv && files.find(({ settings }) => spelling(settings) !== spelling(context.settings))?.settings;
+  if (other) {
+    const manifest = other.project ? relativeLabel(other.project.path, context.machine) : 'a package';
+    throw new DotsopsError('INVALID_VALUE', {
+      problem: `${manifest} loads this file with the quoting "${other.quoting ?? 'standard'}", and would get another value for ${shown(name)}`,
+      remedy: 'Nothing was changed. Give the packages that share a file the same "quoting".',
+    });
   }
   // With -f, the name is given without the package's prefix.
   const isTemplate = [context, ...files].some(({ settings: { expand, prefix = '' } }) =>
     expand?.includes(context.settings.prefix ? name : prefix + name),
   );
-  const isSound = parseTemplate(value)?.every(
-    (part) =>
-      typeof part === 'string' || part.fallback || (part.name !== name && files.some(({ get }) => get(part.name))),
-  );
-  if (isTemplate && !isSound) {
-    notes.add(
-      `Warning: ${shown(name)} is in "expand", and a "$" in it names no other stored variable.\nIt may not load, or load changed. For a plain "$", write \\$.`,
-    );
-  }
-  return notes;
+  // Braces show that a reference is meant, though only the host may have its variable.
+  const isMeant = (part: Part): boolean =>
+    typeof part === 'string' || value.includes(`\${${part.name}`) || files.some(({ get }) => get(part.name));
+  if (!isTemplate || parseTemplate(value)?.every(isMeant)) return;
+  throw new DotsopsError('INVALID_VALUE', {
+    problem: `${shown(name)} is in "expand", and a "$" in this value names no stored variable, so nothing was changed`,
+    remedy: `For a plain "$", write \\$. For a variable that the host sets, write \${NAME}.`,
+  });
 }

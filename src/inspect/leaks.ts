@@ -97,7 +97,7 @@ export function describeLeak({ name, from }: Leak): string {
 
 /** For `check`, which has reported already whatever keeps a file from opening. */
 export function* leakWarnings(
-  { files, staged }: Scope,
+  { files, staged, isInView }: Scope,
   checkout: Checkout,
   tried: Map<string, CheckedFile>,
   context: Context,
@@ -106,7 +106,7 @@ export function* leakWarnings(
   let leaks: Leak[];
   try {
     leaks = (yield* scanForLeaks(
-      { files, staged, tried, checkout, only: undefined },
+      { files, staged, tried, isInView, checkout, only: undefined },
       { ...context, warn() {}, debug() {} },
     )).findings;
   } catch (error) {

@@ -92,11 +92,9 @@ function inFolder(folder: string, fault: DotsopsError, severity: Finding['severi
     details: fault.details?.filter((line) => !/^(?:Looked in|For|Other env)/.test(line)),
   });
   const finding = findingOf(relativeLabel(path.join(folder, 'package.json'), machine), brief, 'config');
-  const remedy =
-    label === '.'
-      ? finding.remedy
-      : finding.remedy.replace(/(?<=: )dotsops /, () => `cd ${asShellWord(label)} && dotsops `);
-  return { ...finding, severity, remedy };
+  const fromHere = (text: string): string =>
+    label === '.' ? text : text.replace(/(?<=: )(?=(?:dotsops|npm) )/g, () => `cd ${asShellWord(label)} && `);
+  return { ...finding, severity, message: fromHere(finding.message), remedy: fromHere(finding.remedy) };
 }
 
 class Trial {

@@ -1,12 +1,13 @@
 /** The words for each reason why a package can't start in an environment, with the command that mends it. */
 
-import { DotsopsError, type Origin, shown } from '../errors';
+import { DotsopsError, type Origin, shellLine, shown } from '../errors';
 import { nearestClause } from '../nearest';
 import type { Machine } from '../platform/machine';
 import { originOf, relativeLabel } from '../platform/paths';
 import type { Location } from '../sources/source';
 import type { Task } from '../task';
 import type { Choice } from './environment';
+import { environmentOf } from './file-names';
 import { foldersAbove, packageFolder } from './manifest';
 import { firstFileIn, folderAt, type Package, type Search, type SecretsFile, standingOf } from './package';
 import type { PackageSettings } from './settings';
@@ -49,11 +50,18 @@ export function* noFile(environment: string, found: Search, passedOver: string[]
   const own = plaintext(`.env.${environment}`);
   const imported = own ? ['--import', originOf(own.path, one.machine).label] : [];
   const makeOwn = ['dotsops', 'init', ...imported, '--env', environment];
-  const root = yield* rootWithFiles(one, folders[0]?.path);
-  const extend =
-    root && `To load the files in ${root.path}, add this under "dotsops" in package.json: "extends": ${root.setting}`;
+  const root = yield* rootWithFiles(one, environment, folders[0]?.path);
+  if (root && !own && (root.hasEnvironment || !hasFiles)) {
+    // Alone, a new and empty file would start the app with none of the secrets that it may be counting on.
+    const needsOwn = hasFiles && environment !== 'development' && environment !== 'test';
+    const steps = [['npm', 'pkg', 'set', `dotsops.extends=${root.setting}`], ...(needsOwn ? [makeOwn] : [])];
+    return new DotsopsError('FILE_NOT_FOUND', {
+      problem: `the environment "${environment}" has no file of its own`,
+      details: [...details, `For secrets that are this package's alone: ${shellLine(makeOwn)}`],
+      remedy: `To load the files in ${root.path} too, set "extends": ${steps.map(shellLine).join(' && ')}`,
+    });
+  }
   if (hasFiles) {
-    if (extend) details.push(extend);
     return new DotsopsError('FILE_NOT_FOUND', {
       problem: `the environment "${environment}" has no file of its own`,
       details,
@@ -62,7 +70,6 @@ export function* noFile(environment: string, found: Search, passedOver: string[]
     });
   }
   const problem = `found no encrypted file for the environment "${environment}"`;
-  if (extend) return new DotsopsError('FILE_NOT_FOUND', { problem, details, remedy: extend });
   // A plaintext .env is for development, so it is never offered as the file of an environment that the project lists.
   const isOwnNeeded = own || (one.settings.environments && environment !== 'development' && environment !== 'test');
   return new DotsopsError('FILE_NOT_FOUND', {
@@ -74,13 +81,20 @@ export function* noFile(environment: string, found: Search, passedOver: string[]
 }
 
 /** A folder above the package whose files the search did not reach. It `ended` in the package, or for the lack of a checkout. */
-function* rootWithFiles(one: Package, ended: string | undefined): Task<{ path: string; setting: string } | undefined> {
+function* rootWithFiles(
+  one: Package,
+  environment: string,
+  ended: string | undefined,
+): Task<{ path: string; setting: string; hasEnvironment: boolean } | undefined> {
   const { machine, settings } = one;
   const home = yield* packageFolder(machine.cwd(), machine);
   if (home === undefined || settings.folders || (ended ?? home) !== home) return undefined;
   for (const path of yield* foldersAbove(home, machine)) {
-    const setting = JSON.stringify(machine.path.relative(home, path).replaceAll(machine.path.sep, '/'));
-    if (yield* firstFileIn(yield* folderAt(path, one), one, () => true)) return { path, setting };
+    const setting = machine.path.relative(home, path).replaceAll(machine.path.sep, '/');
+    const folder = yield* folderAt(path, one);
+    if (!(yield* firstFileIn(folder, one, () => true))) continue;
+    const serving = [undefined, environment, ...(environment === 'test' ? ['development'] : [])];
+    return { path, setting, hasEnvironment: !!(yield* firstFileIn(folder, one, (name) => serving.includes(name))) };
   }
   return undefined;
 }
@@ -132,11 +146,22 @@ export function notThere({ namedStore, address, path }: Location, wait: number |
   });
 }
 
-export function environmentLeftOut(own: Origin, choice: Choice, settings: PackageSettings): DotsopsError {
+export function environmentLeftOut(
+  own: Origin & { path: string },
+  choice: Choice,
+  { settings, machine }: Package,
+): DotsopsError {
   const setting = pathSetting(settings);
+  const { path } = machine;
+  const isStored = settings.pathFrom === 'package.json';
+  const folder = path.relative((isStored && settings.project?.folder) || machine.cwd(), path.dirname(own.path));
+  // Discovery looks in no folder below. And in package.json, a listed file would be loaded in every environment.
+  const elsewhere = isStored
+    ? `Replace "path" with "extends": ${JSON.stringify(folder.replaceAll(path.sep, '/'))}, so that the files there are discovered.`
+    : 'List that file too, before the others.';
   return new DotsopsError('INVALID_OPTION', {
     problem: `${describeChoice(choice)}, but ${setting} leaves out its file ${own.label}`,
-    remedy: `List that file too, or remove ${setting} so that it is discovered. For another folder's files, use "extends".`,
+    remedy: folder === '' ? `Remove ${setting}, so that both files are discovered.` : elsewhere,
     path: own.path,
   });
 }
@@ -145,7 +170,7 @@ export function otherEnvironmentListed(other: Origin, choice: Choice, settings: 
   const setting = pathSetting(settings);
   return new DotsopsError('INVALID_OPTION', {
     problem: `${describeChoice(choice)}, but ${setting} names ${other.label}, which is another environment's`,
-    remedy: `Remove ${setting}, so that the environment's own file is discovered.`,
+    remedy: `If that is the file that you mean, choose its environment, as with DOTSOPS_ENV=${environmentOf(other.label)}. If not, name the right file in ${setting}.`,
     path: other.path,
   });
 }

@@ -4,8 +4,10 @@ import { savedText } from '../bytes';
 import { DotsopsError, shown } from '../errors';
 import { ancestry, readUnlessAbsent } from '../platform/paths';
 import type { Task } from '../task';
+import { fieldOf } from '../tree/data';
 import { type Choice, chosenBy, functionHost } from './environment';
 import { describeChoice } from './faults';
+import { packageFolder, readPackageFile } from './manifest';
 import { environmentsOf, hasSeveralEnvironments, type Package } from './package';
 import { type Selection, select } from './selection';
 
@@ -31,7 +33,7 @@ export function* guessOf(one: Package, choice: Choice, launch: Launch | undefine
       : `Name the environment before the command, as in: dotsops run --env ${name} -- …`;
   const example = environments.find((name) => name === 'production') ?? 'NAME';
 
-  for (const [sign, name] of namesIn(launch?.words ?? []))
+  for (const [sign, name] of namesIn([...(launch?.words ?? []), yield* scriptOf(launch?.words ?? [], one)]))
     if (environments.includes(name) && !(yield* loadsTheSame(one, choice, name)))
       return stop(`${describeChoice(choice)}, but the command has ${shown(sign)}`, withFlag(name));
   if (variables.TURBO_HASH && isBuild(variables.npm_lifecycle_event) && (yield* turboStripsVariable(one))) {
@@ -61,6 +63,15 @@ function isBuild(word = ''): boolean {
 function wordsIn(words: string[]): string[] {
   const isScript = (at: number): boolean => /^(?:-[a-z]*c|\/c|cross-env-shell)$/i.test(words[at - 1] ?? '');
   return words.flatMap((word, at) => (isScript(at) ? word.split(/[\s;&|()]+/) : word));
+}
+
+/** The text of the package's script that a command such as `npm start` or `pnpm run dev` runs. */
+function* scriptOf([program = '', ...rest]: string[], { machine }: Package): Task<string> {
+  if (!/(?:^|[\\/])(?:npm|pnpm|yarn|bun)(?:\.cmd)?$/.test(program)) return '';
+  const name = rest.find((word) => !/^(?:-|run(?:-script)?$)/.test(word));
+  const folder = yield* packageFolder(machine.cwd(), machine);
+  const script = name && folder && fieldOf((yield* readPackageFile(folder, machine))?.data, 'scripts', name);
+  return typeof script === 'string' ? script : '';
 }
 
 /** Each environment that the command names, with the words that do so. */

@@ -13,7 +13,8 @@ const ROOT = '/(in memory)';
 /** Its top is the root of a checkout and has no parent, so that no search leaves it. `cwd` is a folder inside it. */
 export function inMemory(folder: MemoryFolder, machine: Machine, cwd = '.'): Machine {
   const home = machine.path.resolve(ROOT, `./${'_/'.repeat(heightOf(folder))}`);
-  const root = machine.path.resolve(ROOT);
+  const { sep, resolve, relative, dirname } = machine.path;
+  const root = resolve(ROOT);
   const held = filesOf(folder, home, machine);
   const either = (file: string): Files => (isInMemory(file) ? held : machine.files);
   return {
@@ -23,7 +24,7 @@ export function inMemory(folder: MemoryFolder, machine: Machine, cwd = '.'): Mac
       list: (file) => either(file).list(file),
       kind: (file) => either(file).kind(file),
     },
-    path: { ...machine.path, dirname: (file) => (file === root ? root : machine.path.dirname(file)) },
+    path: { sep, resolve, relative, dirname: (file) => (file === root ? root : dirname(file)) },
     cwd: () => machine.path.resolve(home, cwd),
     diskFolder: machine.cwd,
   };

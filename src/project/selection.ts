@@ -99,7 +99,9 @@ function* addDiscovered(selection: Selection, one: Package, choice: Choice): Tas
     const fault = yield* faultOfExtended(folder, isNeeded && hasOwn ? environment : undefined, one);
     if (fault) selection.absent.push(fault);
   }
-  if (isNeeded ? !hasOwn : selection.sources.length === 0)
+  // A file that is there but at fault is not missing as well.
+  const isAtFault = selection.faults.some(({ path }) => path !== undefined);
+  if (!isAtFault && (isNeeded ? !hasOwn : selection.sources.length === 0))
     selection.absent.push(yield* noFile(environment, { trail, folders }, selection.passedOver, one));
 }
 
@@ -168,7 +170,7 @@ function* disagreement(locations: Location[], one: Package, choice: Choice): Tas
   if (environmentFrom === 'the default' || !locations.every(({ address }) => isGeneralName(address))) return undefined;
   for (const folder of yield* foldersOf(one)) {
     const own = yield* firstFileIn(folder, one, (name) => name === environment);
-    if (own) return environmentLeftOut(originOf(own.path, one.machine), choice, settings);
+    if (own) return environmentLeftOut(originOf(own.path, one.machine), choice, one);
   }
   return undefined;
 }

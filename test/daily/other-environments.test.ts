@@ -53,3 +53,31 @@ test('a proposal that is too large makes no file for its environment', async () 
   );
   expect(fs.existsSync(app.at(LIVE))).toBe(false);
 });
+
+test("a server that lacks DOTSOPS_ENV is told to set it, and not to ask for development's secrets", async () => {
+  const app = await checkout({ [DEV]: 'A=1\n', [LIVE]: 'A=2\n' });
+  const server = await ageKey();
+  app.ok(['access', 'add', server.recipient, '--env', 'production']);
+  const { stderr } = app.node(['-r', 'dotsops/register', '-e', ''], { env: { SOPS_AGE_KEY: server.identity } });
+  expect(stderr).toMatch(/set DOTSOPS_ENV=production\n$/);
+});
+
+test('no password becomes a template by set, propose or rename', async () => {
+  const app = await checkout({ [DEV]: 'H=h\nPW=ab$H\n' }, { '.': { expand: ['URL'] } });
+  const attempts = [
+    ['set', 'URL', 'pa$HOME-x'],
+    ['set', '--local', 'URL', 'pa$HOME'],
+    ['propose', 'URL', 'pa$$word'],
+    ['rename', 'PW', 'URL'],
+  ];
+  for (const args of attempts) expect(app.cli(args)).toMatchObject(refusal('INVALID_VALUE'));
+  app.ok(['set', 'URL', `pa\\$word@$H:\${PORT}`]);
+  expect(app.ok(['get', 'URL'], { env: { PORT: '1' } })).toBe('pa$word@h:1\n');
+});
+
+test('set refuses a value that a package with another quoting would read differently', async () => {
+  const app = await checkout({ [DEV]: 'A=1\n' }, { '.': {}, api: { extends: '..', quoting: 'sops' } });
+  expect(app.cli(['set', 'P', ' padded '])).toMatchObject(refusal('api/package.json'));
+  app.ok(['set', 'P', 'a b']);
+  expect(app.ok(['get', 'P'], { cwd: 'api' })).toBe('a b\n');
+});

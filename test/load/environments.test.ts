@@ -1,7 +1,7 @@
 import { pathToFileURL } from 'node:url';
 import { transformSync } from 'esbuild';
 import { describe, expect, test } from 'vitest';
-import { dotsops } from '../support/cli';
+import { CLI, dotsops } from '../support/cli';
 import { failure } from '../support/failure';
 import { launchable } from '../support/launches';
 import { DEMO_RECIPIENT } from '../support/stores';
@@ -141,10 +141,11 @@ describe('a package with files for other environments', () => {
     },
   );
 
-  test('is refused with a command that works', async () => {
+  test("is refused with a last line that gives it the root's secrets, and not an empty start", async () => {
     const app = await workspace({});
-    expect(app.cli(failure(app.inProduction).command?.slice(1).join(' ') ?? '').status).toBe(0);
-    expect(app.inProduction()).toMatchObject({ values: {}, log: [] });
+    const line = failure(app.inProduction).remedy?.split('"extends": ')[1]?.replace('dotsops init', '"$0" "$1" init');
+    expect(app.run('sh', ['-c', line ?? '', process.execPath, CLI], { cwd: 'api' }).status).toBe(0);
+    expect(app.inProduction()).toMatchObject({ values: { DB: 'live', PORT: '80' }, log: [] });
   });
 
   test("a write for test doesn't go to the root's file, which a package with its own development file never loads", async () => {

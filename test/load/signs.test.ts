@@ -45,6 +45,14 @@ describe('a path and an environment', () => {
   });
 });
 
+test('a path into another folder is told a cure that finds its files', async () => {
+  const app = await launchable({ 'config/secrets.env': 'A=general\n', 'config/secrets.production.env': 'A=live\n' });
+  app.settings({ path: 'config/secrets.env' });
+  expect(failure(() => app.start(LIVE)).remedy).toContain('"extends": "config"');
+  app.settings({ extends: 'config' });
+  expect([app.start(LIVE).values.A, app.start().values.A]).toEqual(['live', 'general']);
+});
+
 test("the files' own NODE_ENV stops a start that missed its file, unless the environment was meant", async () => {
   const app = await launchable({ ...FILES, 'secrets.env': 'NODE_ENV=production\n' });
   expect(failure(() => app.start()).problem).toContain('secrets.production.env');

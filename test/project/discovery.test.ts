@@ -136,5 +136,5 @@ test("a package that lacks the environment is told how to load the root's files"
     'api/package.json': '{}',
     'api/secrets.staging.env': staging,
   });
-  expect(failure(() => loadIn(box, {}, { cwd: 'api' })).message).toContain('"extends": ".."');
+  expect(failure(() => loadIn(box, {}, { cwd: 'api' })).message).toMatch(/npm pkg set dotsops.extends=\.\.$/);
 });

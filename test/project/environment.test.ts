@@ -44,6 +44,8 @@ describe('a choice that would be a guess', () => {
     [['sh', '-c', 'NODE_ENV="production" true'], 1],
     [['env', 'DOTSOPS_ENV=production', 'true'], 1],
     [['echo', '--mode=production'], 1],
+    [['npm', 'run', '--silent', 'live'], 1],
+    [['npm', 'start'], 0],
     [['echo', 'vite', '-m', 'production'], 1],
     [['echo', 'commit', '-m', 'production'], 0],
     [['echo', 'fix the build'], 0],
@@ -51,7 +53,12 @@ describe('a choice that would be a guess', () => {
     [['env', 'NODE_ENV=test', 'NODE_ENV=development', 'true'], 0],
   ])('run -- %j ends with %i, and with --env always runs', async (command, status) => {
     const app = await launchable(SEVERAL);
-    app.settings({ environments: ['development', 'test', 'production'] });
+    const scripts = { live: 'echo NODE_ENV=production', start: 'echo build' };
+    app.write(
+      'package.json',
+      JSON.stringify({ scripts, dotsops: { environments: ['development', 'test', 'production'] } }),
+    );
+    app.write('.npmrc', 'update-notifier=false\n');
     const { status: bare, stderr } = dotsops(app, ['run', '--', ...command]);
     expect([bare, stderr.includes('--env production')]).toEqual([status, status === 1]);
     if (status === 1) expect(dotsops(app, ['run', '--env', 'development', '--', ...command]).status).toBe(0);

@@ -33,6 +33,12 @@ test('its names may lead above the package, and a JSON file may be an object', a
   expect((await onTheWeb({ source, environment: 'production', identity: DEMO_KEY })).parsed.URL).toBe('pg://live');
 });
 
+test('the built package finds it too', async () => {
+  const { source, node } = await workspace();
+  const options = JSON.stringify({ source, environment: 'production', cwd: 'api' });
+  expect(node(['-p', `require('dotsops').config(${options}).parsed.URL`]).stdout).toBe('pg://live\n');
+});
+
 test('it needs no package.json', async () => {
   const source = { 'secrets.production.env': (await workspace()).source['api/secrets.production.env'] ?? '' };
   expect((await onTheWeb({ source, environment: 'production', identity: DEMO_KEY })).parsed).toEqual({ DB: 'live' });

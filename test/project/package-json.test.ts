@@ -83,7 +83,7 @@ test.each([
     'apps/api/package.json': '{}',
   });
   const load = () => loadIn(box, undefined, { cwd: 'apps/api' }).parsed;
-  expect(failure(load).remedy).toContain('"extends": "../.."');
+  expect(failure(load).remedy).toContain('npm pkg set dotsops.extends=../..');
   box.write('apps/api/secrets.env', await sealed('B=2'));
   expect(load()).toEqual({ P_B: '2' });
 });

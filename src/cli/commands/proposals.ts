@@ -15,7 +15,7 @@ import {
   waitingProposals,
 } from '../../team/proposals/waiting';
 import { command } from '../command';
-import { contextFor, sayNotesOnWrite } from '../context';
+import { contextFor, sayNotesOnWrite, valueCheck } from '../context';
 import { say } from '../output';
 import { agrees } from '../question';
 import { settingsLines } from './import-notes';
@@ -35,7 +35,7 @@ export const proposeCommand = command({
   flags: SHARED_WRITE_FLAGS,
   async run({ flags, words: [name = '', given] }) {
     const context = await writingContext(flags, 'propose');
-    const propose = await proposer(name, context, { isGeneral: flags.general });
+    const propose = await proposer(name, context, { isGeneral: flags.general, check: valueCheck(name, context) });
     const value = given ?? (await valueFromInput(name, ['propose', ...sameChoice(flags)]));
     const { path, label, target, recipients, isTargetNew, settings } = await propose(value);
     const nameOf = await runAsync(namingFor(path, context.machine));
@@ -48,7 +48,7 @@ export const proposeCommand = command({
       `Commit it, and ask one of them to run: dotsops accept${steersProcess(name) ? ' --force' : ''}`,
     ];
     say(lines.join('\n'));
-    await sayNotesOnWrite(name, value, target, context);
+    await sayNotesOnWrite(name, target, context);
   },
 });
 
@@ -83,7 +83,7 @@ export const acceptCommand = command({
     const { acceptances, replacements } = await planAcceptance(chosen, governed, context, flags);
     const nameOf = await runAsync(namingFor(governed.config?.path ?? '', context.machine));
     say(['Accepting:', ...acceptances.flatMap((one) => describeAcceptance(one, nameOf))].join('\n'));
-    for (const { name, target } of acceptances) await sayNotesOnWrite(name, '', target, context);
+    for (const { name, target } of acceptances) await sayNotesOnWrite(name, target, context);
     if (!flags.yes && !(await agrees())) return say('Nothing was changed.');
     // If a file has changed since it was shown, this fails: the answer was about something else.
     await replaceFiles(replacements, 'accept');

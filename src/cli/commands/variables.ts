@@ -5,7 +5,7 @@ import { EXPORT_FORMATS, exportVariables, misreadByNode, type Pair } from '../..
 import { appendToGithubEnv, githubMasks } from '../../deliver/github';
 import { sopsFilesAmong } from '../../edit/init/init';
 import { addSettings } from '../../edit/init/settings';
-import { overridingFile } from '../../edit/variables/local';
+import { localFileFor, overridingFile } from '../../edit/variables/local';
 import { unknownVariable } from '../../edit/variables/names';
 import { localChanger, unsetVariable, variableSetter } from '../../edit/variables/variables';
 import { amended, DotsopsError, expected, fileArgument, printable, shellLine, shown } from '../../errors';
@@ -29,6 +29,7 @@ import {
   sayIfFirstFile,
   sayNotesOnWrite,
   startCommand,
+  valueCheck,
 } from '../context';
 import { print, printWhole, say } from '../output';
 import { inputValue } from './hidden-input';
@@ -77,12 +78,13 @@ export async function valueFromInput(name: string, words: string[]): Promise<str
 async function setLocally(name: string, getValue: () => Promise<string>, context: Context): Promise<void> {
   const changeTo = await localChanger(name, context);
   const value = await getValue();
+  await valueCheck(name, context)(value, await localFileFor(name, context));
   const { label, path: file = label, outcome } = await changeTo(value);
   if (outcome === 'made') say(`Made ${label}, which is plaintext and for you alone.`);
   say(
     outcome === 'unchanged' ? `${shown(name)} already has that value in ${label}.` : `Set ${shown(name)} in ${label}.`,
   );
-  await sayNotesOnWrite(name, value, file, context);
+  await sayNotesOnWrite(name, file, context);
   if (tryGit(path.dirname(file), ['check-ignore', '-q', '--', file])?.status === 1)
     say(
       outcome === 'made' && excludeFromGit(file)
@@ -148,7 +150,10 @@ export const setCommand = command({
     const getValue = async (): Promise<string> => given ?? valueFromInput(name, words);
     if (flags.local) return setLocally(name, getValue, context);
     const orPropose = (error: unknown): Promise<never> => offerProposal(error, name, flags, context);
-    const setTo = await variableSetter(name, context, { isGeneral: flags.general }).catch(orPropose);
+    const setTo = await variableSetter(name, context, {
+      isGeneral: flags.general,
+      check: valueCheck(name, context),
+    }).catch(orPropose);
     const value = await getValue();
     const { files, settings } = await setTo(value).catch(orPropose);
     if (settings) say(settingsLines(settings).join('\n'));
@@ -159,7 +164,7 @@ export const setCommand = command({
       }
       if (outcome === 'unchanged') say(`${shown(name)} already has that value in ${label}.`);
       else say(`Set ${shown(name)}${value === '' ? ' to an empty value' : ''} in ${label}.`);
-      await sayNotesOnWrite(name, value, path ?? label, context);
+      await sayNotesOnWrite(name, path ?? label, context);
     }
     await sayIfOverridden(name, context);
     say(`Load it with: ${await startCommand(flags)}`);

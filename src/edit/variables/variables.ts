@@ -53,17 +53,25 @@ export async function planVariables(
   return planChanges([...byFile.values()], context);
 }
 
+export interface SetRequest extends Pick<Aim, 'isGeneral'> {
+  /** Throws if the value may not go in that file. */
+  check?(value: string, file: string): Promise<void>;
+}
+
 /** Finds the files now, so that a value need not be asked for in vain. Gives the function that sets it. */
 export async function variableSetter(
   name: string,
   context: Context,
-  { isGeneral }: Pick<Aim, 'isGeneral'> = {},
+  { isGeneral, check }: SetRequest = {},
 ): Promise<(value: string) => Promise<VariablesPlan>> {
   checkVariable(name, '');
   await undoInterrupted('set');
   const files = await filesToSet(name, await reachOf({ verb: 'set', isGeneral }, context), context);
   files.forEach(writablePath);
-  return (value) => changeIn(files, name, value, context);
+  return async (value) => {
+    for (const file of files) await check?.(value, writablePath(file));
+    return changeIn(files, name, value, context);
+  };
 }
 
 export interface Removal {

@@ -10,6 +10,7 @@ import { planFirstList, type SettingsChange } from '../../edit/init/settings';
 import { filesToSet, outlined, writablePath } from '../../edit/variables/files';
 import { checkVariable } from '../../edit/variables/names';
 import { type Aim, reachOf } from '../../edit/variables/reach';
+import type { SetRequest } from '../../edit/variables/variables';
 import { DotsopsError, shown, systemCode } from '../../errors';
 import type { Context } from '../../load/settings';
 import { relativeLabel } from '../../platform/paths';
@@ -38,13 +39,14 @@ export interface Proposed {
 export async function proposer(
   name: string,
   context: Context,
-  aim: Pick<Aim, 'isGeneral'> = {},
+  aim: SetRequest = {},
 ): Promise<(value: string) => Promise<Proposed>> {
   checkVariable(name, '');
   const file = await targetOf(name, context, aim);
   homeFor(fs.existsSync(file) ? fs.realpathSync(file) : file, context);
   return async (value) => {
     checkVariable(name, value);
+    await aim.check?.(value, file);
     // Before the target is made, so that a refusal leaves nothing. Base64 adds a third, and the keys their share.
     if (!fs.existsSync(file)) checkSize(name, (Buffer.byteLength(value) * 4) / 3 + MAX_PROPOSAL_BYTES / 8);
     const made = await retrying(() => makeEmpty(file, context));
