@@ -42,8 +42,9 @@ describe.each(Object.entries(BUNDLERS))('%s', (_, { output, build, textSuffix = 
       import * as promises from 'dotsops/promises';
       import * as web from 'dotsops/web';
       import source from './secrets.yaml${textSuffix}';
+      const identity = process.env.SOPS_AGE_KEY;
       config({ source });
-      const later = [promises.decrypt({ source }), web.decrypt({ source, identity: process.env.SOPS_AGE_KEY })];
+      const later = [promises.decrypt({ source }), web.decrypt({ source, identity })];
       Promise.all(later).then((all) => console.log(process.env.TOKEN, ...all.map((data) => data.TOKEN)));`);
     expect(build(project)).toBe('');
     const server = deployed(project, { out: '.' });

@@ -133,14 +133,13 @@ describe('a workspace package in an image, which has no .git', () => {
     return { ...copy, start: ['env', '-C', 'api', located('node'), ...REGISTER, 'a.mjs'] };
   }
 
-  test('is told where dotsops looked, and why not further up', () => {
+  test('is told where dotsops looked, and how to get the files above', () => {
     const { run, start, at } = image();
     const { status, stderr } = run(start);
     expect(status).toBe(1);
     expect(stderr).toContain('[FILE_NOT_FOUND]');
     expect(stderr).toContain(at('api'));
-    expect(stderr).toMatch(/bundle or image/);
-    expect(stderr).toMatch(/git checkout/);
+    expect(stderr).toContain('"extends": ".."');
   });
 
   test("finds the root's file through its own package.json, or DOTSOPS_PATH", () => {
