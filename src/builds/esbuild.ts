@@ -62,7 +62,7 @@ function setUp(build: PluginBuild, choices: Choices): void {
   build.onLoad({ filter: /./, namespace: NAMESPACE }, async ({ path: file }): Promise<OnLoadResult> => {
     if (!embedding) return { contents: '', watchFiles: watched };
     if (file === EMBED) {
-      const contents = `${importOfSchema(embedding.schema)} import { embed } from '../load/embedded'; embed(${literalOf(embedding)});`;
+      const contents = `${importOfSchema(embedding.schema)} require('./built.js').embed(${literalOf(embedding)});`;
       const folders = [...new Set(watched.map((one) => path.dirname(one)))];
       return { contents, resolveDir: __dirname, watchFiles: watched, watchDirs: folders };
     }

@@ -59,7 +59,7 @@ describe('a site with a proxy, an Edge route and instrumentation', () => {
       expectNothingSecretOnDisk(site);
       for (const [name, page] of Object.entries({ index: '/', api: '/api', edge: '/edge', _middleware: '/proxied' })) {
         const task = deployed(tools, { [`functions/${name}`]: '.' });
-        const server = await served(task, ['node24', tools.at('vercel-serve.mjs'), name], host);
+        const server = await served(task, ['node24', tools.at('vercel-serve.mjs'), name, page], host);
         expect(await server.get(page), server.output()).toContain(seenIn('staging'));
       }
     },

@@ -25,9 +25,12 @@ function inEdgeRuntime() {
 }
 
 const handler = type === 'EdgeFunction' ? inEdgeRuntime() : require(path.resolve(file));
-const takesRequest = type === 'EdgeFunction' || process.argv[2] === '_middleware';
+const [name, page] = process.argv.slice(2);
+const takesRequest = type === 'EdgeFunction' || name === '_middleware';
 http
   .createServer(async (request, response) => {
+    // Vercel routes to a function only the pages that it has.
+    if (request.url !== page) return response.writeHead(404).end();
     if (!takesRequest) return handler(request, response);
     const answer = await handler(new Request(`http://localhost${request.url}`));
     response.end(await answer.text());
