@@ -47,8 +47,9 @@ export function serverPlugin(loaded: () => Outcome | undefined, choices: Choices
     apply: 'build',
     applyToEnvironment({ name, config }) {
       const outcome = loaded();
-      const { consumer, build, resolve, ssr } = config;
-      if (!outcome || consumer !== 'server' || build.lib) return false;
+      const { consumer, build, keepProcessEnv, resolve, ssr } = config;
+      // Without `keepProcessEnv`, as for a web worker, Vite writes `{}` in the place of `process.env`.
+      if (!outcome || consumer !== 'server' || build.lib || !keepProcessEnv) return false;
       const isWeb = (name === 'ssr' && ssr.target === 'webworker') || resolve.conditions.includes('workerd');
       return loaderPlugin(
         () => codeFor(outcome, choices, isWeb ? 'web' : 'node'),

@@ -22,7 +22,7 @@ describe('examples/lambda with an age key, on a read-only disk with no home fold
   ])('decrypts once for three events, through %s', async (_, files, handler, NODE_OPTIONS) => {
     const { answers, log } = await invoke(deployed(example, files), handler, 3, { NODE_OPTIONS, DOTSOPS_DEBUG: '1' });
     expect(answers, log).toEqual([ANSWER, ANSWER, ANSWER]);
-    expect(log.match(/reading \S*secrets\.env/g)).toHaveLength(1);
+    expect(log.match(/reading .*secrets\.env/g)).toHaveLength(1);
   });
 
   test('takes no event without its key, and logs why', async () => {
