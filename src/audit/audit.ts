@@ -144,6 +144,14 @@ class Auditor {
     return { secrets, findings };
   }
 
+  /** Whoever proposed a value knows it, though their key never opened it. Only their name ties them to a commit. */
+  private formerReadersNamed(author = ''): Reader[] {
+    const names = [author, author.split(' ')[0]].map((name) => name?.toLowerCase());
+    const keys = [...this.register.names].filter(([name]) => names.includes(name.toLowerCase()));
+    const readers = keys.map(([, key]) => this.register.readerOf(key));
+    return readers.filter((reader) => !this.timeline.current.some((version) => version.readers.has(reader)));
+  }
+
   private secretsOf(version: Version, values: Value[], rules: Rules, isByName: boolean): AuditedSecret[] {
     const { findings, knowing, scope } = this;
     const { naming, policy, since } = rules;
@@ -169,6 +177,7 @@ class Auditor {
       const exposed = known.inClear.find((one) => !scope.exempt.has(one.path));
       if (exposed) findings.push(inClear(name, file, inVersion(scope.labelOf(exposed.path), exposed.commit)));
       const changed = changeIn(known.origin);
+      const setters = this.formerReadersNamed(changed?.author).filter((reader) => !known.knownTo.includes(reader));
       const isOverdue = changed && policy.maxAge && Date.now() - Date.parse(changed.date) > policy.maxAge.days * DAY;
       return [
         {
@@ -177,7 +186,7 @@ class Auditor {
           kind: isProposal(version.path) ? 'proposal' : value.name === '' ? 'file' : 'variable',
           changed,
           knownTo: known.knownTo.filter((reader) => !destroyed.has(reader)),
-          mayBeKnownTo: known.mayBeKnownTo.filter((reader) => !destroyed.has(reader)),
+          mayBeKnownTo: [...new Set([...known.mayBeKnownTo.filter((reader) => !destroyed.has(reader)), ...setters])],
           isInClear: exposed !== undefined,
           overdue: isOverdue ? policy.maxAge?.text : undefined,
           changes: isByName ? knowing.changesOf(value, version).map(changeIn) : undefined,

@@ -121,7 +121,7 @@ function* checkLeftover(file: string, hidden: Variable[], plan: Plan, { machine 
   const { label, path } = originOf(file, machine);
   throw new DotsopsError('INVALID_OPTION', {
     problem: `the plaintext ${label} hides the encrypted ${names.map(shown).join(', ')}, since another tool read it first`,
-    remedy: `Delete ${label}, or take those names out of it. Overrides for development belong in .env.local.`,
+    remedy: `Delete ${label}, or take those names out of it. Overrides for development belong in .env.development.local.`,
     path,
   });
 }

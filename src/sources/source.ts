@@ -77,7 +77,7 @@ export interface Store<Parsed = unknown, Key = unknown, Opened = Secrets> {
 
 /** A kind of file, told by its content. */
 export interface FileStore<Parsed = unknown, Key = unknown> extends Store<Parsed, Key> {
-  /** Throws for a file of this kind that is damaged beyond parsing. */
+  /** Asked only about a text that has the store's mark, if it has one. Throws for a file that is damaged beyond parsing. */
   recognises(content: Content): boolean;
 }
 

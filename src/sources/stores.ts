@@ -26,8 +26,15 @@ import { getVaultStore } from './stores/vault';
 
 // Each row is a function, so that a store's code is loaded only once the search reaches it.
 
-/** A file belongs to the first that recognises it. */
-const FILE_STORES: (() => FileStore)[] = [() => ageStore, () => sopsStore, getLockboxStore, getCredentialsStore];
+export const LOCKBOX_MARK = /^lockbox_(?:created|version|recipients):/m;
+
+/** A file belongs to the first that recognises it. One with a `mark` is asked only about a text that has it. */
+const FILE_STORES: { store: () => FileStore; mark?: RegExp }[] = [
+  { store: () => ageStore },
+  { store: () => sopsStore },
+  { store: () => getLockboxStore(), mark: LOCKBOX_MARK },
+  { store: () => getCredentialsStore(), mark: /^[ \t]*[\da-f]{32}|--[\w+/]{22}==/im },
+];
 
 /** By the prefix of a path. */
 const NAMED_STORES: Record<string, () => NamedStore> = { 'dir:': getFolderStore, 'vault:': getVaultStore };
@@ -47,7 +54,9 @@ export function fileLocation({ label, path }: Origin): Location {
 /** Undefined for plaintext. */
 export function storeOf(content: Content): FileStore | undefined {
   try {
-    return FILE_STORES.find((store) => store().recognises(content))?.();
+    return FILE_STORES.find(
+      ({ store, mark }) => (mark?.test(content.text) ?? true) && store().recognises(content),
+    )?.store();
   } catch (error) {
     throw blame(content.origin, error);
   }

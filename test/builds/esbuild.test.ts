@@ -76,6 +76,10 @@ describe('a bundle', () => {
     server.write('key.js', `console.log('${key.identity}')`);
     expect(start({ SOPS_AGE_KEY: undefined, SOPS_AGE_KEY_CMD: 'node key.js' })).toBe(`${TOKEN}\n`);
     expect(start({ TOKEN: 'from-the-host' })).toMatch(/^from-the-host\n.*warning.*TOKEN/);
+    server.write('.env', 'TOKEN=from-a-leftover\n');
+    server.write('package.json', '{ "name": "shop" }');
+    expect(start()).toBe(`${TOKEN}\n`);
+    expect(start({ TOKEN: 'from-a-leftover' })).toContain('.env hides the encrypted TOKEN');
   });
 
   test('has the settings of a workspace, the files that it extends, the options and the schema', async () => {

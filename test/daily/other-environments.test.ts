@@ -81,3 +81,30 @@ test('set refuses a value that a package with another quoting would read differe
   app.ok(['set', 'P', 'a b']);
   expect(app.ok(['get', 'P'], { cwd: 'api' })).toBe('a b\n');
 });
+
+test('audit counts a value that a former reader proposed for an environment that they never opened', async () => {
+  const app = await checkout({ [DEV]: 'PORT=1\n', [LIVE]: 'PORT=2\n' });
+  app.write('.sops.yaml', `creation_rules:\n  - age: ${app.key.recipient}\n`);
+  const guest = await ageKey();
+  const commit = (name: string) => {
+    app.run('git', ['add', '-A']);
+    app.run('git', ['-c', `user.name=${name}`, '-c', 'user.email=t@example.com', 'commit', '-qm', 'change']);
+  };
+  app.ok(['access', 'add', guest.recipient, '--env', 'development', '--name', 'guest']);
+  commit('Lead');
+  app.ok(['propose', 'TOKEN', 'tok-41c9d2e7-live', '--env', 'production'], { env: { SOPS_AGE_KEY: guest.identity } });
+  commit('Guest User');
+  app.ok(['accept', '--yes']);
+  commit('Lead');
+  expect(app.cli(['audit']).status).toBe(0);
+  expect(app.ok(['access', 'remove', 'guest'])).toContain('TOKEN');
+  commit('Lead');
+  const { status, stdout } = app.cli(['audit', '--json']);
+  expect([status, JSON.parse(stdout).secrets]).toMatchObject([1, [{ name: 'TOKEN', mayBeKnownTo: ['guest'] }]]);
+});
+
+test('a path that is pasted in the wrong folder is not offered as a new file', async () => {
+  const app = await checkout({ [DEV]: 'A=1\n' });
+  app.write('src/index.js', '');
+  expect(app.cli(['set', 'A', '2', '-f', DEV], { cwd: 'src' }).stderr).toContain(`Did you mean ../${DEV}?`);
+});

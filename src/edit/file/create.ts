@@ -16,8 +16,8 @@ import { sopsFileOf } from '../../sops/file';
 import { type MasterKey, parseMetadata } from '../../sops/metadata';
 import { plaintextOf } from '../../sops/value';
 import { type Content, contentOf } from '../../sources/source';
+import { LOCKBOX_MARK } from '../../sources/stores';
 import { isCredentials } from '../../sources/stores/encrypted-credentials';
-import { lockboxStore } from '../../sources/stores/lockbox';
 import { isAgeFile } from '../../sources/stores/sops-and-age';
 import { runAsync } from '../../task';
 import { type Entry, entriesOf, type Mapping, mapping, str, type TreeNode } from '../../tree/tree';
@@ -238,7 +238,7 @@ export function isEncrypted(content: Content): boolean {
 
 /** Wrapped in SOPS, such a file could no longer be read in R. */
 function isOfR(content: Content): boolean {
-  return lockboxStore.recognises(content) || isCredentials(content.text);
+  return LOCKBOX_MARK.test(content.text) || isCredentials(content.text);
 }
 
 function alreadyEncrypted(): DotsopsError {

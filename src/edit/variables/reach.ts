@@ -1,10 +1,11 @@
 /** Which files a write may change, so that it changes only the environment that was chosen. */
+import fs from 'node:fs';
 import path from 'node:path';
 import { amended, DotsopsError, fileArgument, shellLine, shown } from '../../errors';
 import { describeKey } from '../../keys/kinds';
 import { keysNotIn, withoutRepeats } from '../../keys/recipients';
 import type { Context } from '../../load/settings';
-import { noSuchFile, originOf } from '../../platform/paths';
+import { ancestry, noSuchFile, originOf, relativeLabel } from '../../platform/paths';
 import { isDeliberate } from '../../project/environment';
 import { noFile } from '../../project/faults';
 import { environmentOf, isGeneralName } from '../../project/file-names';
@@ -158,6 +159,11 @@ export function fileForNew(
 function asFileToMake(error: DotsopsError, { machine }: Context): DotsopsError {
   if (error.reason !== 'named-file' || error.path === undefined) return error;
   const origin = originOf(error.path, machine);
+  // A command that was printed in one folder is often pasted in another, where a new file would hide the real one.
+  const meant = ancestry(machine.cwd())
+    .map((folder) => path.resolve(folder, origin.label))
+    .find(fs.existsSync);
+  if (meant) return amended(noSuchFile(origin), { remedy: `Did you mean ${relativeLabel(meant, machine)}?` });
   const command = ['dotsops', 'init', '-f', fileArgument(origin.label)];
   return amended(noSuchFile(origin), { remedy: 'Check the path, or make it with:', command });
 }

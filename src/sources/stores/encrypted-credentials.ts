@@ -65,7 +65,6 @@ export function parseCredentials(text: string): Mapping[] {
 
 /** Tells such a file from plaintext that only resembles one. */
 function recognises({ text, origin }: Content): boolean {
-  if (!/^[ \t]*[\da-f]{32}|--[\w+/]{22}==/im.test(text)) return false;
   const lines = filledLines(text);
   if (lines.every((line) => isHex(line) || /^[<=>|]{7}/.test(line))) refuseConflictInR(text);
   const [box = ''] = lines;

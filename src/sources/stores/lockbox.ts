@@ -25,9 +25,8 @@ export function getLockboxStore(): FileStore {
 
 export const lockboxStore: FileStore<Sealed[], Uint8Array[]> = {
   recognises({ text }) {
-    const isLockbox = text.includes('lockbox_') && /^lockbox_(?:created|version|recipients):/m.test(text);
-    if (isLockbox) refuseConflictInR(text);
-    return isLockbox;
+    refuseConflictInR(text);
+    return true;
   },
   parse({ content }) {
     const entries = parseFullYaml(content.text.replace(/\r\n?/g, '\n')).flatMap(entriesOf);
