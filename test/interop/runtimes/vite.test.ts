@@ -162,6 +162,7 @@ describe.each([
 
     test('for the server loads before a package that it imports, with only a key, and a library has nothing', () => {
       const app = site();
+      app.write('node_modules/early/package.json', '{ "name": "early" }');
       app.write('node_modules/early/index.js', 'module.exports = process.env.TOKEN;');
       const print = `console.log(import.meta.env.VITE_API, early === '${TOKEN}', process.env.SOPS_AGE_KEY);`;
       app.write('server.js', `#!/usr/bin/env node\nimport early from 'early';\nimport 'dotsops/register';\n${print}`);
