@@ -139,7 +139,7 @@ describe('a workspace package in an image, which has no .git', () => {
     expect(status).toBe(1);
     expect(stderr).toContain('[FILE_NOT_FOUND]');
     expect(stderr).toContain(at('api'));
-    expect(stderr).toContain('"extends": ".."');
+    expect(stderr).toContain('npm pkg set dotsops.extends=..');
   });
 
   test("finds the root's file through its own package.json, or DOTSOPS_PATH", () => {
