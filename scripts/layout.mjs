@@ -105,7 +105,7 @@ export const CHUNKS = {
     'src/platform/signals.ts',
     'src/platform/process-tree.ts',
   ],
-  'write-notes': ['src/inspect/around-a-write.ts', 'src/inspect/without-key.ts'],
+  'write-notes': ['src/inspect/around-a-write.ts'],
   'command-line': ['src/cli/', 'src/platform/descriptors.ts'],
   'variable-commands': ['src/cli/commands/variables.ts', 'src/cli/commands/hidden-input.ts'],
   'run-commands': ['src/cli/commands/deliver.ts'],

@@ -180,5 +180,7 @@ export function describeChoice({ environment, environmentFrom }: Choice): string
 }
 
 function pathSetting({ pathFrom, project }: PackageSettings): string {
-  return pathFrom === 'package.json' ? `"path" in ${shown(project?.path ?? pathFrom)}` : 'DOTSOPS_PATH';
+  return pathFrom === 'package.json'
+    ? `"path" in ${shown(project?.path.split(/[\\/]/).at(-1) ?? pathFrom)}`
+    : 'DOTSOPS_PATH';
 }

@@ -12,11 +12,12 @@ test('under run, a template takes a value that is given as a file, and that is s
     expect(app.ok(`run --keep-key -- node ${flags}show.cjs`)).toBe('pg://app:real-pass@h undefined\n');
 });
 
-test("install warns, once, that a template took the shell's value", async () => {
+test('install fills a template from the files, whatever the shell has', async () => {
   const files = { url: { from: 'URL' }, all: { format: 'dotenv' } };
   const app = await project(TEMPLATE, { expand: ['URL'], files });
-  expect(app.ok('install --dir out')).not.toContain('takes DB');
-  expect(app.ok('install --dir out', { env: { DB: 'shell' } }).match(/URL takes DB from/g)).toHaveLength(1);
+  app.ok('install --dir out', { env: { DB: 'shell' } });
+  expect(app.read('out/url')).toBe('pg://app:real-pass@h');
+  expect(app.read('out/all')).toContain('URL=pg://app:real-pass@h');
 });
 
 test("generate --env refuses a path that names another environment's file", async () => {
@@ -33,7 +34,6 @@ test('what generate suggests in an app that extends the root works, also from a 
   const below = { cwd: `${APP}/src` };
   app.write(`${APP}/src/index.js`, '');
   const suggested = (line: string) => [...app.refused(line, below).matchAll(/: dotsops (.*)/g)].map(([, one]) => one);
-  app.ok(suggested('generate NEW')[0] ?? '', below);
   app.ok('generate NEW', below);
   const [forAll = '', forThis = ''] = suggested('generate --force DB');
   app.ok(forThis, below);

@@ -131,7 +131,9 @@ describe('a package with files for other environments', () => {
         code: 'FILE_NOT_FOUND',
         problem: 'the environment "production" has no file of its own',
       });
-      expect(app.cli('check --env production', '.').stdout).toContain('cd api && dotsops init --env production');
+      expect(app.cli('check --env production', '.').stdout).toContain(
+        'cd api && npm pkg set dotsops.extends=.. && dotsops init',
+      );
       expect(app.cli('set DB api-live --env production').status).toBe(0);
       expect([app.inProduction().values.DB, app.start({ NODE_ENV: 'production' }).values.DB]).toEqual([
         'api-live',

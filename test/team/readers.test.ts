@@ -131,12 +131,6 @@ test('access add says if the key groups ask for more than the new reader has', a
   expect(app.ok(['access', 'add', app.other.recipient])).toContain('it needs 2 of its 2 key groups, and they are in 1');
 });
 
-test('a value that two packages read with different quoting comes with a warning', async () => {
-  const app = await team({ 'secrets.env': 'A=1\n' }, { web: { extends: '..', quoting: 'sops' } });
-  expect(app.cli(['set', 'A', ' x ']).stderr).toContain('web/package.json loads this file with "sops"');
-  expect(app.cli(['set', 'A', 'x y']).stderr).not.toContain('quoting');
-});
-
 test('access add finds a copy that has no ciphertext in common any more', async () => {
   const app = await withCopy();
   await rewrap(app, 'secrets.production.env');

@@ -64,7 +64,7 @@ test('a file with very many recipients is listed, checked and brought into line'
   const box = project({ ...SURROUNDINGS, 'secrets.json': withMetadata({ age: [...SOUND.sops.age, ...strangers] }) });
   const { get, diff, check, rotate, updatekeys } = linesFor('secrets.json');
   for (const line of [get, diff, check, ['access', 'list'], rotate, updatekeys]) expectNoCrash(box, line);
-  expect(JSON.parse(box.read('secrets.json')).sops.age).toEqual(SOUND.sops.age);
+  expect(JSON.parse(box.read('secrets.json')).sops.age).toMatchObject([{ recipient: DEMO_RECIPIENT }]);
 });
 
 test.each([

@@ -34,7 +34,7 @@ const leaksIn = (text: string) =>
 
 const encrypted = (name: string, plaintext: string | object) =>
   write.encrypt(name, plaintext, { recipients: [DEMO_RECIPIENT] });
-const SOUND = await encrypted('secrets.env', `# ${SECRET}\nA=${SECRET}\nB=${SECRET}\\n\n`);
+const SOUND = await encrypted('secrets.env', `# ${SECRET}\nA=${SECRET}\nB="${SECRET}\\n"\n`);
 const SOUND_YAML = await encrypted('secrets.yaml', { A: SECRET });
 
 type Situation = [what: string, file: string, content: string | Uint8Array, env?: Record<string, string>];
@@ -139,6 +139,7 @@ test('no error of any code holds a secret in its message, stack, cause or hidden
     { source: SOUND, identity: [NEWCOMER.identity, OWN_KEY.slice(0, -1)] },
     { source: SOUND, identity: undefined, identityFile: OWN_KEY },
     { source: SOUND, required: ['C'] },
+    { source: await encrypted('secrets.env', `A=${SECRET}\\n\n`) },
     { source: SOUND, timeout: SECRET },
     {
       source: SOUND,

@@ -113,7 +113,7 @@ describe('check', () => {
     );
     expect(box.refused('check')).toContain('the required LIVE is not set in development');
     box.write(`${APP}/.env.local`, 'LIVE=mine\n');
-    expect(box.findings('check')).toEqual(['../../secrets.production.env warning missing-name']);
+    expect(box.findings('check')).toEqual(['../../secrets.env warning missing-name']);
   });
 
   test('from the root, tries each package with its own settings', async () => {
@@ -133,7 +133,7 @@ describe('check', () => {
     ).toEqual([
       'apps/api/secrets.env warning reference',
       'apps/lost/package.json error config',
-      'apps/web/package.json warning config',
+      'apps/web/package.json error config',
       'secrets.env error reference',
       'secrets.env warning reference',
     ]);

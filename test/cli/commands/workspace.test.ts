@@ -132,7 +132,7 @@ test('explain says once where it looked for keys', async () => {
 });
 
 describe('a write', () => {
-  test('warns of a template that would not load as it was typed, and shows none of it', async () => {
+  test('refuses a template that would not load as it was typed, and shows none of it', async () => {
     const box = await workspace({}, { expand: ['URL'], local: true });
     for (const line of [
       'set URL pg://x:pa$$w0rd@h/db',
@@ -141,7 +141,7 @@ describe('a write', () => {
       'set -f ../../secrets.env URL pa$w0rd',
       'propose URL pa$w0rd',
     ]) {
-      const said = box.ok(line);
+      const said = box.refused(line);
       expect(said, line).toContain('URL is in "expand"');
       expect(said).not.toMatch(/w0rd|HOME/);
     }

@@ -1,6 +1,7 @@
 // Preloaded into the command. Notes each child's arguments and each temporary folder in the file that SPY_LOG names.
 const childProcess = require('node:child_process');
 const fs = require('node:fs');
+const { devNull } = require('node:os');
 const tty = require('node:tty');
 
 const note = (entry) => fs.appendFileSync(process.env.SPY_LOG, `${JSON.stringify(entry)}\n`);
@@ -20,4 +21,8 @@ fs.mkdtempSync = (...args) => {
   return folder;
 };
 
-if (process.env.SPY_TERMINAL) tty.isatty = (descriptor) => descriptor === 1;
+if (process.env.SPY_TERMINAL) {
+  const { fstatSync, statSync } = fs;
+  fs.fstatSync = (descriptor, ...rest) => (descriptor === 1 ? statSync(devNull) : fstatSync(descriptor, ...rest));
+  tty.isatty = (descriptor) => descriptor === 1;
+}

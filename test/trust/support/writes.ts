@@ -90,7 +90,6 @@ export const WRITES: Record<string, Write> = {
   generate: { line: ['generate'], ...GENERATED },
   'generate --force': {
     line: ['generate', '--force'],
-    next: ['generate'],
     prepare: (box) => box.ok(['generate']),
     ...GENERATED,
   },
