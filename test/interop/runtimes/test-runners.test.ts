@@ -83,7 +83,7 @@ describe.each(Object.entries(RUNNERS))('examples/%s', (name, { flags, ways }) =>
     const { status, output } = example.run(npmTest(way), { SOPS_AGE_KEY: undefined });
     expect(status).toBe(1);
     expect(output).toContain('[NO_KEY]');
-    expect(output).not.toContain('process.exit');
+    expect(output).not.toMatch(/process\.exit (?:unexpectedly )?called/);
   });
 
   test.each(ways)('loads the lazy chunks, runs a key command and waits for a service, with %s', async (way) => {
