@@ -53,24 +53,27 @@ export function isSameAccess(left: Access, right: Access): boolean {
  * A key that is new to the file gets its version when it is wrapped for.
  */
 export function* withNewestVersions(wanted: Access, current: Access, runtime: Runtime): Task<Access> {
-  const held = new Set(current.groups.flat().map(keyId));
+  const held = new Map(current.groups.flat().map((key) => [keyId(key), key]));
   const groups: MasterKey[][] = [];
   for (const group of wanted.groups) {
     const keys: MasterKey[] = [];
-    for (const key of group) keys.push(held.has(keyId(key)) ? yield* withNewestVersion(key, runtime) : key);
+    for (const key of group) {
+      const inFile = held.get(keyId(key));
+      keys.push(inFile ? yield* withNewestVersion(key, inFile, runtime) : key);
+    }
     groups.push(keys);
   }
   return { groups, threshold: wanted.threshold };
 }
 
-function* withNewestVersion(key: MasterKey, runtime: Runtime): Task<MasterKey> {
+function* withNewestVersion(key: MasterKey, inFile: MasterKey, runtime: Runtime): Task<MasterKey> {
   const { withVersion } = kindNamed(key.kind);
   try {
     return withVersion ? { ...key, fields: yield* withVersion(key.fields, runtime) } : key;
   } catch (error) {
-    // Someone who has no account with the service can still change the other recipients.
+    // Someone who may not look can still change the other recipients, with the version that the file has.
     runtime.warn(`can't tell whether ${shown(describeKey(key))} has a newer version: ${expected(error).message}`);
-    return key;
+    return inFile;
   }
 }
 

@@ -143,10 +143,13 @@ export function valuesWithoutKey(error: unknown, earlier: Earlier, reuse: Reuse,
   if (reuse !== 'never' && (hasEveryValue(earlier) || (reuse === 'if it can' && needsNoValue(earlier, context))))
     return recalled(earlier, context);
   const run = lastRun(history);
-  const isWithheld = context.machine.variables[KEY_WITHHELD] !== undefined;
+  const { variables } = context.machine;
+  const isWithheld = variables[KEY_WITHHELD] !== undefined;
   // A process that withheld its key meant its forks to have it. They must not run on old values for the lack of it.
-  const isFork = isWithheld && context.machine.variables === process.env && process.send !== undefined;
-  if (reuse !== 'if it can' || !same || same.isOverlaid || isFork) throw run ? keptByRun(failure, run, load) : failure;
+  const isFork = variables === process.env && process.send !== undefined;
+  const isKeyLost = isFork && isWithheld && variables.SOPS_AGE_KEY === undefined;
+  if (reuse !== 'if it can' || !same || same.isOverlaid || isKeyLost)
+    throw run ? keptByRun(failure, run, load) : failure;
   const what = isUnchanged(earlier)
     ? `some variables from ${namesOfFiles(same)} were changed or removed`
     : `${same.hasNewInputs ? 'a variable that a template refers to' : namesOfFiles(same)} changed`;

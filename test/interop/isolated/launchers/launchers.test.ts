@@ -187,10 +187,11 @@ test.each([
     await run({ SOPS_AGE_KEY: '' });
     fs.renameSync('replace.env', 'secrets.development.env');
     await run({});
-    fs.mkdirSync('elsewhere'); process.chdir('elsewhere');
+    await run({ SOPS_AGE_KEY: '' });
+    fs.mkdirSync('elsewhere'); process.chdir('elsewhere'); fs.writeFileSync('package.json', '{}');
     await run({ SOPS_AGE_KEY: '' });`,
   );
-  expect(app.succeed(['node', '--import', 'dotsops/register', 'parent.mjs']).output).toBe(
-    'live,none\ndev,1\nreplaced,1\ndev,1\n',
-  );
+  const { stdout, stderr } = app.succeed(['node', '--import', 'dotsops/register', 'parent.mjs']);
+  expect(stdout).toBe('live,none\ndev,1\nreplaced,1\ndev,1\ndev,1\n');
+  expect(stderr).toMatch(/^dotsops: warning: .*changed since the last load.*\n$/);
 });

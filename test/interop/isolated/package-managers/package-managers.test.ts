@@ -124,7 +124,8 @@ describe.each([
     expect(fs.existsSync(app.at('node_modules'))).toBe(manager !== 'yarn');
     expect(app.succeed(['sh', '-ec', recipe(heading)]).stdout).toBe('hello\nhello\n');
     diverge(app);
-    expect(dotsops('check').stdout).toContain('0 errors, 0 warnings');
+    // The drivers are in order. Only production's file is still to be made.
+    expect(dotsops('check').stdout).toMatch(/"production" has no file of its own[^]*0 errors, 1 warning\./);
 
     for (const name of ['node_modules', '.pnp.cjs']) fs.rmSync(app.at(name), { recursive: true, force: true });
     expectDeadDrivers(app);
