@@ -125,7 +125,7 @@ describe.each([
     expect(app.succeed(['sh', '-ec', recipe(heading)]).stdout).toBe('hello\nhello\n');
     diverge(app);
     // The drivers are in order. Only production's file is still to be made.
-    expect(dotsops('check').stdout).toMatch(/"production" has no file of its own[^]*0 errors, 1 warning\./);
+    expect(dotsops('check').stdout).toMatch(/"production" has no file of its own.*0 errors, 1 warning\./s);
 
     for (const name of ['node_modules', '.pnp.cjs']) fs.rmSync(app.at(name), { recursive: true, force: true });
     expectDeadDrivers(app);
