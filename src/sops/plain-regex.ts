@@ -9,6 +9,8 @@ export type Matcher = (text: string) => boolean;
 /** What one regex may spend on all its texts together. It takes less time than loading re2js does. */
 const MOST_STEPS = 5_000_000;
 const LONGEST_PATTERN = 1000;
+/** Beyond ASCII, even Node's versions differ: on 26, `/a[^b]$/u` doesn't match an `a` and an emoji. */
+const BEYOND_ASCII = /[\x80-\uffff]/;
 
 const ESCAPE = String.raw`\\[dws.^$|*+?()[\]{}\\/]`;
 const CLASS = String.raw`\[\^?-?(?:\w-\w|[\w .:/]|\\[dw.])+-?\]`;
@@ -31,7 +33,7 @@ export function compileRegex(pattern: string): Matcher | undefined {
     const cost = costs.get(text.length) ?? mostSteps(plain.tokens, text.length);
     costs.set(text.length, cost);
     spent += cost;
-    if (spent <= MOST_STEPS) return plain.regex.test(text);
+    if (spent <= MOST_STEPS && !BEYOND_ASCII.test(text)) return plain.regex.test(text);
     linear ??= compileGoRegex(pattern);
     return linear?.(text) ?? false;
   };
@@ -43,7 +45,7 @@ export function plainRegex(pattern: string): { regex: RegExp; tokens: Token[] } 
   const body = pattern.replace(/^(\^?)\(\?i\)/, '$1');
   const tokens = Array.from(body.matchAll(TOKEN), ([text, repeat]) => ({ text, repeat }));
   if (tokens.map(({ text }) => text).join('') !== body) return undefined;
-  // In JavaScript, a dot also refuses other line ends, and \s also takes Unicode's spaces.
+  // In JavaScript, a dot also refuses a carriage return, and \s also takes a vertical tab.
   const source = tokens.map(({ text }) => text.replace(/^\./, '[^\\n]').replace(/^\\s/, '[\\t\\n\\f\\r ]')).join('');
   try {
     return { regex: new RegExp(source, body === pattern ? 'u' : 'iu'), tokens };

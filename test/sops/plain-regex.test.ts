@@ -32,15 +32,17 @@ test('what it takes, re2js takes too and matches alike', () => {
   let taken = 0;
   fc.assert(
     fc.property(pattern, fc.array(text, { minLength: 20, maxLength: 20 }), (source, texts) => {
-      const plain = plainRegex(source);
-      if (!plain) return;
+      if (!plainRegex(source)) return;
       taken++;
-      const full = compileGoRegex(source);
-      expect(texts.map((one) => plain.regex.test(one))).toEqual(texts.map((one) => full?.(one)));
+      expect(texts.map(compileRegex(source))).toEqual(texts.map(compileGoRegex(source)));
     }),
     runs(3000),
   );
   expect(taken).toBeGreaterThan(300);
+});
+
+test('a name that ends in an emoji is matched to its end', () => {
+  expect(['key😀', 'key😀!'].map(compileRegex('key.$'))).toEqual([true, false]);
 });
 
 // Backtracking would not finish any of these.
