@@ -1,4 +1,4 @@
-/** Keeps a build from writing a secret where a browser gets it. */
+/** Keeps a build from writing a secret where a browser, or whoever has the build, gets it. */
 
 import fs from 'node:fs';
 import path from 'node:path';
@@ -12,16 +12,22 @@ import { filesNamed, type Readable } from '../repository/contents';
 
 const MOST_SHOWN = 20;
 
+const TO_BROWSERS = {
+  problem: 'a secret is in what a browser would get',
+  remedy: 'Take it out of the code, "define" or the public folder. If it is no secret, list its name in "public".',
+};
+
 interface Part extends Pick<Readable, 'pieces'> {
   label: string;
 }
 
 /** Files or folders, of which some may be absent. Messages name them from `root`. */
-export function checkFiles(paths: string[], root: string, secrets: Secret[]): void {
+export function checkFiles(paths: string[], root: string, secrets: Secret[], words = TO_BROWSERS): void {
   const files = filesNamed(paths.filter((file) => fs.existsSync(file)));
   refuseLeaks(
     files.map((file) => ({ label: path.relative(root, file.path), pieces: file.pieces })),
     secrets,
+    words,
   );
 }
 
@@ -44,7 +50,7 @@ function partsOf(file: Rollup.OutputAsset | Rollup.OutputChunk): Part[] {
   ];
 }
 
-function refuseLeaks(parts: Part[], secrets: Secret[]): void {
+function refuseLeaks(parts: Part[], secrets: Secret[], words = TO_BROWSERS): void {
   if (secrets.length === 0) return;
   const matcher = newFileMatcher(secrets);
   const leaks = parts.flatMap(({ label: given, pieces }) => {
@@ -58,9 +64,5 @@ function refuseLeaks(parts: Part[], secrets: Secret[]): void {
   });
   if (leaks.length === 0) return;
   const more = leaks.length > MOST_SHOWN ? [`and ${leaks.length - MOST_SHOWN} more`] : [];
-  throw new DotsopsError('INVALID_VALUE', {
-    problem: 'a secret is in what a browser would get',
-    details: [...leaks.slice(0, MOST_SHOWN), ...more],
-    remedy: 'Take it out of the code, "define" or the public folder. If it is no secret, list its name in "public".',
-  });
+  throw new DotsopsError('INVALID_VALUE', { ...words, details: [...leaks.slice(0, MOST_SHOWN), ...more] });
 }

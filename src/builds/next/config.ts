@@ -13,6 +13,7 @@ import { runSync } from '../../task';
 import { embeddingOf } from '../embedding';
 import { differences, loadIntoProcess, type Outcome, publicValuesOf } from '../load';
 import { briefly, type Choices, withoutStack } from '../options';
+import { checkFiles } from '../output';
 import { checkAtExit, type Pages } from '../pages';
 import { restartOnChange } from '../restarts';
 import { folderOfConfig, type Next, type NextConfig, nextIn } from './project';
@@ -109,6 +110,7 @@ interface Build {
 }
 
 function forBuild(outcome: Outcome, given: NextConfig, { next, choices, defaults }: Build): NextConfig {
+  if (given.output === 'standalone') checkCopiedFiles(next, outcome);
   const isServed = choices.embed && given.output !== 'export';
   const embedding = isServed ? embeddingOf(outcome.context, choices, publicValuesOf(outcome)) : undefined;
   const config = embedding ? withEmbedded(given, embedding, next, defaults) : { ...given };
@@ -132,6 +134,16 @@ function forBuild(outcome: Outcome, given: NextConfig, { next, choices, defaults
     },
   };
   return config;
+}
+
+/** Next copies these two into standalone output as they are. */
+function checkCopiedFiles({ folder }: Next, { secrets }: Outcome): void {
+  const copied = ['.env', '.env.production'].map((name) => path.join(folder, name));
+  const files = copied.filter((file) => fs.statSync(file, { throwIfNoEntry: false })?.isFile());
+  checkFiles(files, folder, secrets, {
+    problem: 'Next would copy a plaintext secret into its standalone output',
+    remedy: 'Delete that line, or the whole file. The encrypted files have the value.',
+  });
 }
 
 function checkFolder(folder: string, next: Next): void {

@@ -6,7 +6,7 @@ import { expect } from 'vitest';
 import { type Project, projectAt, type Variables } from '../../runtimes/support/project';
 import { freePort, serve, start } from '../../runtimes/support/server';
 
-const TOKEN = 'tok_9fK2mQx7Lw3Z';
+export const TOKEN = 'tok_9fK2mQx7Lw3Z';
 export const SOON = { timeout: 90_000, interval: 250 };
 
 /** What each app shows: a public value, a private one, the length of a secret, and a template from the general file. */

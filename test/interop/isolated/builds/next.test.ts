@@ -1,7 +1,17 @@
 import fs from 'node:fs';
 import { beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { deployed, installed } from '../../runtimes/support/project';
-import { appIn, expectNothingSecretOnDisk, expectRefusal, filesWith, SOON, seenIn, served, variablesOf } from './apps';
+import {
+  appIn,
+  expectNothingSecretOnDisk,
+  expectRefusal,
+  filesWith,
+  SOON,
+  seenIn,
+  served,
+  TOKEN,
+  variablesOf,
+} from './apps';
 
 const LONG = 600_000;
 const PAGES = ['/', '/static', '/api', '/edge', '/proxied'];
@@ -75,6 +85,14 @@ describe('a site with a proxy, an Edge route and instrumentation', () => {
     },
     LONG,
   );
+
+  test.each(['.env', '.env.production'])('a secret in a leftover %s fails a standalone build', (name) => {
+    site.write(name, `PORT=3000\nTOKEN=${TOKEN}\n`);
+    onTestFinished(() => fs.rmSync(site.at(name)));
+    const { status, output } = site.run(site.command('next', 'build'), { OUTPUT: 'standalone' });
+    expect(output).toContain(`TOKEN is in ${name}, line 2`);
+    expect([status, output.includes(TOKEN)]).toEqual([1, false]);
+  });
 
   test(
     'the dev server takes a changed secret, keeps them all when a .env changes, and writes none to disk',
