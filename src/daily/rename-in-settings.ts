@@ -1,6 +1,6 @@
 /** Renames a variable in the `"dotsops"` key of a package.json, whose layout stays as it is. */
 import { fromUtf8 } from '../bytes';
-import { readPackageFile } from '../edit/init/settings';
+import { openPackageFile } from '../edit/init/settings';
 import { DotsopsError, shown } from '../errors';
 import { withItems, withMember, withValueAt } from '../formats/json-layout';
 import { foldName, variableName } from '../load/names';
@@ -20,7 +20,7 @@ export async function renamedInSettings(renaming: Renaming, renamed: Start[], ot
   const lent = new Set(await lendersOf(keepers));
   const replacements: Replacement[] = [];
   for (const folder of new Set(await lendersOf(renamed))) {
-    const file = await readPackageFile(folder);
+    const file = await openPackageFile(folder);
     const settings = file?.data.dotsops;
     if (!file || !isRecord(settings)) continue;
     const isOwn = ({ context }: Start): boolean => context.settings.project?.folder === folder;

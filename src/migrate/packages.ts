@@ -4,7 +4,7 @@ import path from 'node:path';
 import { readIfThere } from '../edit/file/open';
 import { type ImportedDotenv, importedDotenv } from '../edit/init/import';
 import { type PlaintextName, parsePlaintextName } from '../edit/init/plaintext-names';
-import { type PackageFile, readPackageFile } from '../edit/init/settings';
+import { type OpenPackageFile, openPackageFile } from '../edit/init/settings';
 import { manifestIn, type Tool, textsUnder, toolOf } from '../edit/init/tools';
 import { blame } from '../errors';
 import { plaintextIn } from '../load/documents';
@@ -23,7 +23,7 @@ export interface Plaintext extends PlaintextName {
 /** A folder with dotenv files, or whose scripts load another's. Nearly always it has a package.json. */
 export interface DotenvPackage {
   folder: string;
-  manifest: PackageFile | undefined;
+  manifest: OpenPackageFile | undefined;
   tool: Tool;
   files: Plaintext[];
   /** Other packages' files that its scripts load, as `dotenv -e ../../.env` does. */
@@ -55,7 +55,7 @@ export async function findPackages(paths: string[]): Promise<DotenvPackage[]> {
       const target = path.dirname(real) === fs.realpathSync(folder) ? undefined : real;
       return { ...named, path: file, target, content: named.kind === 'other' ? undefined : read(content, tool) };
     });
-    packages.push({ folder, manifest: await readPackageFile(folder), tool, files, borrowed: [], shares: [] });
+    packages.push({ folder, manifest: await openPackageFile(folder), tool, files, borrowed: [], shares: [] });
   }
   const originals = new Map(
     packages.flatMap(({ files }) => files.flatMap((file) => (file.content && !file.target ? [[file.path, file]] : []))),
@@ -71,7 +71,11 @@ export async function findPackages(paths: string[]): Promise<DotenvPackage[]> {
 }
 
 /** In the order in which the scripts name them, which is that of rank. An environment's file has a script of its own. */
-function borrowedBy(folder: string, manifest: PackageFile | undefined, originals: Map<string, Plaintext>): Plaintext[] {
+function borrowedBy(
+  folder: string,
+  manifest: OpenPackageFile | undefined,
+  originals: Map<string, Plaintext>,
+): Plaintext[] {
   const named = textsUnder(manifest, 'scripts').flatMap(([, line]) => line.match(/\.\.\/[\w./-]*\.env[\w.-]*/g) ?? []);
   const files = [...new Set(named)].flatMap((file) => originals.get(path.resolve(folder, file)) ?? []);
   return [...files.filter((file) => file.environment), ...files.filter((file) => !file.environment)];

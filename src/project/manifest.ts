@@ -73,7 +73,7 @@ export function projectOf(settings: unknown, file: string, folder: string): Proj
   });
 }
 
-function parsePackageFile(text: string, file: string): Record<string, unknown> {
+export function parsePackageFile(text: string, file: string): Record<string, unknown> {
   try {
     const data: unknown = JSON.parse(text);
     if (isRecord(data)) return data;

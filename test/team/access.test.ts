@@ -227,4 +227,19 @@ describe('access replace', () => {
     expect([app.guest, app.next, third].map(app.opened)).toEqual([[], [], [STAGING]]);
     expect(app.ok(['access', 'replace', 'laptop', third.recipient])).toContain('is that key already');
   });
+
+  test('--destroyed reaches every package, whichever package.json its audit setting comes from', async () => {
+    const app = await team();
+    app.write('package.json', '{ "workspaces": ["*"] }');
+    app.write('strict/package.json', '{ "dotsops": { "audit": { "maxAge": "30d" } } }');
+    app.write('web/package.json', '{ "dotsops": { "extends": "../strict" } }');
+    app.write('api/package.json', '{ "dotsops": { "redact": true } }');
+    app.ok(['access', 'add', app.guest.recipient, '--name', 'laptop', '--env', 'staging']);
+    app.ok(['access', 'replace', 'laptop', app.next.recipient, '--destroyed']);
+    const audits = ['.', 'strict', 'web', 'api'].map(
+      (name) => JSON.parse(app.read(`${name}/package.json`)).dotsops.audit,
+    );
+    const destroyed = [app.guest.recipient];
+    expect(audits).toEqual([{ destroyed }, { maxAge: '30d', destroyed }, undefined, undefined]);
+  });
 });

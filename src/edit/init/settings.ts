@@ -1,7 +1,7 @@
 /** Adds settings to the package.json beside a secrets file. */
 import fs from 'node:fs';
 import path from 'node:path';
-import { fromUtf8 } from '../../bytes';
+import { fromUtf8, toExactUtf8 } from '../../bytes';
 import { DotsopsError, expected, type Origin } from '../../errors';
 import { withItems, withMember } from '../../formats/json-layout';
 import { begin } from '../../load/resolve';
@@ -9,7 +9,7 @@ import type { Settings } from '../../load/settings';
 import { type Machine, thisMachine } from '../../platform/machine';
 import { type Replacement, replaceFiles, retrying } from '../../platform/replace';
 import { environmentOf, isNamedAsSecrets } from '../../project/file-names';
-import type { Project } from '../../project/manifest';
+import { type Project, parsePackageFile } from '../../project/manifest';
 import { isBeyondTest } from '../../project/package';
 import { INHERITED } from '../../project/settings';
 import { runAsync } from '../../task';
@@ -39,7 +39,7 @@ export interface SettingsChange {
   copied: { from: string; names: string[] } | undefined;
 }
 
-export interface PackageFile {
+export interface OpenPackageFile {
   origin: Origin & { path: string };
   bytes: Uint8Array;
   /** With its BOM, if it has one. */
@@ -61,21 +61,18 @@ export async function storedSettings(folder: string, machine: Machine = thisMach
   return (await runAsync(begin({ cwd: folder }, { ...machine, variables: {} }))).settings;
 }
 
-export async function readPackageFile(folder: string): Promise<PackageFile | undefined> {
+/** For changing it in place, which keeps every other byte. */
+export async function openPackageFile(folder: string): Promise<OpenPackageFile | undefined> {
   const file = path.join(folder, 'package.json');
   const content = await readIfThere(file);
   if (!content) return undefined;
-  const origin = { label: content.origin.label, path: file };
-  try {
-    const text = new TextDecoder('utf-8', { fatal: true, ignoreBOM: true }).decode(content.bytes);
-    const data: unknown = JSON.parse(text.replace(/^\uFEFF/, ''));
-    if (isRecord(data)) return { origin, bytes: content.bytes, text, data };
-  } catch {
-    // The parser's message may quote the file.
-  }
+  const { bytes, origin } = content;
+  const text = toExactUtf8(bytes);
+  if (text !== undefined)
+    return { origin: { label: origin.label, path: file }, bytes, text, data: parsePackageFile(content.text, file) };
   throw new DotsopsError('PARSE_ERROR', {
-    problem: `${origin.label} is not a JSON object in UTF-8, so it can't take settings`,
-    remedy: 'Correct it, and try again.',
+    problem: `${origin.label} is not in UTF-8, so it can't take settings`,
+    remedy: 'Save it as UTF-8, and try again.',
     path: file,
   });
 }
@@ -132,7 +129,7 @@ export async function planSettings(
   // A package's own list of environments replaces the one that it inherits.
   const whole = { ...added };
   if (added.environments) whole.environments = [...(current.environments ?? []), ...added.environments];
-  const file = await readPackageFile(folder);
+  const file = await openPackageFile(folder);
   if (!file) return { folder, added: whole, lengthened: [], replacement: undefined, copied: undefined };
 
   const above = isRecord(file.data.dotsops) ? undefined : current.project;
@@ -163,7 +160,11 @@ export function addSettings(folder: string, wanted: Additions): Promise<Settings
   });
 }
 
-function withAdditions({ text, data }: PackageFile, inherited: Record<string, unknown>, additions: Additions): string {
+function withAdditions(
+  { text, data }: OpenPackageFile,
+  inherited: Record<string, unknown>,
+  additions: Additions,
+): string {
   const own = data.dotsops;
   const held = isRecord(own) ? own : inherited;
   const merged = { ...held };

@@ -20,7 +20,7 @@ import {
   merged,
   mergedUpwards,
 } from './expansions';
-import { type PackageFile, readPackageFile } from './settings';
+import { type OpenPackageFile, openPackageFile } from './settings';
 
 export interface Tool {
   name: string;
@@ -232,19 +232,19 @@ function parseAsDotenv(text: string): Assignment[] {
 }
 
 /** The names in a package.json's lists of dependencies, with their ranges. */
-export function dependenciesOf(manifest: PackageFile | undefined): Map<string, string> {
+export function dependenciesOf(manifest: OpenPackageFile | undefined): Map<string, string> {
   const lists = ['dependencies', 'devDependencies', 'optionalDependencies'];
   return new Map(lists.flatMap((name) => textsUnder(manifest, name)));
 }
 
-export function textsUnder(manifest: PackageFile | undefined, key: string): [name: string, text: string][] {
+export function textsUnder(manifest: OpenPackageFile | undefined, key: string): [name: string, text: string][] {
   const record = manifest?.data[key];
   return Object.entries(isRecord(record) ? record : {}).map(([name, text]) => [name, String(text)]);
 }
 
 /** A broken one, such as a test's fixture, names nothing. */
-export function manifestIn(folder: string): Promise<PackageFile | undefined> {
-  return readPackageFile(folder).catch((error) => void expected(error));
+export function manifestIn(folder: string): Promise<OpenPackageFile | undefined> {
+  return openPackageFile(folder).catch((error) => void expected(error));
 }
 
 async function signsIn(folder: string): Promise<Signs> {

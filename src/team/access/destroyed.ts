@@ -1,32 +1,48 @@
 /** Records in package.json that nobody has a key any more, so that `audit` doesn't count what it could open. */
+import fs from 'node:fs';
 import path from 'node:path';
 import { fromUtf8 } from '../../bytes';
-import { type PackageFile, readPackageFile } from '../../edit/init/settings';
+import { type OpenPackageFile, openPackageFile } from '../../edit/init/settings';
 import { DotsopsError } from '../../errors';
 import { withItems, withMember } from '../../formats/json-layout';
 import { describeKey } from '../../keys/kinds';
+import type { Context } from '../../load/settings';
 import { ancestry } from '../../platform/paths';
 import type { Replacement } from '../../platform/replace';
+import { readCheckout } from '../../repository/checkout';
 import type { MasterKey } from '../../sops/metadata';
+import { runAsync } from '../../task';
 import { fieldOf, isRecord } from '../../tree/data';
 
 const SETTING = ['dotsops', 'audit', 'destroyed'];
 
-/** The nearest `audit` setting is the one that counts. With none, the top package's reaches all the others. */
-export async function planDestroyed(key: MasterKey, folder: string, top: string): Promise<Replacement[]> {
-  const folders = ancestry(folder).filter((each) => !ancestry(top).slice(1).includes(each));
-  const files = (await Promise.all(folders.map(readPackageFile))).filter((file) => file !== undefined);
-  const file = files.find(({ data }) => fieldOf(data, 'dotsops', 'audit') !== undefined) ?? files.at(-1);
-  const recipient = describeKey(key);
+/** A nearer `audit` setting replaces one from above, so each gets the key. Packages with none get it from their top. */
+export async function planDestroyed(key: MasterKey, root: string, context: Context): Promise<Replacement[]> {
+  const folders = new Set<string>();
+  for (const { folder, context: own } of (await runAsync(readCheckout(context))).members) {
+    const { audit, project } = own.settings;
+    if (audit === undefined) folders.add(topPackage(folder, root));
+    else if (project?.settings.audit !== undefined) folders.add(project.folder);
+  }
+  return (await Promise.all([...folders].map((folder) => listedIn(folder, describeKey(key))))).flat();
+}
+
+function topPackage(folder: string, root: string): string {
+  const inside = ancestry(folder).filter((each) => ancestry(each).includes(root));
+  return inside.findLast((each) => fs.existsSync(path.join(each, 'package.json'))) ?? root;
+}
+
+async function listedIn(folder: string, recipient: string): Promise<Replacement[]> {
+  const file = await openPackageFile(folder);
   if (!file) {
     const text = `${JSON.stringify(nested(SETTING, [recipient]), undefined, 2)}\n`;
-    return [{ path: path.join(top, 'package.json'), bytes: fromUtf8(text), expected: null }];
+    return [{ path: path.join(folder, 'package.json'), bytes: fromUtf8(text), expected: null }];
   }
   const text = withRecipient(file, recipient);
   return text === file.text ? [] : [{ path: file.origin.path, bytes: fromUtf8(text), expected: file.bytes }];
 }
 
-function withRecipient({ text, data, origin }: PackageFile, recipient: string): string {
+function withRecipient({ text, data, origin }: OpenPackageFile, recipient: string): string {
   let node: unknown = data;
   for (const [depth, name] of SETTING.entries()) {
     if (!isRecord(node)) break;

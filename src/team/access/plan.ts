@@ -60,9 +60,7 @@ export async function planAccess(request: AccessRequest, context: Context, progr
   if (isRemoval) plans.push(...beyondReach(governed, reach, request, context));
 
   const changes = changesIn(plans);
-  const settings = request.destroyed
-    ? await planDestroyed(request.keys[0], context.machine.cwd(), repository.root)
-    : [];
+  const settings = request.destroyed ? await planDestroyed(request.keys[0], repository.root, context) : [];
   return {
     replacements: [...changes.map(({ replacement }) => replacement), ...settings, ...rules.replacements],
     rules: rules.rules,
