@@ -101,7 +101,7 @@ function importsInto(chunk, graph, homes) {
 
 function namesFrom(specifier, importer) {
   const statements = [
-    ...readFileSync(importer, 'utf8').matchAll(/^(?:import|export) (?!type )([^;'=]*) from '([^']+)';/gm),
+    ...readFileSync(importer, 'utf8').matchAll(/^(?:import|export) (?!type )([^;'"=]*) from ['"]([^'"]+)['"];/gm),
   ];
   const lists = statements.filter(([, , from]) => from === specifier).map(([, list]) => list);
   if (lists.length === 0 || lists.some((list) => !list.startsWith('{'))) return ['*'];
