@@ -6,6 +6,7 @@ import type { Context } from '../load/settings';
 import { nearestClause } from '../nearest';
 import { git, tryGit } from '../platform/git';
 import { relativeLabel } from '../platform/paths';
+import { isForDevelopers } from '../project/environment';
 import { environmentOf } from '../project/file-names';
 import { allStarts, memberIn, readCheckout, startsIn } from '../repository/checkout';
 import type { Repository } from '../repository/files';
@@ -75,7 +76,7 @@ export class Scope {
       });
     }
     const known = [...present].flatMap((file) => environmentOf(file) ?? []);
-    if (environment === undefined || [...known, 'development', 'test'].includes(environment)) return;
+    if (environment === undefined || isForDevelopers(environment) || known.includes(environment)) return;
     throw new DotsopsError('FILE_NOT_FOUND', {
       problem: `there is no file for the environment "${shown(environment)}"${nearestClause(environment, known, shown)}`,
       remedy: 'To audit every file, run:',

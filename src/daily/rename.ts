@@ -14,7 +14,7 @@ import type { Context } from '../load/settings';
 import { referencesIn } from '../load/template';
 import { relativeLabel } from '../platform/paths';
 import type { Replacement } from '../platform/replace';
-import { environmentOf } from '../project/file-names';
+import { lenderTo } from '../project/environment';
 import { allStarts, readCheckout, type Start } from '../repository/checkout';
 import type { Source } from '../sources/source';
 import { runAsync } from '../task';
@@ -170,9 +170,7 @@ function checkIsOwn(source: Source, { context }: Start, { from, to, environment 
 
 /** `test` goes with development while it uses that environment's file. */
 function isPartOf(start: Start, environment: string): boolean {
-  if (start.environment === environment) return true;
-  const hasOwnFile = start.sources.some(({ address }) => environmentOf(address) === 'test');
-  return environment === 'development' && start.environment === 'test' && !hasOwnFile;
+  return [start.environment, lenderTo(start.environment, start.sources)].includes(environment);
 }
 
 function sharedFile({ label }: Source, other: Start, { from, to }: Renaming): DotsopsError {

@@ -2,7 +2,7 @@
 
 import { DotsopsError, shown } from '../errors';
 import type { Variables } from '../platform/machine';
-import { environmentOf } from '../project/file-names';
+import { lenderTo } from '../project/environment';
 import type { ConfigResult } from '../project/options';
 import { CIPHERTEXT_START } from '../sops/value';
 import { nameOfSource } from '../sources/source';
@@ -114,8 +114,8 @@ export function checkRequired(required: string[], plan: Plan): void {
 
 /** The command that changes a value for this load. Without `--env`, it would change development's. */
 export function setCommand({ settings: { environment, locations }, changes }: Plan): string {
-  const hasOwnFile = [...changes.values()].some(({ source }) => environmentOf(source.address) === environment);
-  const usesDevelopment = environment === 'development' || (environment === 'test' && !hasOwnFile);
+  const sources = [...changes.values()].map(({ source }) => source);
+  const usesDevelopment = lenderTo(environment, sources) === 'development';
   return `dotsops set NAME${locations || usesDevelopment ? '' : ` --env ${shown(environment)}`}`;
 }
 

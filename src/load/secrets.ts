@@ -6,6 +6,7 @@ import { isOrdinary, isPlaceholder } from '../leaks/ordinary';
 import { partsOf } from '../leaks/parts';
 import { withoutPublished } from '../leaks/published';
 import type { Machine, Variables } from '../platform/machine';
+import { isForDevelopers } from '../project/environment';
 import { environmentOf, isLocalName } from '../project/file-names';
 import { readHistory, secretVariables } from './earlier-loads';
 import type { Variable } from './names';
@@ -43,7 +44,7 @@ export function withoutHarmless(secrets: Secret[], variables: Variables, machine
 }
 
 function isOfDevelopment(file: string): boolean {
-  return isLocalName(file) || ['development', 'test'].includes(environmentOf(file) ?? '');
+  return isLocalName(file) || isForDevelopers(environmentOf(file));
 }
 
 /** A whole secret still counts where a public value holds it, since that is a leak. */

@@ -4,7 +4,7 @@ import { DotsopsError, expected, shown } from '../errors';
 import { parseAsDotenvPackage } from '../formats/dotenv/package';
 import { isCommonValue } from '../leaks/ordinary';
 import { originOf, resolvePath } from '../platform/paths';
-import { isDeliberate } from '../project/environment';
+import { isDeliberate, isForDevelopers } from '../project/environment';
 import { describeChoice } from '../project/faults';
 import { environmentOf, isLocalName, isTemplateName } from '../project/file-names';
 import { firstFileIn, foldersOf, packageOf } from '../project/package';
@@ -36,10 +36,6 @@ export function* checkSigns(
   if (isForDevelopers(settings.environment)) return;
   const names = hidden.map(({ name }) => shown(name)).join(', ');
   context.warn(`the environment overrides these secrets of the files with other values: ${names}`);
-}
-
-function isForDevelopers(environment: string): boolean {
-  return environment === 'development' || environment === 'test';
 }
 
 function checkDotenvPath(sources: Source[], { settings, machine }: Context): void {

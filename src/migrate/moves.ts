@@ -14,6 +14,7 @@ import { layersOf } from '../load/pipeline';
 import type { Context } from '../load/settings';
 import { thisMachine } from '../platform/machine';
 import { originOf } from '../platform/paths';
+import { isForDevelopers } from '../project/environment';
 import { environmentOf } from '../project/file-names';
 import type { MasterKey } from '../sops/metadata';
 import type { Source } from '../sources/source';
@@ -53,9 +54,6 @@ export interface Moved {
   inGeneral: string[];
 }
 
-/** Development and test are the only environments that `.env` was written for. */
-const TAKE_BASE = ['development', 'test'];
-
 export function isSealed({ value }: Assignment): boolean {
   return DOTENVX_CIPHERTEXT.test(value);
 }
@@ -92,7 +90,8 @@ export function movesOf(found: DotenvPackage, stored: Source[], sharing: Sharing
   return [...environments].map((environment) => {
     const files = environment === undefined ? [] : plaintextsFor(found, environment);
     const own = assignmentsOf(files);
-    const beneath = environment === undefined ? shared : TAKE_BASE.includes(environment) ? unshared : [];
+    // `.env` was written for developers, and for no other environment.
+    const beneath = environment === undefined ? shared : isForDevelopers(environment) ? unshared : [];
     const fromBase = new Set(beneath.map(({ name }) => name));
     for (const { name } of own) fromBase.delete(name);
     const [target, ...tied] = storedFor(environment);

@@ -1,6 +1,7 @@
 /** Which environment a start is in, and which sign said so. */
 
 import type { Machine, Variables } from '../platform/machine';
+import { environmentOf } from './file-names';
 
 export type Sign =
   | 'the option'
@@ -87,6 +88,22 @@ export function chosenBy(environmentFrom: Sign, environment: string): Choice {
 /** Whether someone told dotsops this very environment, as opposed to a variable that every tool reads. */
 export function isDeliberate({ isEnvironmentNamed, environmentFrom }: Choice): boolean {
   return isEnvironmentNamed || environmentFrom === 'package.json';
+}
+
+/** The environments whose files may serve this one, the preferred first. `test` uses development's where it has none. */
+export function servedBy(environment: string): string[] {
+  return environment === 'test' ? ['test', 'development'] : [environment];
+}
+
+/** The environment whose files a start really uses, given the files that it loads. */
+export function lenderTo(environment: string, sources: { address: string }[]): string {
+  const hasOwnFile = sources.some(({ address }) => environmentOf(address) === environment);
+  return hasOwnFile ? environment : (servedBy(environment).at(-1) ?? environment);
+}
+
+/** Development and test, which need no file of their own, and whose secrets every developer has. */
+export function isForDevelopers(environment: string | undefined): boolean {
+  return environment === 'development' || environment === 'test';
 }
 
 /** The variable by which a host of functions shows itself. Such a host may well leave `NODE_ENV` unset. */

@@ -6,7 +6,7 @@ import type { Machine } from '../platform/machine';
 import { originOf, relativeLabel } from '../platform/paths';
 import type { Location } from '../sources/source';
 import type { Task } from '../task';
-import type { Choice } from './environment';
+import { type Choice, isForDevelopers, servedBy } from './environment';
 import { environmentOf } from './file-names';
 import { foldersAbove, packageFolder } from './manifest';
 import { firstFileIn, folderAt, type Package, type Search, type SecretsFile, standingOf } from './package';
@@ -53,7 +53,7 @@ export function* noFile(environment: string, found: Search, passedOver: string[]
   const root = yield* rootWithFiles(one, environment, folders[0]?.path);
   if (root && !own && (root.hasEnvironment || !hasFiles)) {
     // Alone, a new and empty file would start the app with none of the secrets that it may be counting on.
-    const needsOwn = hasFiles && environment !== 'development' && environment !== 'test';
+    const needsOwn = hasFiles && !isForDevelopers(environment);
     const steps = [['npm', 'pkg', 'set', `dotsops.extends=${root.setting}`], ...(needsOwn ? [makeOwn] : [])];
     return new DotsopsError('FILE_NOT_FOUND', {
       problem: `the environment "${environment}" has no file of its own`,
@@ -71,7 +71,7 @@ export function* noFile(environment: string, found: Search, passedOver: string[]
   }
   const problem = `found no encrypted file for the environment "${environment}"`;
   // A plaintext .env is for development, so it is never offered as the file of an environment that the project lists.
-  const isOwnNeeded = own || (one.settings.environments && environment !== 'development' && environment !== 'test');
+  const isOwnNeeded = own || (one.settings.environments && !isForDevelopers(environment));
   return new DotsopsError('FILE_NOT_FOUND', {
     problem,
     details: [...details, 'If this is a bundle or image, the file was likely left out of it.'],
@@ -93,7 +93,7 @@ function* rootWithFiles(
     const setting = machine.path.relative(home, path).replaceAll(machine.path.sep, '/');
     const folder = yield* folderAt(path, one);
     if (!(yield* firstFileIn(folder, one, () => true))) continue;
-    const serving = [undefined, environment, ...(environment === 'test' ? ['development'] : [])];
+    const serving = [undefined, ...servedBy(environment)];
     return { path, setting, hasEnvironment: !!(yield* firstFileIn(folder, one, (name) => serving.includes(name))) };
   }
   return undefined;

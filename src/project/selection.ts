@@ -9,7 +9,7 @@ import { originOf, relativeLabel } from '../platform/paths';
 import { contentOf, type Location, type Reading, readContent, type Source } from '../sources/source';
 import { sourceAt, sourceOf, storeOf } from '../sources/stores';
 import type { Task } from '../task';
-import { type Choice, isDeliberate } from './environment';
+import { type Choice, isDeliberate, isForDevelopers, servedBy } from './environment';
 import {
   emptyExtendedFolder,
   environmentLeftOut,
@@ -68,7 +68,7 @@ export function* select(one: Package, choice: Choice): Task<Selection> {
 /** Whether general files alone won't do. */
 function* needsOwnFile(one: Package, choice: Choice): Task<boolean> {
   if (choice.environment === 'development') return false;
-  return (yield* hasSeveralEnvironments(one)) ? choice.environment !== 'test' : isDeliberate(choice);
+  return (yield* hasSeveralEnvironments(one)) ? !isForDevelopers(choice.environment) : isDeliberate(choice);
 }
 
 /** Each folder's file for the environment, and then each folder's general file. */
@@ -79,8 +79,8 @@ function* addDiscovered(selection: Selection, one: Package, choice: Choice): Tas
   const lacking: Folder[] = [];
   for (const folder of trail) {
     const sourcesFor = (name: string | undefined): Task<Source[]> => sourcesIn(folder, name, selection, one, trail);
-    const own = yield* sourcesFor(environment);
-    if (own.length === 0 && environment === 'test') own.push(...(yield* sourcesFor('development')));
+    let own: Source[] = [];
+    for (const name of servedBy(environment)) if (own.length === 0) own = yield* sourcesFor(name);
     if (own.length === 0 && folders.includes(folder)) lacking.push(folder);
     selection.sources.push(...own);
     general.push(...(yield* sourcesFor(undefined)));
@@ -163,8 +163,7 @@ function* addListed(selection: Selection, locations: Location[], one: Package, c
 function* disagreement(locations: Location[], one: Package, choice: Choice): Task<DotsopsError | undefined> {
   const { environment, environmentFrom, isEnvironmentNamed } = choice;
   const { settings } = one;
-  const stands = environment === 'test' ? ['test', 'development'] : [environment];
-  if (locations.some(({ address }) => stands.includes(environmentOf(address) ?? ''))) return undefined;
+  if (locations.some(({ address }) => servedBy(environment).includes(environmentOf(address) ?? ''))) return undefined;
   const other = locations.find(({ address }) => isEnvironment(environmentOf(address), settings));
   if (other) return isEnvironmentNamed ? otherEnvironmentListed(other, choice, settings) : undefined;
   if (environmentFrom === 'the default' || !locations.every(({ address }) => isGeneralName(address))) return undefined;

@@ -3,8 +3,8 @@ import { DotsopsError, expected, fileArgument, shellLine, shown } from '../../er
 import { foldName, type Layer, type NamedValue } from '../../load/names';
 import { nameSources, openSources } from '../../load/pipeline';
 import type { Context } from '../../load/settings';
-import { chosenBy } from '../../project/environment';
-import { environmentOf, isGeneralName } from '../../project/file-names';
+import { chosenBy, lenderTo } from '../../project/environment';
+import { isGeneralName } from '../../project/file-names';
 import { environmentsOf, hasSeveralEnvironments, packageOf } from '../../project/package';
 import { select } from '../../project/selection';
 import { sopsFileOf } from '../../sops/file';
@@ -100,7 +100,7 @@ async function isLoadedByOthers(name: string, context: Context): Promise<boolean
   for (const environment of listed.filter((other) => other !== chosen)) {
     const { sources } = await runAsync(select(one, chosenBy('the option', environment)));
     // Without a file of its own, test is development by another name.
-    if (environment === 'test' && !sources.some(({ address }) => environmentOf(address) === 'test')) continue;
+    if (lenderTo(environment, sources) !== environment) continue;
     const holders = await holdersOf(name, sources.map(outlined), context).catch((error) => void expected(error));
     if (holders?.winners[0]?.role !== 'environment') return true;
   }

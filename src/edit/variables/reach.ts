@@ -6,7 +6,7 @@ import { describeKey } from '../../keys/kinds';
 import { keysNotIn, withoutRepeats } from '../../keys/recipients';
 import type { Context } from '../../load/settings';
 import { ancestry, noSuchFile, originOf, relativeLabel } from '../../platform/paths';
-import { isDeliberate } from '../../project/environment';
+import { isDeliberate, lenderTo } from '../../project/environment';
 import { noFile } from '../../project/faults';
 import { environmentOf, isGeneralName } from '../../project/file-names';
 import { hasSeveralEnvironments, packageOf, search } from '../../project/package';
@@ -105,8 +105,8 @@ const amongDiscovered: Among = async ({ verb, isGeneral }, all, [absent], contex
   if (isGeneral || !(isSeveral || isDeliberate(settings))) {
     if (absent && all.length === 0 && !isSeveral && verb !== 'init') throw absent;
     const sources = all.filter(({ role }) => role === 'general' || !isGeneral);
-    // A new project starts with an environment's file, and test loads development's.
-    const first = settings.environment === 'test' ? 'development' : settings.environment;
+    // A new project starts with an environment's file.
+    const first = lenderTo(settings.environment, all);
     const unmade = fileFor(isGeneral || all.length > 0 ? environmentOf(sources[0]?.address ?? '') : first, home);
     return { sources, environment: undefined, overrides: false, own: sources.filter(isOwn), unmade };
   }
