@@ -109,6 +109,8 @@ export const CHUNKS = {
   'command-line': ['src/cli/', 'src/platform/descriptors.ts'],
   'variable-commands': ['src/cli/commands/variables.ts', 'src/cli/commands/hidden-input.ts'],
   'run-commands': ['src/cli/commands/deliver.ts'],
+  // `set` and `unset` must ask whether they were called as in sops.
+  'sops-set': ['src/cli/sops/set.ts', 'src/cli/sops/flags.ts', 'src/cli/sops/statuses.ts'],
   'sops-commands': ['src/cli/sops/'],
   'other-commands': ['src/cli/commands/'],
   reports: [

@@ -162,7 +162,7 @@ describe('what an entry loads', () => {
 
   test.each([
     ['--version', /^src\/cli\/(?:commands\/|sops\/)/],
-    ['--help', /^src\/(?:edit\/(?!file\/new-r-files)|team|inspect|migrate|audit|rules)/],
+    ['--help', /^src\/cli\/(?:commands\/|sops\/)/],
     ['get GREETING', /^src\/(?:cli\/sops|edit|team|inspect|migrate|audit|rules|keys\/services)/],
     ['decrypt secrets.env', /^src\/(?:cli\/commands\/|team|inspect|migrate|audit)/],
   ])('dotsops %s loads no library, nor the code of other commands', (line, others) => {

@@ -28,7 +28,7 @@ export interface NativeRecipient {
 
 /** Undefined if the text is no valid recipient. */
 export function parseAgeRecipient(text: string): NativeRecipient | { plugin: string } | undefined {
-  const ssh = parsePublicKeyLine(text);
+  const ssh = text.startsWith('age1') ? undefined : parsePublicKeyLine(text);
   if (ssh?.type === 'ssh-rsa' && ssh.modulus.length < LEAST_RSA_BYTES) return undefined;
   if (ssh) return { labels: [], wrap: (fileKey, crypto) => wrapSsh(ssh, fileKey, crypto) };
   const key = text.startsWith('age1') ? decodeKey(text) : undefined;

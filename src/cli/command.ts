@@ -42,8 +42,6 @@ interface Description {
   name: string;
   /** What follows the name, such as `NAME [VALUE]`. */
   usage: string;
-  /** One line. */
-  summary: string;
   /** Further paragraphs for the command's own help. */
   details?: string;
   /** Whole command lines. */
@@ -71,6 +69,12 @@ type Outcome = number | void;
 export interface Command<Declared extends Flags = Flags, Values = Record<string, unknown>> extends Description {
   flags: Declared;
   run(call: Call<Values>): Outcome | Promise<Outcome>;
+}
+
+/** As the table of commands gives it. */
+export interface ListedCommand extends Command {
+  /** One line. */
+  summary: string;
 }
 
 /** Declares a command, so that `run` knows the type of each flag. */

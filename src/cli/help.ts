@@ -1,16 +1,14 @@
 /** The help texts, made from the table of commands. */
-import type { Command, Flag } from './command';
+import type { Flag, ListedCommand } from './command';
 import { styled } from './output';
 
 export interface Section {
   title: string;
-  commands: Command[];
+  rows: [name: string, summary: string][];
 }
 
 export function overview(sections: Section[]): string {
-  const blocks = sections
-    .filter(({ commands }) => commands.length > 0)
-    .map(({ title, commands }) => block(title, columns(commands.map(({ name, summary }) => [name, summary]))));
+  const blocks = sections.map(({ title, rows }) => block(title, columns(rows)));
   return paragraphs([
     "dotsops keeps a project's secrets encrypted in its repository, in the SOPS format.",
     block('Usage', ['dotsops COMMAND [flags] [arguments]']),
@@ -20,7 +18,7 @@ export function overview(sections: Section[]): string {
   ]);
 }
 
-export function helpFor({ name, usage, summary, details, flags, examples }: Command): string {
+export function helpFor({ name, usage, summary, details, flags, examples }: ListedCommand): string {
   const rows = Object.entries(flags).flatMap(([long, flag]) => (flag.hidden ? [] : [flagRow(long, flag)]));
   return paragraphs([
     block('Usage', [['dotsops', name, rows.length > 0 && '[flags]', usage].filter(Boolean).join(' ')]),

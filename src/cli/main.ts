@@ -6,8 +6,8 @@ import { nearestClause } from '../nearest';
 import { noteDescriptors } from '../platform/descriptors';
 import { SOPS_VERSION, VERSION } from '../version';
 import { looksLikeName, parseCall, tokensOf, usageError } from './arguments';
-import type { Command } from './command';
-import { allCommands, COMMAND_NAMES, sections } from './commands';
+import type { Command, ListedCommand } from './command';
+import { allCommands, COMMAND_NAMES, SECTIONS } from './commands';
 import { helpFor, overview } from './help';
 import { outliveStderr, printAtOnce, sayFailure } from './output';
 import { withPhrase } from './sops/phrases';
@@ -40,7 +40,7 @@ export async function main(args: string[], startedAs: string): Promise<number> {
     if (args.length === 0 || asks === 'help') return printed(helpText(undefined));
     command = name === undefined ? SHORT_FORMS : choose(name, rest);
     const call = parseCall(rest, command);
-    if (!call) return printed(name === undefined ? helpFor(command) : helpText(name));
+    if (!call) return printed(name === undefined ? helpFor(SHORT_FORMS) : helpText(name));
     noteDescriptors();
     outliveStderr();
     return (await command.run(call)) ?? 0;
@@ -64,12 +64,12 @@ function split(args: string[]): Split {
   // The usual calls need no look at the short forms' flags, and so none of their code.
   if (COMMAND_NAMES.includes(first)) return { name: first, rest };
   if (first === '--version') return { rest: [], asks: 'version' };
+  if (rest.length === 0 && /^(?:--help|-h)$/.test(first)) return { rest: [], asks: 'help' };
   let hasFlags = false;
   for (const token of tokensOf(args, SHORT_FORMS.flags, true)) {
     if (token.kind === 'end') break;
     if (token.kind === 'flag') {
       if (token.typed === '--version' || token.typed === '-v') return { rest: [], asks: 'version' };
-      if (args.length === 1 && /^(?:--help|-h)$/.test(token.typed)) return { rest: [], asks: 'help' };
       hasFlags = true;
       continue;
     }
@@ -81,7 +81,7 @@ function split(args: string[]): Split {
   return { rest: args };
 }
 
-function named(name: string): [Command, ...Command[]] {
+function named(name: string): [ListedCommand, ...ListedCommand[]] {
   const [first, ...others] = allCommands(name);
   if (first) return [first, ...others];
   if (LEFT_OUT.includes(name)) {
@@ -111,7 +111,7 @@ function choose(name: string, args: string[]): Command {
 }
 
 function helpText(name: string | undefined): string {
-  return name === undefined ? overview(sections()) : named(name).map(helpFor).join('\n');
+  return name === undefined ? overview(SECTIONS) : named(name).map(helpFor).join('\n');
 }
 
 function isSops(startedAs: string): boolean {

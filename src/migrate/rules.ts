@@ -1,7 +1,7 @@
 /** Drafts `.sops.yaml`: makes it if there is none, and gives each new file's environment a rule of its own. */
 import path from 'node:path';
 import { savedText } from '../bytes';
-import { sopsFilesAmong } from '../edit/init/init';
+import { sopsFilesAmong } from '../edit/file/open';
 import { ancestry } from '../platform/paths';
 import { environmentOf, isNamedAsSecrets } from '../project/file-names';
 import type { Repository } from '../repository/files';

@@ -7,7 +7,6 @@ import { sandbox } from '../support/sandbox';
 const command = {
   name: 'try',
   usage: '',
-  summary: '',
   examples: [''] as [string],
   words: [0, 0] as [number, number],
   flags: {

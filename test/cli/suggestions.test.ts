@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { allCommands, sections } from '../../src/cli/commands';
+import { allCommands, SECTIONS } from '../../src/cli/commands';
 import { suggest } from '../../src/cli/suggestions';
 import { dotsops } from '../support/cli';
 import { launchable } from '../support/launches';
@@ -73,5 +73,5 @@ test('another shell is refused by name', async () => {
 });
 
 test('the help starts with the five everyday commands', () => {
-  expect(sections()[0]?.commands.map(({ name }) => name)).toEqual(['init', 'set', 'get', 'list', 'run']);
+  expect(SECTIONS[0]?.rows.map(([name]) => name)).toEqual(['init', 'set', 'get', 'list', 'run']);
 });

@@ -52,7 +52,6 @@ const GOES_WITH: Partial<Record<keyof typeof FLAGS, string[]>> = {
 export const accessCommand: Command = command({
   name: 'access',
   usage: 'list|add|remove|replace [NAME] [RECIPIENT]',
-  summary: 'Shows or changes who can read the secrets, in .sops.yaml and every file at once',
   details:
     'If any file cannot be opened, nothing is changed. With several rules, add needs --env, --general, -f or --all.\n' +
     'add also takes a list with a key on each line, or - to read it from stdin, and adds all of them or none.\n' +

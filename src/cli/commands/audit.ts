@@ -15,7 +15,6 @@ import { aligned } from '../table';
 export const auditCommand = command({
   name: 'audit',
   usage: '[NAME]… [--env NAME] [--json]',
-  summary: "Reads git's history to say how old each secret is, and which former readers still know it",
   details:
     'It covers the whole checkout, prints no value and writes nothing. With names, it also lists their changes.\n' +
     "Its status is 1 if a secret must be replaced, or if it can't tell, as in a shallow clone or with no key.",

@@ -58,7 +58,6 @@ export function completionCommand(commands: () => Command[]): Command {
   return command({
     name: 'completion',
     usage: [...SCRIPTS.keys()].join('|'),
-    summary: 'Prints a script that completes commands, flags, environments and names in your shell',
     details: 'Put one of the examples in ~/.bashrc, or in ~/.zshrc after compinit. Completing needs no key.',
     examples: ['eval "$(dotsops completion bash)"', 'eval "$(dotsops completion zsh)"'],
     words: [1, Infinity],

@@ -19,7 +19,6 @@ const DRY_RUN = { help: 'Say what would change, and change nothing' } as const;
 export const compareCommand = command({
   name: 'compare',
   usage: '[ENV]… [--json]',
-  summary: 'Shows which names each environment has, and which have the same value',
   details: 'Equal values share a letter. A missing name is shown as -, and one that your key does not open as ?.',
   examples: ['dotsops compare', 'dotsops compare staging production'],
   words: [0, Infinity],
@@ -48,7 +47,6 @@ export const compareCommand = command({
 export const copyCommand = command({
   name: 'copy',
   usage: 'NAME… --from ENV --to ENV',
-  summary: 'Copies stored values from one environment to another',
   details: 'It copies all of them or none. A template is copied as a template, and your local file is never read.',
   examples: ['dotsops copy MAIL_KEY MAIL_HOST --from staging --to production'],
   words: [1, Infinity],
@@ -78,7 +76,6 @@ export const copyCommand = command({
 export const renameCommand = command({
   name: 'rename',
   usage: 'OLD NEW',
-  summary: 'Renames a variable in every environment, and in templates and package.json',
   details:
     'It keeps its place and its comment. If a file that has it does not open, nothing is changed.\n' +
     'Packages that extend the file get the new name too. Your code and your local files are left as they are.',

@@ -29,7 +29,6 @@ const MANIFEST_FLAGS = {
 export const runCommand = command({
   name: 'run',
   usage: '[--override] [--keep-key] [--redact] [--watch] -- PROGRAM [ARGUMENT]…',
-  summary: 'Runs any program with the secrets as its variables',
   details:
     'No shell reads the arguments. Signals go to the program, and its exit status is ours.\n' +
     'Declared "files" are put in a private folder, which goes when the program ends.',
@@ -77,7 +76,6 @@ function refusePm2([first = '', ...rest]: string[]): void {
 export const installCommand = command({
   name: 'install',
   usage: '--dir DIR [--dry-run]',
-  summary: 'Writes the declared secrets as files',
   details:
     'DIR becomes a symlink to a new folder beside it, in one step, and the last such folder is removed.\n' +
     'Then the systemd units of the files that changed are restarted or reloaded.',
@@ -120,7 +118,6 @@ function describe({ states, actions }: Installation): string[] {
 export const generateCommand = command({
   name: 'generate',
   usage: '[NAME]… [--force]',
-  summary: 'Makes the declared secrets that are missing',
   details:
     'Runs the named "generators", or all, after those that they need. What exists is left alone.\n' +
     'Secret outputs are stored encrypted, and public ones in clear.',

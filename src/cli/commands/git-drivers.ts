@@ -13,7 +13,6 @@ export const diffCommand = command({
   name: 'diff',
   usage: 'FILE',
   takesFile: true,
-  summary: "Prints a file's names, recipients and rules, for git diff to compare",
   details:
     'git runs this once dotsops init has set it up. It needs no key and never fails.\n' +
     'The mark beside each name is made from its ciphertext, so it tells nothing about the value.',
@@ -47,7 +46,6 @@ async function unlessItFails<T>(attempt: () => Promise<T>): Promise<T | undefine
 export const mergeCommand = command({
   name: 'merge',
   usage: 'BASE OURS THEIRS PATH',
-  summary: "Merges two versions of an encrypted file by name, as git's merge driver",
   details:
     'git runs this once dotsops init has set it up. The result replaces OURS.\n' +
     'If anything fails, OURS is left with conflict markers, to be resolved with dotsops edit.',

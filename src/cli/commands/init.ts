@@ -23,7 +23,6 @@ export const NO_EXPAND = { 'no-expand': { help: 'Keep a value that refers to ano
 export const initCommand = command({
   name: 'init',
   usage: '',
-  summary: "Adds what is missing: your key, .sops.yaml, development's encrypted file and git's drivers",
   details:
     'Without --force no stored value is changed, so it is also the first command to run in a new clone.\n' +
     'A new project gets secrets.development.env and a list of environments; -f secrets.env makes one file for all.\n' +

@@ -29,7 +29,6 @@ export const checkCommand = command({
   name: 'check',
   usage: '[FILE]...',
   takesFile: true,
-  summary: 'Finds leaks and faults in a repository, for CI and pre-commit; needs no key',
   details:
     'Its status is 1 for a start that would fail, plaintext that should be encrypted, recipients that differ from\n' +
     '.sops.yaml, conflict markers and private keys. With a key it also checks MACs, references and the schema, and\n' +
@@ -92,7 +91,6 @@ function summary({ findings, files, verified }: Report): string {
 export const explainCommand = command({
   name: 'explain',
   usage: '',
-  summary: 'Shows which files, keys and variables a start would use, and why it would fail',
   details: 'It shows no value and sets nothing. Its status is 0 even if a start would fail; for CI, use check.',
   examples: ['dotsops explain', 'dotsops explain --env production'],
   words: [0, 0],
@@ -177,7 +175,6 @@ function section(title: string, lines: string[]): string {
 export const typesCommand = command({
   name: 'types',
   usage: '',
-  summary: 'Declares the names on process.env for TypeScript',
   details: 'A name that only some environments have is optional. It needs no key, except for whole-file secrets.',
   examples: ['dotsops types -o env.d.ts', 'dotsops types -o env.d.ts --check'],
   words: [0, 0],

@@ -18,7 +18,6 @@ import { newPassphrase } from './hidden-input';
 export const keygenCommand = command({
   name: 'keygen',
   usage: '[-o FILE] | -y [KEY] | --from-ssh KEY.pub',
-  summary: 'Makes a new age key, or prints the recipient of an age or SSH key',
   details:
     'With -o, the key goes into a new file of mode 0600 and its recipient is printed. Without, the key is printed.',
   examples: ['dotsops keygen -o deploy-key.txt', 'dotsops keygen --from-ssh ~/.ssh/id_ed25519.pub'],

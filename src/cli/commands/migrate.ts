@@ -22,7 +22,6 @@ import { codeQuestions, inWords, notesOf, questionsOf, tableOf } from './migrate
 export const migrateCommand = command({
   name: 'migrate',
   usage: '',
-  summary: "Moves a checkout's .env files into an encrypted file for each environment, and proves the result",
   details:
     'Each package is compared with what its own loader gave, and any difference is a question.\n' +
     '.env is taken for development and test. Production gets .env.production, and only the names in --shared.\n' +

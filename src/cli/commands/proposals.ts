@@ -26,7 +26,6 @@ export const proposeCommand = command({
   name: 'propose',
   usage: 'NAME [VALUE]',
   takesValue: true,
-  summary: 'Proposes a value for a file that you cannot read; needs no key',
   details:
     'It takes the value as set does, and encrypts it for the readers of the file that set would change.\n' +
     'Nothing loads it until one of them runs accept.',
@@ -55,7 +54,6 @@ export const proposeCommand = command({
 export const acceptCommand = command({
   name: 'accept',
   usage: '[NAME]...',
-  summary: 'Shows the proposals that wait, asks, and stores their values',
   details:
     "A NAME is a variable's name or a proposal's file; with none, all are meant. If one is refused, nothing is changed.\n" +
     'Anyone can make a proposal, so accept only those that you expect. To read one: dotsops decrypt FILE',

@@ -11,7 +11,6 @@ import { withProgress } from '../progress';
 export const scanCommand = command({
   name: 'scan',
   usage: '[PATH]… [--staged] [--json]',
-  summary: 'Looks for your secrets in source and build output; needs a key',
   details:
     'With no PATH it reads what git tracks or would add. A PATH is read whole, also if it is ignored or binary.\n' +
     "It prints file, line and name, never a value. Its status is 1 for a finding, a path that it can't read, or no key.",

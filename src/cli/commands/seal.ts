@@ -20,7 +20,6 @@ export const sealCommand = command({
   name: 'seal',
   usage: '[FILE]',
   takesFile: true,
-  summary: 'Encrypts a whole file of any size in the age format',
   details:
     'Reads stdin if no FILE is given. With no -r, -i or --passphrase, it is encrypted for the rule in .sops.yaml\n' +
     'that matches OUT (or FILE), or else for your own key.',
@@ -97,7 +96,6 @@ export const unsealCommand = command({
   name: 'unseal',
   usage: '[FILE]',
   takesFile: true,
-  summary: 'Decrypts a whole age file of any size',
   details:
     'Reads stdin if no FILE is given, binary or armored. Keys are looked for as the loader does.\n' +
     'With -o, the file appears only once all of it is verified, and a new one has mode 0600.',

@@ -3,7 +3,7 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { EXPORT_FORMATS, exportVariables, misreadByNode, type Pair } from '../../deliver/export';
 import { appendToGithubEnv, githubMasks } from '../../deliver/github';
-import { sopsFilesAmong } from '../../edit/init/init';
+import { sopsFilesAmong } from '../../edit/file/open';
 import { addSettings } from '../../edit/init/settings';
 import { localFileFor, overridingFile } from '../../edit/variables/local';
 import { unknownVariable } from '../../edit/variables/names';
@@ -133,7 +133,6 @@ export const setCommand = command({
   name: 'set',
   usage: 'NAME [VALUE]',
   takesValue: true,
-  summary: 'Sets a variable, where it stands or as a new one',
   details:
     "With no VALUE it is read from stdin, less one final line feed, or asked for unseen. That keeps it out of the shell's\n" +
     'history. Only the chosen environment changes, and its file is made if need be; --general is for all of them.',
@@ -174,7 +173,6 @@ export const setCommand = command({
 export const getCommand = command({
   name: 'get',
   usage: 'NAME',
-  summary: "Prints one variable's value",
   details: 'The value is the one in the files, followed by one line feed.',
   examples: ['dotsops get TOKEN', 'dotsops get DATABASE_URL --env production'],
   words: [1, 1],
@@ -193,7 +191,6 @@ export const getCommand = command({
 export const unsetCommand = command({
   name: 'unset',
   usage: 'NAME',
-  summary: 'Removes a variable from the file that gives it',
   details: 'Only the chosen environment changes; --general is for all of them.',
   examples: ['dotsops unset TOKEN', 'dotsops unset DEBUG --env production'],
   words: [1, 1],
@@ -227,7 +224,6 @@ const WIDEST_COLUMN = 40;
 export const listCommand = command({
   name: 'list',
   usage: '',
-  summary: "Prints each variable's name and file, and no values",
   examples: ['dotsops list', 'dotsops list --env production'],
   words: [0, 0],
   flags: { json: { help: 'Print JSON' }, ...FILE_FLAGS },
@@ -248,7 +244,6 @@ export const listCommand = command({
 export const exportCommand = command({
   name: 'export',
   usage: '',
-  summary: 'Prints the variables in plaintext, quoted for a shell, Docker, systemd or another reader',
   details:
     "If the format can't hold a name or a value, nothing is printed.\n" +
     'The format github prints masks for the log, and appends the variables to the file in GITHUB_ENV.',

@@ -18,7 +18,6 @@ import { print, say } from '../output';
 export const whoamiCommand = command({
   name: 'whoami',
   usage: '',
-  summary: 'Prints your public keys, and says your name and the environments that you can open',
   details: 'The keys go to stdout, one on each line, and all else to stderr.',
   examples: ['dotsops whoami'],
   words: [0, 0],

@@ -60,7 +60,6 @@ export const sopsEdit = command({
   name: 'edit',
   usage: 'FILE',
   takesFile: true,
-  summary: 'Change a file in your editor, or make a new one',
   details:
     'The editor is SOPS_EDITOR or EDITOR. Recipients and rules among the flags apply to a new file.\n' +
     'It also takes whole age files, which are written for the recipients of their rule in .sops.yaml.',

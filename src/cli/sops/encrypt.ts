@@ -43,7 +43,6 @@ export const sopsEncrypt = command({
   name: 'encrypt',
   usage: '[FILE]',
   takesFile: true,
-  summary: 'Encrypt a plaintext file, or stdin',
   details: "Without a recipient among the flags, the file's rule in .sops.yaml names them. A LIST takes commas.",
   examples: ['dotsops encrypt -i secrets.yaml', 'dotsops encrypt --filename-override secrets.env < .env > secrets.env'],
   words: [0, 1],
@@ -99,7 +98,6 @@ export const sopsDecrypt = command({
   name: 'decrypt',
   usage: '[FILE]',
   takesFile: true,
-  summary: 'Print the plaintext of a file, or of stdin',
   examples: ['dotsops decrypt secrets.yaml', `dotsops decrypt --extract '["db"]["password"]' secrets.yaml`],
   words: [0, 1],
   flags: {
@@ -167,7 +165,6 @@ export const sopsFilestatus = command({
   name: 'filestatus',
   usage: 'FILE',
   takesFile: true,
-  summary: 'Say, as JSON, whether a file is encrypted',
   examples: ['dotsops filestatus secrets.yaml'],
   words: [0, 1],
   flags: COMMON_FLAGS,

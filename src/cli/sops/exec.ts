@@ -41,7 +41,6 @@ export const sopsExecEnv = command({
   name: 'exec-env',
   usage: "FILE 'COMMAND' | FILE -- PROGRAM ARGUMENT…",
   takesFile: true,
-  summary: "Run a command with a file's values as variables, untouched",
   details: "As in sops, quotes in dotenv values stay, and the file wins. For the loader's rules, use: dotsops run",
   examples: ['dotsops exec-env secrets.env \'psql "$DATABASE_URL"\'', 'dotsops exec-env secrets.env -- node app.js'],
   words: [1, 1],
@@ -121,7 +120,6 @@ export const sopsExecFile = command({
   name: 'exec-file',
   usage: "FILE 'COMMAND {}' | FILE -- PROGRAM ARGUMENT…",
   takesFile: true,
-  summary: 'Run a command with {} standing for the plaintext',
   details: 'The plaintext is a named pipe, or with --no-fifo a private file. Either is gone when the command ends.',
   examples: [
     "dotsops exec-file secrets.json 'jq .db {}'",

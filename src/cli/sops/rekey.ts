@@ -40,7 +40,6 @@ export const sopsRotate = command({
   name: 'rotate',
   usage: 'FILE',
   takesFile: true,
-  summary: 'Encrypt a file again under a new data key',
   details:
     'Where .sops.yaml has a rule for the file, the new key goes only to recipients in that rule or among the flags.',
   examples: ['dotsops rotate -i secrets.yaml', 'dotsops rotate -i --rm-age age1… secrets.yaml'],
@@ -76,7 +75,6 @@ export const sopsUpdatekeys = command({
   name: 'updatekeys',
   usage: 'FILE… | --all',
   takesFile: true,
-  summary: 'Give files the recipients that .sops.yaml names',
   details:
     'It also takes whole age files and lockboxes. Unlike sops, it gives a file whose readers change a new data key.',
   examples: ['dotsops updatekeys -y secrets.yaml tls.key.age'],

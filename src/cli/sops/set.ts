@@ -39,7 +39,6 @@ export const sopsSet = command({
   usage: 'FILE INDEX [JSON]',
   takesValue: true,
   takesFile: true,
-  summary: 'Set the value or branch at an index, given as JSON',
   examples: [
     `dotsops set secrets.yaml '["db"]["port"]' 5432`,
     `dotsops set --value-stdin secrets.yaml '["db"]' < db.json`,
@@ -74,7 +73,6 @@ export const sopsUnset = command({
   name: 'unset',
   usage: 'FILE INDEX',
   takesFile: true,
-  summary: 'Remove the value or branch at an index',
   examples: [`dotsops unset secrets.yaml '["db"]["port"]'`],
   words: [2, 2],
   flags: { idempotent: { help: 'An index that is not there is no error' }, ...FLAGS },

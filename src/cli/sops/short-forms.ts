@@ -2,7 +2,7 @@
 import fs from 'node:fs';
 import { expected } from '../../errors';
 import { usageError } from '../arguments';
-import type { Call, Command } from '../command';
+import type { Call, Command, ListedCommand } from '../command';
 import { sopsEdit } from './edit';
 import { sopsDecrypt, sopsEncrypt } from './encrypt';
 import { sopsRotate } from './rekey';
@@ -12,7 +12,7 @@ import { noFile } from './transfer';
 
 const MODES = { encrypt: sopsEncrypt, decrypt: sopsDecrypt, rotate: sopsRotate, set: sopsSet };
 
-export const SHORT_FORMS: Command = {
+export const SHORT_FORMS: ListedCommand = {
   name: '',
   usage: 'FILE',
   summary: 'The short forms of encrypt, decrypt, rotate and set. With none of them, the file is edited.',

@@ -1,4 +1,5 @@
 /** An encrypted file, decrypted with all that is needed to write it again. */
+import fs from 'node:fs';
 import type { AgeFile } from '../../age/header';
 import { openPayload } from '../../age/payload';
 import { DotsopsError, fileArgument, type Origin, shown } from '../../errors';
@@ -13,10 +14,11 @@ import { noSuchFile, originOf } from '../../platform/paths';
 import type { Replacement } from '../../platform/replace';
 import { COMMON_ENVIRONMENTS } from '../../project/file-names';
 import type { ConfigChoice } from '../../rules/config';
+import type { ExistingFile } from '../../rules/first-config';
 import { isProposal, verifyProposal } from '../../rules/proposal';
 import { pathIn, walk } from '../../sops/coverage';
 import { decryptFile } from '../../sops/decrypt';
-import { type SopsFile, wholeValueOf } from '../../sops/file';
+import { type SopsFile, sopsFileOf, wholeValueOf } from '../../sops/file';
 import type { Metadata } from '../../sops/metadata';
 import { type DataKey, decryptValue } from '../../sops/value';
 import { type Content, notEncrypted, readContent, type Source } from '../../sources/source';
@@ -87,6 +89,21 @@ export async function readExisting(file: string): Promise<Content> {
   const content = await readIfThere(file);
   if (content) return content;
   throw noSuchFile(originOf(file, thisMachine()));
+}
+
+/** A file that is damaged is left out: loading it will say what is wrong. */
+export async function sopsFilesAmong(files: string[]): Promise<ExistingFile[]> {
+  const found: ExistingFile[] = [];
+  for (const file of new Set(files)) {
+    try {
+      const text = fs.statSync(file).isFile() ? ((await readIfThere(file))?.text ?? '') : '';
+      const metadata = sopsFileOf(text)?.metadata;
+      if (metadata) found.push({ path: file, metadata });
+    } catch {
+      // As said above.
+    }
+  }
+  return found;
 }
 
 export async function openFile(file: string, context: Context, options: OpenOptions = {}): Promise<OpenFile> {

@@ -17,13 +17,12 @@ import { parseDiscoveryName } from '../../project/file-names';
 import { CONFIG_NAME, findConfig } from '../../rules/config';
 import { type ExistingFile, firstConfigText } from '../../rules/first-config';
 import type { CoverageName } from '../../sops/coverage';
-import { sopsFileOf } from '../../sops/file';
 import type { MasterKey } from '../../sops/metadata';
 import { done, runAsync } from '../../task';
 import { replacementFor } from '../file/change';
 import { isDefaultCoverage } from '../file/clear-values';
 import { newFile } from '../file/create';
-import { openContent, readIfThere } from '../file/open';
+import { openContent, readIfThere, sopsFilesAmong } from '../file/open';
 import { ensureOwnKey, type OwnKey } from '../keys/own-key';
 import { isOwn } from '../variables/extended';
 import { FIRST_FILE, type Stock, takeStock } from '../variables/stock';
@@ -191,19 +190,4 @@ export async function closedAmong(files: ExistingFile[], context: Context): Prom
 /** The files of every environment. */
 function usualFilesIn(folder: string): string[] {
   return fs.readdirSync(folder).flatMap((name) => (parseDiscoveryName(name) ? [path.join(folder, name)] : []));
-}
-
-/** A file that is damaged is left out: loading it will say what is wrong. */
-export async function sopsFilesAmong(files: string[]): Promise<ExistingFile[]> {
-  const found: ExistingFile[] = [];
-  for (const file of new Set(files)) {
-    try {
-      const text = fs.statSync(file).isFile() ? ((await readIfThere(file))?.text ?? '') : '';
-      const metadata = sopsFileOf(text)?.metadata;
-      if (metadata) found.push({ path: file, metadata });
-    } catch {
-      // As said above.
-    }
-  }
-  return found;
 }
