@@ -47,16 +47,23 @@ export function* check(request: CheckRequest, context: Context): Task<Report> {
   const { machine } = context;
   const isWhole = files.length === 0;
   const checkout = yield* readCheckout(context, { staged });
+  const { repository } = checkout;
   const everyStart = yield* allStarts(checkout);
   const starts = environments.length > 0 ? yield* startsAskedFor(checkout, environments) : everyStart;
   const loaded = new Set(starts.flatMap(({ sources }) => sources.map(({ address }) => address)));
   const isInView = (file: string): boolean =>
     environments.length === 0 || loaded.has(file) || [undefined, ...environments].includes(environmentOf(file));
   const scope = { files, staged, isInView };
-  const { findings, encrypted, readConfig } = survey(scope, machine, mustBeEncrypted([...everyStart, ...starts]));
+  const { findings, encrypted, readConfig } = survey(
+    scope,
+    repository,
+    machine,
+    mustBeEncrypted([...everyStart, ...starts]),
+  );
   // A copy with no git checkout is surveyed from the working directory down, and may extend a folder above.
   const outside = isWhole ? [...loaded].filter((file) => isOutside(file, checkout)) : [];
-  const more = outside.length > 0 ? survey({ ...scope, files: outside, staged: false }, machine) : undefined;
+  const more =
+    outside.length > 0 ? survey({ ...scope, files: outside, staged: false }, repository, machine) : undefined;
   const reviewed = [...encrypted, ...(more?.encrypted ?? [])];
 
   const nameOf = naming(yield* namesFrom(machine.cwd(), machine));
@@ -65,14 +72,14 @@ export function* check(request: CheckRequest, context: Context): Task<Report> {
   const checked = new Map<string, CheckedFile>();
   for (const file of reviewed)
     checked.set(file.path, yield* checker.check(file, loaders.get(file.path)?.[0]?.settings));
-  const local = localFilesInGit(scope, context);
+  const local = localFilesInGit(scope, repository, machine);
   const ofFiles = [findings, more?.findings ?? [], checker.findings, local].flat();
   const found = [
     ofFiles,
-    renamedCiphertexts(reviewed, checkout.repository, staged),
+    renamedCiphertexts(reviewed, repository, staged),
     sharedDataKeys(reviewed, checker.dataKeys),
     yield* leakWarnings(scope, checkout, checked, context),
-    driverWarnings(scope, machine),
+    driverWarnings(scope, repository, machine),
   ];
   if (isWhole) {
     found.push(

@@ -8,7 +8,6 @@ import type { Context } from '../load/settings';
 import { relativeLabel } from '../platform/paths';
 import { type Checkout, readCheckout } from '../repository/checkout';
 import { filesAmong, filesNamed, filesOfCheckout, filesStaged } from '../repository/contents';
-import { repositoryAround } from '../repository/files';
 import type { Finding } from '../repository/finding';
 import { type Scope, withoutExempt } from '../repository/survey';
 import type { Task } from '../task';
@@ -43,10 +42,10 @@ export interface ScanRequest extends Pick<Scope, 'files' | 'staged'>, SecretsWan
 
 export function* scanForLeaks(request: ScanRequest, context: Context): Task<ScanReport> {
   const { files: paths, staged, tried, progress } = request;
-  const repository = repositoryAround(context.machine.cwd());
   const named = paths.length > 0 && !staged && !tried ? filesNamed(paths) : undefined;
-  const checkout = repository.isCheckout || !named ? filesOfCheckout(repository) : [];
   const packages = request.checkout ?? (yield* readCheckout(context, { walks: !named }));
+  const { repository } = packages;
+  const checkout = repository.isCheckout || !named ? filesOfCheckout(repository) : [];
   const { secrets: all, opened, unopened } = yield* allSecrets(packages, request, context);
   if (opened === 0) throw nothingOpened(unopened);
 
@@ -114,7 +113,7 @@ export function* leakWarnings(
     return [];
   }
   const placed = leaks.map((leak) => ({ leak, path: path.resolve(context.machine.cwd(), leak.file) }));
-  return withoutExempt(placed, repositoryAround(context.machine.cwd()), staged).map(({ leak }) => ({
+  return withoutExempt(placed, checkout.repository, staged).map(({ leak }) => ({
     file: leak.file,
     line: leak.line,
     severity: 'error',

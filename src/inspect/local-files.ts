@@ -2,11 +2,12 @@
 import path from 'node:path';
 import { asShellWord } from '../errors';
 import type { Context } from '../load/settings';
+import type { Machine } from '../platform/machine';
 import { ancestry, relativeLabel } from '../platform/paths';
 import { isLocalName, localNames } from '../project/file-names';
 import { localFolders } from '../project/local';
 import { packageOf } from '../project/package';
-import { filesInIndex, filesOnDisk, repositoryAround } from '../repository/files';
+import { filesInIndex, filesOnDisk, type Repository } from '../repository/files';
 import type { Finding } from '../repository/finding';
 import { type Scope, withoutExempt } from '../repository/survey';
 import type { Source } from '../sources/source';
@@ -38,9 +39,7 @@ export function* localFilesLeftOut(sources: Source[], { settings, machine }: Con
 }
 
 /** A finding for each local file that git holds or would add. */
-export function localFilesInGit({ files, staged }: Scope, context: Context): Finding[] {
-  const { machine } = context;
-  const repository = repositoryAround(machine.cwd());
+export function localFilesInGit({ files, staged }: Scope, repository: Repository, machine: Machine): Finding[] {
   const findings: Finding[] = [];
   if (!repository.isCheckout) return findings;
   const isInScope = (file: string): boolean =>

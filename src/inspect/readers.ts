@@ -1,7 +1,7 @@
 /** The checks on who can read an environment. */
 
 import { asShellWord, fileArgument, shellLine } from '../errors';
-import { describeKey } from '../keys/kinds';
+import { describeKey, keyId } from '../keys/kinds';
 import { describeReader, type NameOf } from '../keys/names';
 import { keysNotIn, withoutRepeats } from '../keys/recipients';
 import { environmentOf, isNamedAsSecrets, isUndeployed } from '../project/file-names';
@@ -43,12 +43,11 @@ export function unevenReaders(encrypted: EncryptedFile[], nameOf: NameOf): Findi
 
 /** Files that have one data key, though they are for other environments or readers. */
 export function sharedDataKeys(encrypted: EncryptedFile[], fingerprints: Map<string, string>): Finding[] {
+  const audienceOf = (file: EncryptedFile): string =>
+    JSON.stringify([environmentOf(file.path), [...new Set(readersOf(file).map(keyId))].sort()]);
+  const audiences = new Map(encrypted.map((file) => [file, audienceOf(file)]));
   return [...copiesAmong(encrypted, fingerprints)].flatMap(([file, copies]): Finding[] => {
-    const other = [...copies].find(
-      (copy) =>
-        copy.path < file.path &&
-        (environmentOf(copy.path) !== environmentOf(file.path) || differingReaders(copy, file).length > 0),
-    );
+    const other = [...copies].find((copy) => copy.path < file.path && audiences.get(copy) !== audiences.get(file));
     if (!other) return [];
     const rotations = [other, file].map(({ label }) => `dotsops rotate -i ${asShellWord(fileArgument(label))}`);
     return [

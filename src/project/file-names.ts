@@ -38,7 +38,7 @@ export const COMMON_ENVIRONMENTS: readonly string[] = ['development', 'test', 's
 export const UNDEPLOYED = 'undeployed';
 
 export function isUndeployed(file: string): boolean {
-  return segmentsOf(file).at(-2) === UNDEPLOYED;
+  return file.split(/[\\/]/).at(-2) === UNDEPLOYED;
 }
 
 /** Such a file lists names for people to fill in. */
@@ -70,7 +70,7 @@ export function isGeneralName(file: string): boolean {
 }
 
 export function isLocalName(file: string): boolean {
-  return /^\.env(?:\.[\w-]+)?\.local$/.test(segmentsOf(file).at(-1) ?? '');
+  return /^\.env(?:\.[\w-]+)?\.local$/.test(nameOf(file));
 }
 
 /** The winner first. Tests leave out `.env.local`, so that they give everyone the same result. */
@@ -80,9 +80,9 @@ export function localNames(environment: string): string[] {
 }
 
 export function discoveryNameOf(file: string): DiscoveryName | undefined {
-  return parseDiscoveryName(segmentsOf(file).at(-1) ?? '');
+  return parseDiscoveryName(nameOf(file));
 }
 
-function segmentsOf(file: string): string[] {
-  return file.split(/[\\/]/);
+function nameOf(file: string): string {
+  return file.slice(Math.max(file.lastIndexOf('/'), file.lastIndexOf('\\')) + 1);
 }

@@ -60,7 +60,7 @@ export function* readCheckout(context: Context, { staged = false, walks = true }
   for (const file of repository.isCheckout || walks ? pathsUnderReview(repository, staged) : [])
     if (yield* marksPackage(file, machine)) signs.push({ path: file });
   const foldersOf = (files: { path: string }[]): string[] => files.map((file) => path.dirname(file.path));
-  const deployed = signs.filter((file) => !isUndeployed(file.path));
+  const deployed = signs.filter((file) => path.dirname(file.path) !== here && !isUndeployed(file.path));
   const folders = new Set([here, ...foldersOf(withoutExempt(deployed, repository, staged))]);
   const aside = [...new Set(foldersOf(signs))].filter((folder) => !folders.has(folder));
   const checkout: Checkout = { repository, members: [], broken: [], aside, machine };

@@ -14,7 +14,6 @@ import {
   type Repository,
   type RepositoryFile,
   readRegularFile,
-  repositoryAround,
   TOO_LARGE,
 } from './files';
 import type { Finding } from './finding';
@@ -36,8 +35,7 @@ export interface Survey {
 }
 
 /** `listed` are the files that should be encrypted whatever their names. */
-export function survey(scope: Scope, machine: Machine, listed: string[] = []): Survey {
-  const repository = repositoryAround(machine.cwd());
+export function survey(scope: Scope, repository: Repository, machine: Machine, listed: string[] = []): Survey {
   const expected = new Set(listed);
   for (const file of changedSinceHead(repository, scope.staged))
     if (scan(file, machine).encrypted) expected.add(file.path);
