@@ -6,13 +6,13 @@ import { checkLoadsAsTyped, notesOnWrite } from '../inspect/around-a-write';
 import { begin, type CommandChoices } from '../load/resolve';
 import type { Context } from '../load/settings';
 import { finishOverwrite } from '../platform/lock';
-import { thisMachine } from '../platform/machine';
+import { type Files, thisMachine } from '../platform/machine';
 import { chosenBy } from '../project/environment';
 import { environmentOf } from '../project/file-names';
 import type { Options } from '../project/options';
 import { packageOf } from '../project/package';
 import { select } from '../project/selection';
-import { runAsync, type Task } from '../task';
+import { done, runAsync, runSync } from '../task';
 import { usageError } from './arguments';
 import type { Flags, FlagValues } from './command';
 import { say } from './output';
@@ -36,13 +36,21 @@ export function contextFor(
   machine = thisMachine(),
 ): Promise<Context> {
   const path = flags.file.length > 0 ? flags.file : undefined;
-  const read = (file: string): Task<Uint8Array> => {
-    // Running a command again finishes a write that was cut off.
-    finishOverwrite(file);
-    return machine.files.read(file);
+  const files = forCommands(machine.files);
+  return runAsync(begin({ path, environment: flags.env, ...options }, { ...machine, files }, choices));
+}
+
+/** A thread's round trip would cost more than these small reads, of which a workspace has thousands. */
+function forCommands(disk: Files): Files {
+  return {
+    read(file) {
+      // Running a command again finishes a write that was cut off.
+      finishOverwrite(file);
+      return done(runSync(disk.read(file)));
+    },
+    list: (folder) => done(runSync(disk.list(folder))),
+    kind: (file) => done(runSync(disk.kind(file))),
   };
-  const finishing = { ...machine, files: { ...machine.files, read } };
-  return runAsync(begin({ path, environment: flags.env, ...options }, finishing, choices));
 }
 
 /** For a command that needs keys and none of the project's files. */

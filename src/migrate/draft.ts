@@ -8,7 +8,7 @@ import { begin } from '../load/resolve';
 import type { Context } from '../load/settings';
 import type { Files, Machine } from '../platform/machine';
 import type { Replacement } from '../platform/replace';
-import { done, runAsync, runSync } from '../task';
+import { done, runAsync } from '../task';
 
 export class Draft {
   /** The user's first key, if one is needed. It is not yet in a file. */
@@ -69,11 +69,14 @@ export class Draft {
 
   private over(disk: Files): Files {
     const { changes, names } = this;
-    // A thread's round trip would cost more than these small reads, of which each package has dozens.
     return {
-      read: (file) => done(changes.get(file)?.bytes ?? runSync(disk.read(file))),
-      kind: (file) => done(changes.has(file) ? 'file' : runSync(disk.kind(file))),
-      list: (folder) => done([...new Set([...runSync(disk.list(folder)), ...(names.get(folder) ?? [])])]),
+      *read(file) {
+        return changes.get(file)?.bytes ?? (yield* disk.read(file));
+      },
+      kind: (file) => (changes.has(file) ? done('file') : disk.kind(file)),
+      *list(folder) {
+        return [...new Set([...(yield* disk.list(folder)), ...(names.get(folder) ?? [])])];
+      },
     };
   }
 }

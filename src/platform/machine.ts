@@ -113,7 +113,7 @@ function* read(file: string): Task<Uint8Array> {
     (then) => fs.open(file, 'r', then),
   );
   try {
-    let buffer = Buffer.allocUnsafeSlow(64 * 1024);
+    let buffer = Buffer.allocUnsafeSlow(16 * 1024);
     for (let length = 0; ; ) {
       if (length > MAX_FILE_BYTES) throw tooLarge();
       if (length === buffer.length) {
