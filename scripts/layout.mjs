@@ -15,7 +15,7 @@ export const CHUNKS = {
 
   // What only some starts do
   'start-faults': ['src/nearest.ts', 'src/load/quotes-value.ts', 'src/project/faults.ts'],
-  guesses: ['src/project/guesses.ts'],
+  guesses: ['src/project/guesses.ts', 'src/project/command.ts'],
   schema: ['src/load/schema'],
   'from-data': ['src/tree/from-data.ts'],
   duplicates: ['src/load/duplicates.ts'],

@@ -58,6 +58,15 @@ export async function runAsync<T>(task: Task<T>): Promise<T> {
   return state.value;
 }
 
+let queue: Promise<unknown> = Promise.resolve();
+
+/** For a load into `process.env`. Two at once would each miss what the other set. */
+export function runInTurn<T>(task: Task<T>): Promise<T> {
+  const result = queue.then(() => runAsync(task));
+  queue = result.catch(() => {});
+  return result;
+}
+
 /** Asks again every `interval` milliseconds, until the answer is yes or `performance.now()` reaches the deadline. */
 export function* poll(isReady: () => Task<boolean>, deadline: number, interval: number): Task<void> {
   while (!(yield* isReady()) && performance.now() < deadline)

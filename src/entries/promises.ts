@@ -4,9 +4,10 @@ import * as pipeline from '../load/start';
 import { thisMachine } from '../platform/machine';
 import type { ConfigResult, Options, OptionsOrPath, Schema, SchemaResult } from '../project/options';
 import type { Changes, WatchListener } from '../reload/changes';
-import { reloadLastInTurn } from '../reload/reload';
+import { reloadLast } from '../reload/reload';
 import { watchLastLoad } from '../reload/watch';
-import { runAsync } from '../task';
+import { runAsync, runInTurn } from '../task';
+import { fieldOf } from '../tree/data';
 
 export type { ErrorCode, ErrorReason } from '../errors';
 export type { Changes, ConfigResult, Options, Schema, SchemaResult, WatchListener };
@@ -27,7 +28,8 @@ export function config<Given extends Schema>(options: Options & { schema: Given 
  */
 export function config(options?: OptionsOrPath): Promise<ConfigResult>;
 export function config(options?: OptionsOrPath): Promise<ConfigResult> {
-  return runAsync(pipeline.config(options, thisMachine()));
+  const isApart = (fieldOf(options, 'processEnv') ?? process.env) !== process.env;
+  return (isApart ? runAsync : runInTurn)(pipeline.config(options, thisMachine()));
 }
 
 /**
@@ -37,7 +39,7 @@ export function config(options?: OptionsOrPath): Promise<ConfigResult> {
  * const { added, changed, removed } = await reload();
  */
 export function reload(): Promise<Changes> {
-  return reloadLastInTurn(thisMachine());
+  return runInTurn(reloadLast(thisMachine()));
 }
 
 /**

@@ -2,16 +2,18 @@
 
 import threads from 'node:worker_threads';
 import { amended, type DotsopsError, expected, headlineOf } from '../errors';
+import { forgetLoads } from '../load/earlier-loads';
 import { preload } from '../load/start';
 import { type Machine, thisMachine } from '../platform/machine';
 import { runSync } from '../task';
 
 export function register(): void {
   // `pm2 save` would write the variables of pm2's own command and daemon to disk. Each app loads for itself.
-  if (/[\\/]pm2(?:-runtime|-dev|-docker|[\\/]lib[\\/]Daemon\.js)?$/.test(process.argv[1] ?? '')) return;
+  const isPm2 = /[\\/]pm2(?:-runtime|-dev|-docker|[\\/]lib[\\/]Daemon\.js)?$/.test(process.argv[1] ?? '');
   const machine = thisMachine();
   try {
-    runSync(preload(machine));
+    if (isPm2) forgetLoads(machine);
+    else runSync(preload(machine));
   } catch (error) {
     refuseToStart(expected(error), machine);
   }

@@ -2,7 +2,7 @@
 
 import { DotsopsError, expected, shown } from '../errors';
 import type { Machine } from '../platform/machine';
-import { resolvePath } from '../platform/paths';
+import { ancestry, parentsInCheckout, realFolder, resolvePath } from '../platform/paths';
 import { recall, remember } from '../platform/process-state';
 import { type Choice, chosenBy } from '../project/environment';
 import { describeChoice } from '../project/faults';
@@ -57,8 +57,11 @@ export function* beginEmbedded(options: unknown, actual: Machine): Task<Context 
     ...machine,
     cwd: () => machine.path.resolve(folder, defaults.cwd ?? '.'),
   });
-  const isOnDisk = home !== undefined && (yield* hasFiles(contextIn((machine) => within(home, machine))));
-  const view: View = isOnDisk ? (machine) => within(home, beneathDisk(files, home, machine)) : carried;
+  const held = home === undefined ? 'none' : yield* filesOnDisk(contextIn((machine) => within(home, machine)));
+  const isOnDisk = home !== undefined && held !== 'none';
+  const view: View = isOnDisk
+    ? (machine) => within(home, held === 'all' ? machine : beneathDisk(files, home, machine))
+    : carried;
   const context = yield* contextIn(actual.variables.DOTSOPS_PATH?.trim() ? onDisk : view);
   if (choice === own) return context;
 
@@ -92,21 +95,27 @@ function* samePackage(disk: Machine, carried: Machine): Task<string | undefined>
     return folder === undefined ? undefined : { folder, name: (yield* readPackageFile(folder, machine))?.data.name };
   };
   const [here, built] = [yield* nameOn(disk), yield* nameOn(carried)];
-  return here && built && here.name === built.name ? here.folder : undefined;
+  if (!here || !built || here.name !== built.name) return undefined;
+  // With no name to go by, the program must lie in it.
+  const program = disk.path.dirname(process.argv[1] ?? disk.path.resolve(here.folder, '-'));
+  return here.name !== undefined || ancestry(realFolder(program)).includes(realFolder(here.folder))
+    ? here.folder
+    : undefined;
 }
 
-/** A build's output may have a copy of package.json, and none of what that names. */
-function* hasFiles(beginning: Task<Context>): Task<boolean> {
+/** An image may have a copy of package.json, and only some of what that names. What a checkout lacks was deleted. */
+function* filesOnDisk(beginning: Task<Context>): Task<'all' | 'some' | 'none'> {
   try {
     const context = yield* beginning;
     const { sources, faults, absent } = yield* select(packageOf(context), context.settings);
     // A file that is there and is damaged must stop the start, and not be passed over for an older one.
-    return (
-      sources.some(({ namedStore }) => !namedStore) || faults.some((fault) => fault.path && !absent.includes(fault))
-    );
+    const isDamaged = faults.some((fault) => fault.path && !absent.includes(fault));
+    if (!isDamaged && sources.every(({ namedStore }) => namedStore)) return 'none';
+    const { machine } = context;
+    return absent.length === 0 && (yield* parentsInCheckout(machine.cwd(), machine)) ? 'all' : 'some';
   } catch (error) {
     if (expected(error).code !== 'FILE_NOT_FOUND') throw error;
-    return false;
+    return 'none';
   }
 }
 

@@ -27,6 +27,12 @@ export function* findSources(context: Context): Task<Source[]> {
   return [...local, ...(yield* withStoresFound(sources, context))];
 }
 
+/** The file that `dotenv/config` would be told to load, by its variable or by its argument. */
+export function dotenvPathOf({ variables, hasSystem }: Machine): string | undefined {
+  const argument = hasSystem ? process.argv.find((word) => word.startsWith('dotenv_config_path=')) : undefined;
+  return (argument?.slice(argument.indexOf('=') + 1) ?? variables.DOTENV_CONFIG_PATH)?.trim();
+}
+
 /** A usual start has none of these signs, and is spared the question. */
 function mayBeGuess({ settings, machine: { variables } }: Context): boolean {
   if (settings.isEnvironmentNamed) return false;

@@ -27,7 +27,7 @@ import {
 import { applyChanges, checkRequired, type Inheritance, type Plan, planChanges, reportChanges } from './apply';
 import { ambiguousValues, missingBranch, type Naming, selectDocument } from './documents';
 import { readHistory } from './earlier-loads';
-import { findSources } from './find';
+import { dotenvPathOf, findSources } from './find';
 import { withGrant } from './grant';
 import {
   foldName,
@@ -162,7 +162,7 @@ export function* checkStart(
   plan: Plan,
   context: Context,
 ): Task<void> {
-  if (plan.changes.size < winners.size || plan.changes.has('NODE_ENV') || context.machine.variables.DOTENV_CONFIG_PATH)
+  if (plan.changes.size < winners.size || plan.changes.has('NODE_ENV') || dotenvPathOf(context.machine))
     yield* checkSigns(sources, winners, plan, context);
 }
 

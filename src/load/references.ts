@@ -62,9 +62,10 @@ export function expandReferences(
 /** The variables that `expand` lists, by folded name. */
 export function templatesAmong(winners: ByName, { expand = [], platform }: Settings): ByName {
   const templates: ByName = new Map();
-  for (const folded of expand.map((name) => foldName(name, platform))) {
+  for (const name of expand) {
+    const folded = foldName(name, platform);
     const variable = winners.get(folded);
-    if (variable) templates.set(folded, variable);
+    if (variable && !variable.source.literal?.includes(name)) templates.set(folded, variable);
   }
   return templates;
 }

@@ -13,6 +13,7 @@ import { storeOf } from '../sources/stores';
 import type { Task } from '../task';
 import type { Plan } from './apply';
 import { ownedBy, readHistory } from './earlier-loads';
+import { dotenvPathOf } from './find';
 import type { Variable } from './names';
 import { isOpenToAll } from './public';
 import { secretsIn } from './secrets';
@@ -39,13 +40,13 @@ export function* checkSigns(
 }
 
 function checkDotenvPath(sources: Source[], { settings, machine }: Context): void {
-  const given = machine.variables.DOTENV_CONFIG_PATH?.trim();
+  const given = dotenvPathOf(machine);
   if (!given || settings.pathFrom === 'DOTSOPS_PATH' || sources.length === 0) return;
   const isLoaded = (file: string): boolean => sources.some(({ path }) => path === resolvePath(file.trim(), machine));
   if (given.split(',').every(isLoaded)) return;
   throw new DotsopsError('INVALID_OPTION', {
     problem: `DOTENV_CONFIG_PATH names ${shown(given)}, but ${sources.map(({ label }) => label).join(' and ')} would be loaded`,
-    remedy: 'Remove that variable. To choose an environment, set DOTSOPS_ENV, and to name a file, set DOTSOPS_PATH.',
+    remedy: 'Remove that setting. To choose an environment, set DOTSOPS_ENV, and to name a file, set DOTSOPS_PATH.',
   });
 }
 
@@ -55,18 +56,24 @@ function* checkOwnNodeEnv(variable: Variable | undefined, sources: Source[], con
   // A path that names one environment's file has chosen it, as on a staging server.
   const isChosenByPath = sources.some(({ role, address }) => role === 'listed' && environmentOf(address));
   if (!variable || isDeliberate(settings) || isChosenByPath) return;
-  const one = packageOf(context);
-  for (const folder of yield* foldersOf(one)) {
-    const missed = yield* firstFileIn(folder, one, (name) => name === variable.value.trim());
-    if (!missed || sources.some(({ path }) => path === missed.path)) continue;
-    throw new DotsopsError('INVALID_OPTION', {
-      problem: `${describeChoice(settings)}, but ${variable.source.label} sets NODE_ENV to the one of ${originOf(missed.path, machine).label}`,
+  const named = variable.value.trim();
+  const refusal = (other: string): DotsopsError =>
+    new DotsopsError('INVALID_OPTION', {
+      problem: `${describeChoice(settings)}, but ${variable.source.label} sets NODE_ENV to ${other}`,
       remedy:
         'The environment is chosen before any file is read. Set DOTSOPS_ENV, or take NODE_ENV out of the file with:',
       command: ['dotsops', 'unset', '-f', variable.source.label, 'NODE_ENV'],
       path: variable.source.path,
     });
+  const one = packageOf(context);
+  for (const folder of yield* foldersOf(one)) {
+    const missed = yield* firstFileIn(folder, one, (name) => name === named);
+    if (missed && !sources.some(({ path }) => path === missed.path))
+      throw refusal(`the one of ${originOf(missed.path, machine).label}`);
   }
+  // A deploy may lack the file of an environment that is listed.
+  const isListed = !settings.locations && settings.environments?.includes(named);
+  if (isListed && named !== settings.environment && !isForDevelopers(named)) throw refusal(named);
 }
 
 /** The secrets for which the environment keeps another value, unless an earlier load gave it that. */
@@ -117,7 +124,7 @@ function* checkLeftover(file: string, hidden: Variable[], plan: Plan, { machine 
   const { label, path } = originOf(file, machine);
   throw new DotsopsError('INVALID_OPTION', {
     problem: `the plaintext ${label} hides the encrypted ${names.map(shown).join(', ')}, since another tool read it first`,
-    remedy: `Delete ${label}, or take those names out of it. Overrides for development belong in .env.development.local.`,
+    remedy: `Delete ${label}, or take those names out of it. For an override in development, run: dotsops set --local NAME`,
     path,
   });
 }

@@ -1,5 +1,6 @@
 /** Paths as users give them and as messages show them, and the reading of the files that they name. */
 
+import fs from 'node:fs';
 import path from 'node:path';
 import url from 'node:url';
 import { blame, DotsopsError, type Origin, printable, systemCode } from '../errors';
@@ -34,6 +35,15 @@ export function originOf(file: string, machine: Machine): Origin & { path: strin
 /** A path from the working directory, also for a file above it. */
 export function relativeLabel(file: string, machine: Machine): string {
   return printable(machine.path.relative(machine.cwd(), file) || '.');
+}
+
+/** Package managers and deploys link to a package's folder, and what lies above it starts from where it really is. */
+export function realFolder(folder: string): string {
+  try {
+    return fs.realpathSync.native(folder);
+  } catch {
+    return folder;
+  }
 }
 
 /** A folder and each one above it. */

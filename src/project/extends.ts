@@ -1,9 +1,8 @@
 /** Follows `extends` from folder to folder. */
 
-import fs from 'node:fs';
 import { DotsopsError } from '../errors';
 import type { Machine } from '../platform/machine';
-import { resolvePath } from '../platform/paths';
+import { realFolder, resolvePath } from '../platform/paths';
 import type { Task } from '../task';
 import { type Project, readPackageFile } from './manifest';
 import { type Chosen, fromProject } from './options';
@@ -40,22 +39,13 @@ export function* followExtends(
       extended.unshift(folder);
     }
   }
-  yield* follow(settings.extends, home, [realFolder(home)]);
+  yield* follow(settings.extends, realFolder(home), [realFolder(home)]);
   return [yield* folderAt(home, machine), ...extended];
 }
 
 function* folderAt(path: string, machine: Machine): Task<ProjectFolder> {
   const file = yield* readPackageFile(path, machine);
   return { path, isPackage: file !== undefined, project: file?.project };
-}
-
-/** A package manager links a workspace's folders, and their own `extends` start from where they really are. */
-function realFolder(folder: string): string {
-  try {
-    return fs.realpathSync.native(folder);
-  } catch {
-    return folder;
-  }
 }
 
 function absentFolder(folder: string, base: string): DotsopsError {

@@ -7,8 +7,8 @@ import { originOf, relativeLabel } from '../platform/paths';
 import type { Location } from '../sources/source';
 import type { Task } from '../task';
 import { type Choice, isForDevelopers, servedBy } from './environment';
-import { environmentOf } from './file-names';
-import { foldersAbove, packageFolder } from './manifest';
+import { environmentOf, isLocalName } from './file-names';
+import { foldersAbove, type Project, packageFolder } from './manifest';
 import { firstFileIn, folderAt, type Package, type Search, type SecretsFile, standingOf } from './package';
 import type { PackageSettings } from './settings';
 
@@ -99,11 +99,31 @@ function* rootWithFiles(
   return undefined;
 }
 
-export function localIsNoEnvironment(file: Origin): DotsopsError {
+export function misnamed({ label }: Origin, environment: string): DotsopsError {
+  const why = isLocalName(label) ? "holds one person's overrides" : 'is not a name that is looked for';
   return new DotsopsError('FILE_NOT_FOUND', {
-    problem: `the environment "local" has no file of its own, since ${file.label} holds one person's overrides`,
+    problem: `the environment "${environment}" has no file of its own, since ${label} ${why}`,
     remedy: "To make those values the environment's, run:",
-    command: ['dotsops', 'init', '--import', file.label, '--env', 'local'],
+    command: ['dotsops', 'init', '--import', label, '--env', environment],
+  });
+}
+
+/** `project` has the settings that the file's package follows. */
+export function ownFileLeftOut(file: string, project: Project, { settings, machine }: Package): DotsopsError {
+  const { path } = machine;
+  const alone = ['npm', 'pkg', 'set', '--json', 'dotsops={}'];
+  const both = [
+    'npm',
+    'pkg',
+    'set',
+    `dotsops.extends=${path.relative(path.dirname(file), project.folder).replaceAll(path.sep, '/')}`,
+  ];
+  return new DotsopsError('INVALID_OPTION', {
+    problem: `this package follows "${settings.folders ? 'extends' : 'path'}" in ${relativeLabel(project.path, machine)}, which leaves out its own ${originOf(file, machine).label}`,
+    details: settings.folders && [`To load only its own files: ${shellLine(alone)}`],
+    remedy: settings.folders ? 'To load both, run:' : 'To load its own files instead, run:',
+    command: settings.folders ? both : alone,
+    path: file,
   });
 }
 

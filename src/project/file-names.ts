@@ -23,6 +23,16 @@ export function parseDiscoveryName(name: string): DiscoveryName | undefined {
   return { name, environment: match[1], isBareDotenv: isDotenv && !match[2], isMarkedEncrypted: !!match[2] };
 }
 
+/** Whether a name that discovery doesn't know has only the words of one that it does, as `secrets.production.env.enc`. */
+export function isNearlyNamedFor(environment: string, name: string): boolean {
+  if (!name.includes(environment)) return false;
+  const words = name.replace(environment, '.').split(/[._-]+/);
+  return (
+    words.some((word) => /^(?:secrets?|env)$/.test(word)) &&
+    words.every((word) => /^(?:|secrets?|env|enc|encrypted|sops|ya?ml|json|ini)$/.test(word))
+  );
+}
+
 /** The names that a plaintext file's encrypted twin would have. */
 export function twinsOf(name: string): string[] {
   const found = parseDiscoveryName(name);

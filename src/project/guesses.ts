@@ -4,10 +4,9 @@ import { savedText } from '../bytes';
 import { DotsopsError, shown } from '../errors';
 import { ancestry, readUnlessAbsent } from '../platform/paths';
 import type { Task } from '../task';
-import { fieldOf } from '../tree/data';
+import { commandsIn, commandsRunBy } from './command';
 import { type Choice, chosenBy, functionHost } from './environment';
 import { describeChoice } from './faults';
-import { packageFolder, readPackageFile } from './manifest';
 import { environmentsOf, hasSeveralEnvironments, type Package } from './package';
 import { type Selection, select } from './selection';
 
@@ -33,7 +32,7 @@ export function* guessOf(one: Package, choice: Choice, launch: Launch | undefine
       : `Name the environment before the command, as in: dotsops run --env ${name} -- …`;
   const example = environments.find((name) => name === 'production') ?? 'NAME';
 
-  for (const [sign, name] of namesIn([...(launch?.words ?? []), yield* scriptOf(launch?.words ?? [], one)]))
+  for (const [sign, name] of (yield* commandsRunBy(launch?.words ?? [], machine)).flatMap(namesIn))
     if (environments.includes(name) && !(yield* loadsTheSame(one, choice, name)))
       return stop(`${describeChoice(choice)}, but the command has ${shown(sign)}`, withFlag(name));
   if (variables.TURBO_HASH && isBuild(variables.npm_lifecycle_event) && (yield* turboStripsVariable(one))) {
@@ -50,28 +49,13 @@ export function* guessOf(one: Package, choice: Choice, launch: Launch | undefine
       `Set DOTSOPS_ENV in the function's settings, as in DOTSOPS_ENV=${example}`,
     );
   }
-  if (launch?.by === 'run' && wordsIn(launch.words).some(isBuild))
+  if (launch?.by === 'run' && commandsIn(launch.words).flat().some(isBuild))
     return stop('the command is a build, but nothing says for which environment', withFlag(example));
   return undefined;
 }
 
 function isBuild(word = ''): boolean {
   return word === 'build' || word.startsWith('build:');
-}
-
-/** A shell's script is one argument, and holds many words. */
-function wordsIn(words: string[]): string[] {
-  const isScript = (at: number): boolean => /^(?:-[a-z]*c|\/c|cross-env-shell)$/i.test(words[at - 1] ?? '');
-  return words.flatMap((word, at) => (isScript(at) ? word.split(/[\s;&|()]+/) : word));
-}
-
-/** The text of the package's script that a command such as `npm start` or `pnpm run dev` runs. */
-function* scriptOf([program = '', ...rest]: string[], { machine }: Package): Task<string> {
-  if (!/(?:^|[\\/])(?:npm|pnpm|yarn|bun)(?:\.cmd)?$/.test(program)) return '';
-  const name = rest.find((word) => !/^(?:-|run(?:-script)?$)/.test(word));
-  const folder = yield* packageFolder(machine.cwd(), machine);
-  const script = name && folder && fieldOf((yield* readPackageFile(folder, machine))?.data, 'scripts', name);
-  return typeof script === 'string' ? script : '';
 }
 
 /** Each environment that the command names, with the words that do so. */

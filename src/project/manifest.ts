@@ -3,7 +3,7 @@
 import { savedText } from '../bytes';
 import { DotsopsError, expected } from '../errors';
 import type { Machine } from '../platform/machine';
-import { ancestry, parentsInCheckout, readUnlessAbsent } from '../platform/paths';
+import { ancestry, parentsInCheckout, readUnlessAbsent, realFolder } from '../platform/paths';
 import type { Task } from '../task';
 import { isRecord } from '../tree/data';
 
@@ -42,7 +42,7 @@ export function* foldersAbove(home: string, machine: Machine): Task<string[]> {
 export function* projectsFrom(start: string, machine: Machine): Task<Project[]> {
   const home = yield* packageFolder(start, machine);
   const projects: Project[] = [];
-  for (const folder of home === undefined ? [] : [home, ...(yield* foldersAbove(home, machine))]) {
+  for (const folder of home === undefined ? [] : [home, ...(yield* foldersAbove(realFolder(home), machine))]) {
     const project = (yield* readPackageFile(folder, machine))?.project;
     if (project) projects.push(project);
   }

@@ -4,6 +4,7 @@ import { DotsopsError, shown } from '../errors';
 import type { FileKind, Files, Machine } from '../platform/machine';
 import { ancestry } from '../platform/paths';
 import { done, type Task } from '../task';
+import { parseDiscoveryName } from './file-names';
 
 /** Contents by path from the package's folder. One that starts with `../` is in a folder above. */
 export type MemoryFolder = Map<string, Uint8Array>;
@@ -34,7 +35,7 @@ export function isInMemory(file: string): boolean {
   return /^(?:[A-Za-z]:)?[\\/]\(in memory\)/.test(file);
 }
 
-/** The folder beneath the package at `home` on disk: each file that is on disk wins over the one in memory. */
+/** The folder beneath the package at `home` on disk: an environment's file on disk wins over the one in memory, whatever its name. */
 export function beneathDisk(folder: MemoryFolder, home: string, machine: Machine): Machine {
   const { files: disk } = machine;
   const held = filesOf(folder, home, machine);
@@ -49,8 +50,16 @@ export function beneathDisk(folder: MemoryFolder, home: string, machine: Machine
       return yield* (yield* holderOf(file)).kind(file);
     },
     *list(file) {
+      const names = yield* (yield* holderOf(file)).list(file);
+      const taken = new Set<string | undefined>();
+      for (const { name, environment, isBareDotenv } of names.flatMap((one) => parseDiscoveryName(one) ?? [])) {
+        const isThere = (yield* disk.kind(machine.path.resolve(file, name))) === 'file';
+        if (isThere && !isBareDotenv) taken.add(environment);
+      }
+      const isReplaced = (name: string): boolean =>
+        [parseDiscoveryName(name) ?? []].flat().some(({ environment }) => taken.has(environment));
       const more = (yield* held.kind(file)) ? yield* held.list(file) : [];
-      return [...new Set([...(yield* (yield* holderOf(file)).list(file)), ...more])];
+      return [...new Set([...names, ...more.filter((name) => !isReplaced(name))])];
     },
   };
   return { ...machine, files };

@@ -1,8 +1,8 @@
 /** A package: where it starts, its settings, its folders' secrets files and its environments. Each is read once. */
 
-import { type DotsopsError, expected, systemCode } from '../errors';
-import type { Machine } from '../platform/machine';
-import { ancestry, parentsInCheckout, unreadable } from '../platform/paths';
+import { DotsopsError, expected, systemCode } from '../errors';
+import type { FileKind, Machine } from '../platform/machine';
+import { ancestry, originOf, parentsInCheckout, unreadable } from '../platform/paths';
 import { notEncrypted, readContent, type Source } from '../sources/source';
 import { plaintextStore, sourceOf } from '../sources/stores';
 import type { Task } from '../task';
@@ -21,6 +21,8 @@ export interface Package {
 export interface Folder {
   path: string;
   files: SecretsFile[];
+  /** The names that discovery doesn't know. */
+  others: string[];
   /** Why it can't be listed. */
   fault?: DotsopsError;
 }
@@ -45,13 +47,14 @@ export function packageOf({ settings, machine }: Pick<Package, 'settings' | 'mac
 }
 
 export function* folderAt(path: string, { seen, machine }: Package): Task<Folder> {
-  const folder = seen.get(path) ?? { path, files: [] };
+  const folder = seen.get(path) ?? { path, files: [], others: [] };
   if (seen.has(path)) return folder;
   seen.set(path, folder);
   try {
     for (const name of (yield* machine.files.list(path)).sort()) {
       const found = parseDiscoveryName(name);
       if (found) folder.files.push({ ...found, path: machine.path.resolve(path, name) });
+      else folder.others.push(name);
     }
   } catch (error) {
     folder.fault = unreadable({ label: `the folder ${path}`, path }, systemCode(error));
@@ -66,9 +69,11 @@ export function* standingOf(file: SecretsFile, folder: Folder, one: Package): Ta
 
 function* readStanding(file: SecretsFile, { files }: Folder, { settings, machine }: Package): Task<Standing> {
   try {
-    // A folder named .env is a Python environment, and a pipe would never end.
-    const content = (yield* machine.files.kind(file.path)) === 'file' && (yield* readContent(file.path, machine));
-    if (!content) return { is: 'not a file' };
+    const kind = yield* machine.files.kind(file.path);
+    const content = kind === 'file' && (yield* readContent(file.path, machine));
+    // A folder named .env is a Python environment, and a pipe of that name is a password manager's.
+    if (!content)
+      return file.isBareDotenv ? { is: 'not a file' } : { is: 'broken', fault: notAFile(file.path, kind, machine) };
     const source = sourceOf(content, roleOf(file.name), settings);
     if (source.store !== plaintextStore) return { is: 'encrypted', source };
     const twins = twinsOf(file.name);
@@ -77,6 +82,16 @@ function* readStanding(file: SecretsFile, { files }: Folder, { settings, machine
   } catch (error) {
     return { is: 'broken', fault: expected(error) };
   }
+}
+
+/** A volume that is missing leaves a link that leads nowhere, and Docker mounts a folder for a file that it lacks. */
+function notAFile(file: string, kind: FileKind | undefined, machine: Machine): DotsopsError {
+  const what = kind === 'folder' ? 'a folder' : kind === 'other' ? 'a pipe or a device' : 'a link that leads nowhere';
+  return new DotsopsError('FILE_NOT_FOUND', {
+    problem: `${originOf(file, machine).label} is ${what}, and not a file`,
+    remedy: 'If it is mounted, check that its source is there. Otherwise remove it.',
+    path: file,
+  });
 }
 
 /** The first file in the folder that is one of the project's secrets files, and whose environment is wanted. */

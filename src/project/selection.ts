@@ -5,7 +5,7 @@
 
 import { fromUtf8 } from '../bytes';
 import { blame, type DotsopsError, expected, MAX_FILE_BYTES, tooLarge } from '../errors';
-import { originOf, relativeLabel } from '../platform/paths';
+import { originOf, realFolder, relativeLabel } from '../platform/paths';
 import { contentOf, type Location, type Reading, readContent, type Source } from '../sources/source';
 import { sourceAt, sourceOf, storeOf } from '../sources/stores';
 import type { Task } from '../task';
@@ -14,17 +14,20 @@ import {
   emptyExtendedFolder,
   environmentLeftOut,
   lacksEnvironment,
-  localIsNoEnvironment,
+  misnamed,
   noFile,
   notThere,
   otherEnvironmentListed,
+  ownFileLeftOut,
   unknownEnvironment,
 } from './faults';
-import { environmentOf, isGeneralName } from './file-names';
+import { environmentOf, isGeneralName, isNearlyNamedFor } from './file-names';
 import { localSources } from './local';
+import { packageFolder } from './manifest';
 import {
   type Folder,
   firstFileIn,
+  folderAt,
   foldersOf,
   hasSeveralEnvironments,
   isBeyondTest,
@@ -56,6 +59,8 @@ export function* select(one: Package, choice: Choice): Task<Selection> {
     if (settings.source !== undefined) selection.sources.push(givenSource(settings.source, settings));
     else if (settings.locations) yield* addListed(selection, settings.locations, one, choice);
     else yield* addDiscovered(selection, one, choice);
+    const leftOut = yield* ownFileFault(one, environment);
+    if (leftOut) selection.faults.push(leftOut);
     if (settings.local && settings.source === undefined && settings.pathFrom !== 'DOTSOPS_PATH')
       selection.local = yield* localSources(selection.sources, one, environment);
   } catch (error) {
@@ -63,6 +68,19 @@ export function* select(one: Package, choice: Choice): Task<Selection> {
   }
   if (!settings.optional) selection.faults.push(...selection.absent);
   return selection;
+}
+
+/** A package with no settings of its own follows the `path` or `extends` above it, which know nothing of its files. */
+function* ownFileFault(one: Package, environment: string): Task<DotsopsError | undefined> {
+  const { settings, machine } = one;
+  const { project, folders, locations, pathFrom } = settings;
+  const isFollowed = folders ? project?.settings.extends : pathFrom === 'package.json' && project?.settings.path;
+  if (!isFollowed || !project?.path.endsWith('package.json') || project.folder === machine.cwd()) return undefined;
+  const home = yield* packageFolder(machine.cwd(), machine);
+  const known = folders?.map(({ path }) => path) ?? locations?.map(({ address }) => machine.path.dirname(address));
+  if (home === undefined || home === project.folder || known?.includes(realFolder(home))) return undefined;
+  const file = yield* firstFileIn(yield* folderAt(home, one), one, (name) => name !== 'test' || environment === name);
+  return file && ownFileLeftOut(file.path, project, one);
 }
 
 /** Whether general files alone won't do. */
@@ -89,10 +107,12 @@ function* addDiscovered(selection: Selection, one: Package, choice: Choice): Tas
   }
   const hasOwn = selection.sources.length > 0;
   selection.sources.push(...general);
-  for (const { path } of environment === 'local' && !hasOwn ? trail : []) {
-    const file = one.machine.path.resolve(path, '.env.local');
-    const content = (yield* one.machine.files.kind(file)) === 'file' && (yield* readContent(file, one.machine));
-    if (content && storeOf(content)) selection.absent.push(localIsNoEnvironment(content.origin));
+  for (const { path, others } of hasOwn || isForDevelopers(environment) ? [] : trail) {
+    for (const name of others.filter((other) => isNearlyNamedFor(environment, other))) {
+      const file = one.machine.path.resolve(path, name);
+      const content = (yield* one.machine.files.kind(file)) === 'file' && (yield* readContent(file, one.machine));
+      if (content && storeOf(content)) selection.absent.push(misnamed(content.origin, environment));
+    }
   }
   const isNeeded = lacking.length > 0 && (yield* needsOwnFile(one, choice));
   for (const folder of one.settings.folders ? lacking : []) {
@@ -100,7 +120,9 @@ function* addDiscovered(selection: Selection, one: Package, choice: Choice): Tas
     if (fault) selection.absent.push(fault);
   }
   // A file that is there but at fault is not missing as well.
-  const isAtFault = selection.faults.some(({ path }) => path !== undefined);
+  const isAtFault = [...selection.faults, ...selection.absent].some(({ path }) =>
+    trail.some(({ files }) => files.some((file) => file.path === path)),
+  );
   if (!isAtFault && (isNeeded ? !hasOwn : selection.sources.length === 0))
     selection.absent.push(yield* noFile(environment, { trail, folders }, selection.passedOver, one));
 }
@@ -119,7 +141,8 @@ function* sourcesIn(
     if ('source' in standing) {
       const { source } = standing;
       sources.push(extension ? { ...source, extension, label: relativeLabel(file.path, one.machine) } : source);
-    } else if ('fault' in standing && standing.fault) selection.faults.push(standing.fault);
+    } else if ('fault' in standing && standing.fault)
+      selection[standing.fault.code === 'FILE_NOT_FOUND' ? 'absent' : 'faults'].push(standing.fault);
     else selection.passedOver.push(`${originOf(file.path, one.machine).label} (${standing.is})`);
   }
   return sources;

@@ -72,10 +72,18 @@ export function* readSettings(given: Chosen, machine: Machine, stored: Stored = 
     storedEnvironment: own.environment,
     platform: machine.platform,
   };
-  if (isNamed) return manifest === false ? settings : yield* asItsPackageReads(settings, machine, manifest);
+  if (isNamed && manifest === false) return settings;
+  // Lists add up among packages, but one that the call gives stands alone.
+  if (isNamed) {
+    const declared = inherit(settings, manifest ? [manifest] : [], FOR_READING);
+    return { ...(yield* asItsPackageReads(declared, machine)), ...settings };
+  }
   if (chosen.extends && settings.pathFrom === 'package.json') throw bothPathAndExtends(project?.path);
   if (chosen.extends && !paths) settings.folders = yield* followExtends(settings, baseOf('extends'), machine);
-  return inherit(settings, lendersOf(settings.folders, above), INHERITED);
+  const inherited = inherit(settings, lendersOf(settings.folders, above), INHERITED);
+  return settings.pathFrom === 'DOTSOPS_PATH' && manifest !== false
+    ? yield* asItsPackageReads(inherited, machine)
+    : inherited;
 }
 
 function projectsHere(machine: Machine): Task<Project[]> {
@@ -100,27 +108,24 @@ function inherit(settings: PackageSettings, lenders: Project[], names: readonly 
   return result;
 }
 
-/** A value must not change because its file was named and not discovered. */
-function* asItsPackageReads(
-  settings: PackageSettings,
-  machine: Machine,
-  manifest: Project | undefined,
-): Task<PackageSettings> {
-  const given = inherit(settings, manifest ? [manifest] : [], FOR_READING);
+/** A value must not change because its file was named and not discovered. The lists of `given` add up with its package's. */
+function* asItsPackageReads(given: PackageSettings, machine: Machine): Task<PackageSettings> {
   let result = given;
-  for (const location of settings.locations ?? []) {
+  const templates = new Map<Location, string[] | undefined>();
+  for (const location of given.locations ?? []) {
     if (location.namedStore) continue;
     const [project, ...above] = yield* projectsFrom(machine.path.dirname(location.address), machine);
-    location.quoting = given.quoting;
-    if (!project) continue;
-    const { extends: extended } = fromProject(project, ['extends']);
-    const folders = extended && (yield* followExtends({ extends: extended, optional: true }, project.folder, machine));
-    const lenders = [project, ...lendersOf(folders, above)];
-    location.quoting = inherit(given, lenders, FOR_READING).quoting;
+    const { extends: extended } = project ? fromProject(project, ['extends']) : {};
+    const folders =
+      project && extended && (yield* followExtends({ extends: extended, optional: true }, project.folder, machine));
+    const lenders = project ? [project, ...lendersOf(folders, above)] : [];
+    const { quoting, expand } = inherit(given, lenders, FOR_READING);
+    location.quoting = quoting;
+    templates.set(location, expand);
     result = inherit(result, lenders, FOR_READING);
   }
-  // Lists add up among packages, but one that the call gives stands alone.
-  return { ...result, ...settings };
+  for (const [location, own] of templates) location.literal = result.expand?.filter((name) => !own?.includes(name));
+  return result;
 }
 
 function bothPathAndExtends(file: string | undefined): DotsopsError {

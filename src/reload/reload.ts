@@ -23,7 +23,7 @@ import type { Machine, Variables } from '../platform/machine';
 import { recall } from '../platform/process-state';
 import { isInMemory } from '../project/memory';
 import { nameOfSource, type Source } from '../sources/source';
-import { runAsync, runSync, type Task } from '../task';
+import { runSync, type Task } from '../task';
 import { type Changes, changesBetween, noChanges } from './changes';
 import { newObserver, type Observer } from './observer';
 import { checkNoneEmptied, checkReplacement, checkRereadable } from './replaced-files';
@@ -35,8 +35,6 @@ const OVERTAKEN = Symbol();
 
 /** Shared by the loads that repeat one another, so that a passphrase is asked for once. */
 export const typedPassphrases: string[] = [];
-
-let queue: Promise<unknown> = Promise.resolve();
 
 export interface ReloadRequest {
   /** Gives each attempt its observer. */
@@ -73,17 +71,6 @@ export function* reloadLast(machine: Machine): Task<Changes> {
   const fault = faultUnderRun(machine);
   if (fault) throw fault;
   return yield* reload(lastLoad(), machine);
-}
-
-export function reloadLastInTurn(machine: Machine): Promise<Changes> {
-  return inTurn(reloadLast(machine));
-}
-
-/** Runs it after the reloads that are under way, which it would only overtake. */
-export function inTurn(task: Task<Changes>): Promise<Changes> {
-  const result = queue.then(() => runAsync(task));
-  queue = result.catch(() => {});
-  return result;
 }
 
 export function* reload(earlier: Repeatable, machine: Machine, request: ReloadRequest = {}): Task<Changes> {

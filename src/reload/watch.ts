@@ -3,10 +3,10 @@
 import { DotsopsError, type ErrorCode, expected } from '../errors';
 import type { Repeatable } from '../load/record';
 import type { Machine } from '../platform/machine';
-import { runAsync } from '../task';
+import { runAsync, runInTurn } from '../task';
 import { type Changes, namesIn, noChanges, type WatchListener } from './changes';
 import { newObserver, type Observer } from './observer';
-import { faultUnderRun, inTurn, lastLoad, reload } from './reload';
+import { faultUnderRun, lastLoad, reload } from './reload';
 
 /** Milliseconds between two looks. One more is added for each path, so that a large folder is looked at less often. */
 const PAUSE = 250;
@@ -114,7 +114,7 @@ function startWatch(earlier: Repeatable, machine: Machine): Watch {
     if (!path) machine.log(`dotsops: warning: watch() sees only files change, and ${label} is not a file.`);
   const stop = followFiles({
     async act(observe) {
-      const changes = await inTurn(reload(earlier, machine, { observe, onlyIfChanged: true }));
+      const changes = await runInTurn(reload(earlier, machine, { observe, onlyIfChanged: true }));
       if (namesIn(changes).length > 0) tell(null, changes);
     },
     report: (error) => tell(error, noChanges()),

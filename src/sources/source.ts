@@ -20,6 +20,8 @@ export interface Location extends Origin {
   namedStore: NamedStore | undefined;
   /** For a file that was named: the quoting of its own package, which others in the list may not share. */
   quoting?: Quoting | undefined;
+  /** The names in `expand` that only the packages of those others list. */
+  literal?: string[] | undefined;
 }
 
 export interface Content {

@@ -208,3 +208,13 @@ test("a pm2 cluster worker drops its daemon's values, and pm2 does not put old o
   const { DB, PORT, DEBUG_LOGIN } = { ...machine.variables, ...JSON.parse(machine.variables.pm2_env ?? '') };
   expect({ DB, PORT, DEBUG_LOGIN }).toEqual({ DB: 'new' });
 });
+
+test('loads with promises that overlap end as they would one after another', async () => {
+  const app = await launchable({
+    'secrets.development.env': 'DB=dev-41c9d2e7\n',
+    'secrets.production.env': 'DB=live-41c9d2e7\n',
+  });
+  const script = `const { config } = require('dotsops/promises');
+    Promise.all([config(), config()]).then(() => config({ environment: 'production' })).then(() => console.log(process.env.DB));`;
+  expect(app.node(['-e', script])).toMatchObject({ stdout: 'live-41c9d2e7\n', stderr: '' });
+});

@@ -60,6 +60,24 @@ test("the files' own NODE_ENV stops a start that missed its file, unless the env
   expect(meant.flatMap((variables) => app.start(variables).log)).toEqual([]);
 });
 
+test("the files' own NODE_ENV stops a start whose deploy lacks the file of that listed environment", async () => {
+  const app = await launchable({ 'secrets.development.env': 'NODE_ENV=production\n' });
+  expect(app.start().log).toEqual([]);
+  app.write('package.json', JSON.stringify({ dotsops: { environments: ['development', 'production'] } }));
+  expect(failure(() => app.start()).problem).toContain('sets NODE_ENV to production');
+});
+
+test("dotenv's argument for a path counts as its variable does", async () => {
+  const app = await launchable(FILES);
+  const start = (file: string) =>
+    app.node(['-r', 'dotsops/config', app.write('app.js', ''), `dotenv_config_path=${file}`]);
+  expect(start('secrets.production.env')).toMatchObject({
+    status: 1,
+    stderr: expect.stringContaining('names secrets.production.env'),
+  });
+  expect(start('secrets.development.env')).toMatchObject({ status: 0, stderr: '' });
+});
+
 describe('a value that the environment keeps', () => {
   test.each(['.env', '.env.production', '.env.bak', '.env.local'])(
     'stops production if it is the one in %s',

@@ -86,7 +86,16 @@ test("pm2's own processes get no secret", async () => {
     'undefined\n',
     'first-41c9d2e7\n',
   ]);
-  for (const program of [['/usr/bin/pm2'], ['npx', '--yes', 'pm2'], ['pnpm', 'exec', 'pm2']])
+  const inherited = app.node(['-r', 'dotsops/register', 'pm2/bin/pm2'], { env: app.start().variables });
+  expect(inherited.stdout).toBe('undefined\n');
+  app.write('package.json', JSON.stringify({ scripts: { start: 'tsc && pm2 start app.js' } }));
+  for (const program of [
+    ['/usr/bin/pm2'],
+    ['npx', '--yes', 'pm2'],
+    ['pnpm', 'exec', 'pm2'],
+    ['env', 'A=1', 'pm2'],
+    ['npm'],
+  ])
     expect(dotsops(app, ['run', '--', ...program, 'start']).stderr).toContain('pm2 save');
 });
 

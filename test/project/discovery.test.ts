@@ -1,7 +1,9 @@
 import fs from 'node:fs';
 import { expect, test } from 'vitest';
 import { parseDiscoveryName, twinsOf } from '../../src/project/file-names';
+import { checkout } from '../support/checkout';
 import { failure } from '../support/failure';
+import { keyedProject } from '../support/project';
 import { sandbox } from '../support/sandbox';
 import { loadIn, sealed } from '../support/stores';
 
@@ -137,4 +139,54 @@ test("a package that lacks the environment is told how to load the root's files"
     'api/secrets.staging.env': staging,
   });
   expect(failure(() => loadIn(box, {}, { cwd: 'api' })).message).toMatch(/npm pkg set dotsops.extends=\.\.$/);
+});
+
+test.each([
+  ['a link that leads nowhere', (file: string) => fs.symlinkSync('gone/secrets.env', file)],
+  ['a folder', (file: string) => fs.mkdirSync(file)],
+])("%s in the place of a secrets file stops the starts that need it, but not in .env's", async (what, make) => {
+  const box = sandbox({ 'secrets.env': await sealed('A=general') });
+  for (const name of ['.env', 'secrets.production.env']) make(box.at(name));
+  const live = { env: { NODE_ENV: 'production' } };
+  expect(failure(() => loadIn(box, {}, live))).toMatchObject({
+    code: 'FILE_NOT_FOUND',
+    problem: `secrets.production.env is ${what}, and not a file`,
+  });
+  expect([loadIn(box, {}).parsed, loadIn(box, { optional: true }, live).parsed]).toEqual(
+    Array(2).fill({ A: 'general' }),
+  );
+});
+
+test.each(['secrets.production.env.enc', 'secrets.enc.production.env', 'production.secrets.env', '.env-production'])(
+  'production does not start on the general file beside %s, and the printed command mends that',
+  async (name) => {
+    const app = await keyedProject({
+      'secrets.env': 'A=general\n',
+      'live.env': 'A=live\n',
+      'k8s-production.env': 'A=k\n',
+    });
+    const start = () =>
+      app.node(['-r', 'dotsops/register', '-p', 'process.env.A'], { env: { NODE_ENV: 'production' } });
+    expect(start().stdout).toBe('general\n');
+    fs.renameSync(app.at('live.env'), app.at(name));
+    app.ok(/run: dotsops (.*)/.exec(start().stderr)?.[1]?.split(' ') ?? []);
+    expect(start().stdout).toBe('live\n');
+  },
+);
+
+test.each([
+  [{ extends: 'config' }, { DB: 'api', SHARED: '1' }],
+  [{ path: 'config/secrets.env' }, { DB: 'api' }],
+])("a package's own file is never left out by %j above it", async (dotsops, mended) => {
+  const app = await checkout(
+    { 'config/secrets.env': 'DB=root\nSHARED=1\n', 'api/secrets.env': 'DB=api\n' },
+    { '.': dotsops },
+  );
+  for (const name of ['api', 'web']) app.write(`${name}/package.json`, '{}');
+  const load = (cwd: string) => loadIn(app, { cwd, identity: app.key.identity }).parsed;
+  expect(load('web')).toEqual({ DB: 'root', SHARED: '1' });
+  const [program = '', ...args] = failure(() => load('api')).command ?? [];
+  expect(app.cli(['check']).stdout).toContain('leaves out its own secrets.env');
+  expect(app.run(program, args, { cwd: 'api' }).status).toBe(0);
+  expect(load('api')).toEqual(mended);
 });

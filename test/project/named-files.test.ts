@@ -1,3 +1,4 @@
+import fs from 'node:fs';
 import { expect, test } from 'vitest';
 import { checkout, SECRET } from '../support/checkout';
 import { loadIn } from '../support/stores';
@@ -52,5 +53,25 @@ test('each file of a list has its own quoting, unless one is given', async () =>
   expect([load(), load({ quoting: 'standard' })]).toEqual([
     { A: '"a"', B: 'b' },
     { A: 'a', B: 'b' },
+  ]);
+});
+
+test("a package's expand holds for its own files of a list alone, and under DOTSOPS_PATH too", async () => {
+  const files = { 'a/secrets.env': 'A=1\nURL=x/$A\n', 'b/secrets.env': 'A=2\nURL=pa$A\n' };
+  const app = await checkout(files, { a: { expand: ['URL'] }, b: {} });
+  const urlOf = (options: object, env = {}) =>
+    loadIn(app, { identity: app.key.identity, ...options }, { env }).parsed.URL;
+  expect([Object.keys(files), Object.keys(files).reverse()].map((path) => urlOf({ path }))).toEqual(['x/1', 'pa$A']);
+  expect(urlOf({}, { DOTSOPS_PATH: 'a/secrets.env' })).toBe('x/1');
+});
+
+test('a package that is reached through a link keeps its place in the workspace', async () => {
+  const files = { 'secrets.env': 'ROOT=1\n', 'apps/api/secrets.env': 'A=abc # note\n' };
+  const app = await checkout(files, { '.': { quoting: 'dotenv' }, 'apps/api': { extends: '../..' } });
+  fs.symlinkSync(app.at('apps/api'), app.at('../current'));
+  const load = (options: object) => loadIn(app, { identity: app.key.identity, ...options }).parsed;
+  expect([load({ path: '../current/secrets.env' }), load({ cwd: '../current' })]).toEqual([
+    { A: 'abc' },
+    { A: 'abc', ROOT: '1' },
   ]);
 });

@@ -3,8 +3,8 @@ import { describe, expect, test } from 'vitest';
 import { z } from 'zod';
 import { config } from '../../src/load/start';
 import type { Files } from '../../src/platform/machine';
-import { reloadLast, reloadLastInTurn } from '../../src/reload/reload';
-import { runSync } from '../../src/task';
+import { reloadLast } from '../../src/reload/reload';
+import { runInTurn, runSync } from '../../src/task';
 import { dotsops } from '../support/cli';
 import { failure } from '../support/failure';
 import { DEMO_KEY } from '../support/fixtures';
@@ -150,7 +150,7 @@ describe('all or nothing', () => {
         return app.machine.files.read(file);
       },
     };
-    expect(await reloadLastInTurn({ ...app.machine, files })).toEqual(NOTHING);
+    expect(await runInTurn(reloadLast({ ...app.machine, files }))).toEqual(NOTHING);
     expect(app.values()).toEqual({ A: '3', B: 'mine' });
   });
 });

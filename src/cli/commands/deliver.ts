@@ -11,11 +11,12 @@ import { DotsopsError, fileArgument, printable } from '../../errors';
 import type { Context } from '../../load/settings';
 import { withoutKeys } from '../../platform/foreground';
 import { type Machine, thisMachine } from '../../platform/machine';
+import { commandsRunBy, programOf } from '../../project/command';
 import { environmentOf } from '../../project/file-names';
 import type { Launch } from '../../project/guesses';
 import type { Project } from '../../project/manifest';
 import type { Options } from '../../project/options';
-import { runAsync } from '../../task';
+import { runAsync, runSync } from '../../task';
 import { usageError } from '../arguments';
 import { command, type Flags, type FlagValues } from '../command';
 import { contextFor, envChoosesNoFile, FILE_FLAGS, sameFiles } from '../context';
@@ -61,11 +62,8 @@ export const runCommand = command({
   },
 });
 
-function refusePm2([first = '', ...rest]: string[]): void {
-  const nameOf = (word: string): string => word.replace(/^.*[\\/]|\.(?:cmd|exe|ps1)$/gi, '');
-  const isLauncher = ['npx', 'npm', 'pnpm', 'pnpx', 'yarn', 'bunx'].includes(nameOf(first));
-  const program = isLauncher ? rest.find((word) => !/^(?:-|(?:exec|dlx|x)$)/.test(word)) : first;
-  if (nameOf(program ?? '') !== 'pm2') return;
+function refusePm2(words: string[]): void {
+  if (!runSync(commandsRunBy(words, thisMachine())).some((one) => programOf(one) === 'pm2')) return;
   throw new DotsopsError('INVALID_OPTION', {
     problem: 'pm2 keeps the variables that it is started with, and pm2 save writes them to disk unencrypted',
     remedy:
