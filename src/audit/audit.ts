@@ -18,6 +18,7 @@ import {
   inVersion,
   isCommitted,
   keyCameBack,
+  keyKept,
   sameValues,
   unknownReaders,
 } from './findings';
@@ -62,6 +63,8 @@ export interface AuditedSecret {
 export interface AuditReport {
   secrets: AuditedSecret[];
   findings: AuditFinding[];
+  /** Those who have the data key of a file that doesn't list them. */
+  unlisted: Set<Reader>;
   readerOf(key: MasterKey): Reader;
 }
 
@@ -84,6 +87,7 @@ export async function audit(request: AuditRequest, context: Context): Promise<Au
   const auditor = new Auditor(timeline, register, scope);
   return {
     ...(await auditor.report(request)),
+    unlisted: auditor.unlisted,
     readerOf: (key) => register.readerOf(key),
   };
 }
@@ -104,6 +108,7 @@ export async function formerKey(word: string, context: Context): Promise<MasterK
 const DAY = 24 * 60 * 60 * 1000;
 
 class Auditor {
+  readonly unlisted = new Set<Reader>();
   private readonly knowing: Knowing;
   private readonly findings: AuditFinding[] = [];
 
@@ -159,6 +164,11 @@ class Auditor {
     const destroyed = new Set(policy.destroyed.map((key) => this.register.readerOf(key)));
     const removed = knowing.removedFromKeyOf(version);
     if (removed.length > 0) findings.push(keyCameBack(file, removed, version));
+    const unlisted = [...this.timeline.holdersOfKey(version)].flatMap(([reader, opensAlone]) =>
+      opensAlone && !version.readers.has(reader) && !destroyed.has(reader) ? reader : [],
+    );
+    for (const reader of unlisted) this.unlisted.add(reader);
+    if (removed.length === 0 && unlisted.length > 0) findings.push(keyKept(file, unlisted));
     if (!version.contents.readers && !version.contents.places) findings.push(unknownReaders(file));
     const shared = new Map<Version, { names: Set<string>; readers: Set<Reader> }>();
     const secrets = values.flatMap((value): AuditedSecret[] => {
@@ -177,7 +187,9 @@ class Auditor {
       const exposed = known.inClear.find((one) => !scope.exempt.has(one.path));
       if (exposed) findings.push(inClear(name, file, inVersion(scope.labelOf(exposed.path), exposed.commit)));
       const changed = changeIn(known.origin);
-      const setters = this.formerReadersNamed(changed?.author).filter((reader) => !known.knownTo.includes(reader));
+      const { path: firstIn, commit } = known.origin;
+      const proposer = isProposal(firstIn) && !(since && this.timeline.leadsTo(commit, since)) ? changed?.author : '';
+      const setters = this.formerReadersNamed(proposer).filter((reader) => !known.knownTo.includes(reader));
       const isOverdue = changed && policy.maxAge && Date.now() - Date.parse(changed.date) > policy.maxAge.days * DAY;
       return [
         {

@@ -121,6 +121,13 @@ export function keyCameBack(file: string, removed: Reader[], { readers }: Versio
   return { severity: 'error', problem: 'data-key', file, message };
 }
 
+export function keyKept(file: string, holders: Reader[]): AuditFinding {
+  const message =
+    `${file} has a data key that ${holders.map(nameOf).join(', ')} could open, as after sops updatekeys, so its later values would be known too. ` +
+    `First replace it with: dotsops rotate -i ${asShellWord(file)}`;
+  return { severity: 'error', problem: 'data-key', file, message };
+}
+
 export function inClear(name: string, file: string, where: string): AuditFinding {
   const message = `${name} in ${file} is not encrypted in ${where}, so anyone with a clone knows it.`;
   return { severity: 'error', problem: 'in-clear', file, message };

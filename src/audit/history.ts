@@ -1,6 +1,7 @@
 /** Reads every commit that leads to `HEAD`, and then the working tree as if it were one more. */
 import fs from 'node:fs';
 import path from 'node:path';
+import { parsePlaintextName } from '../edit/init/plaintext-names';
 import type { Context } from '../load/settings';
 import { fieldsOf, git, tryGit } from '../platform/git';
 import type { Replacement } from '../platform/replace';
@@ -154,7 +155,9 @@ class HistoryReader {
     const found = { path: path.join(this.repository.root, file), standing: 'tracked', bytes } as const;
     const { encrypted, findings } = scan(found, this.context.machine, isExpected);
     const fault = findings.find(({ problem }) => problem !== 'private-key');
-    if (encrypted || !fault) return encrypted;
+    if (encrypted) return encrypted;
+    if (!fault)
+      return (parsePlaintextName(path.basename(file))?.kind ?? 'template') === 'template' ? undefined : 'plaintext';
     if (fault.problem === 'plaintext-file') return 'plaintext';
     return { problem: fault.message, isDamaged: fault.problem !== 'unreadable' };
   }

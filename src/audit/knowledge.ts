@@ -30,7 +30,7 @@ interface Departure {
 
 export class Knowing {
   private readonly byForm = new Map<string, Value[]>();
-  private readonly byPassword = new Map<string, Value[]>();
+  private readonly byCredential = new Map<string, Value[]>();
   private readonly heldBy = new Map<Value, Version[]>();
   /** The working tree's files that each version led to. */
   private readonly heirs = new Map<Version, Version[]>();
@@ -45,7 +45,7 @@ export class Knowing {
   constructor(private readonly timeline: Timeline) {
     for (const value of timeline.firstOf.keys()) {
       for (const form of value.plain?.forms ?? []) append(this.byForm, form, value);
-      if (value.plain?.password) append(this.byPassword, value.plain.password, value);
+      for (const part of value.plain?.credentials ?? []) append(this.byCredential, part, value);
     }
     for (const version of timeline.current) {
       for (const value of version.contents.values) append(this.heldBy, value, version);
@@ -85,7 +85,7 @@ export class Knowing {
     const knownTo = [...certain].flatMap(([reader, opensAlone]) => (opensAlone && !now.get(reader) ? reader : []));
 
     const isRecent = ({ commit }: Departure): boolean => !(since && commit && this.timeline.leadsTo(commit, since));
-    const related = this.withPasswordOf(value);
+    const related = this.withCredentialOf(value);
     const sharers = related.flatMap((one) => this.heldBy.get(one) ?? []);
     const isInDoubt = (reader: Reader): boolean =>
       !now.has(reader) &&
@@ -159,13 +159,13 @@ export class Knowing {
     return chain;
   }
 
-  private withPasswordOf({ name, plain }: Value): Value[] {
-    const { password = '', forms = [] } = plain ?? {};
-    const own = secretsIn(name, password).length > 0 ? [password] : [];
-    return [...own, ...forms].flatMap((text) => [
-      ...(this.byPassword.get(text) ?? []),
-      ...(text === password ? (this.byForm.get(text) ?? []) : []),
-    ]);
+  private withCredentialOf({ name, plain }: Value): Value[] {
+    const { credentials = [], forms = [] } = plain ?? {};
+    const own = credentials.filter((part) => secretsIn(name, part).length > 0);
+    return [
+      ...[...own, ...forms].flatMap((text) => this.byCredential.get(text) ?? []),
+      ...own.flatMap((text) => this.byForm.get(text) ?? []),
+    ];
   }
 
   private noteReplaced({ contents, after, deletedIn }: Version): void {

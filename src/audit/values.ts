@@ -6,6 +6,7 @@ import { expected } from '../errors';
 import { typedName } from '../formats/dotenv/typed';
 import { formatOfName, type TextFormat } from '../formats/formats';
 import { DEFAULT_SECTION } from '../formats/ini/sections';
+import { credentialsIn } from '../leaks/parts';
 import { documentsOf, unquoteSplitLines } from '../load/documents';
 import { type KeyPath, variableName } from '../load/names';
 import type { Secrets } from '../sources/source';
@@ -31,8 +32,8 @@ export interface Plain {
   text: string | undefined;
   /** Two values are the same if they share one. */
   forms: string[];
-  /** The password in a URL, which stays the secret when the host changes. */
-  password: string | undefined;
+  /** Such as the password in a URL, which stays the secret when the host changes. */
+  credentials: string[];
 }
 
 const LONGEST_KEPT = 4096;
@@ -55,13 +56,13 @@ export function named(keys: KeyPath, format: TextFormat): Pick<Value, 'name' | '
 
 /** `asTyped` says that it is the rest of a dotenv line, which means what the project's `quoting` made of it then. */
 export function plainOf(scalar: Scalar, asTyped = false): Plain {
-  if (scalar.kind === 'bytes') return { text: undefined, forms: [digest(scalar.value)], password: undefined };
+  if (scalar.kind === 'bytes') return { text: undefined, forms: [digest(scalar.value)], credentials: [] };
   const stored = scalarText(scalar);
   const readings = asTyped && /["'`#\\\n]/.test(stored) ? dotenvReadings(stored) : [];
   const [text = stored] = readings;
   const forms = [...readings, stored, ...decoded(text)].map(formOf).filter(Boolean);
-  const password = /:\/\/[^\s:/@]*:([^\s/]+)@/.exec(text.slice(0, LONGEST_KEPT))?.[1];
-  return { text: text.length > LONGEST_KEPT ? undefined : text, forms: [...new Set(forms)], password };
+  const credentials = credentialsIn(text.slice(0, LONGEST_KEPT)).map(formOf);
+  return { text: text.length > LONGEST_KEPT ? undefined : text, forms: [...new Set(forms)], credentials };
 }
 
 function dotenvReadings(stored: string): string[] {

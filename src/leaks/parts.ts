@@ -17,16 +17,38 @@ export function partsOf(value: string, depth = 0): string[] {
   if (isOrdinary(whole)) return [];
   const partsOfAll = (texts: string[]): string[] => texts.flatMap((text) => partsOf(text, depth + 1));
   const data = depth < DEEPEST ? parsedJson(whole) : undefined;
-  if (data !== undefined) return [whole, ...partsOfAll(secretStrings(data))];
+  if (data !== undefined)
+    return [whole, ...partsOfAll(secretStrings(data, (key, text) => NAMES_A_SECRET.test(key) || !isDescriptive(text)))];
   // A key is often stored on one line, and the app turns each \n into a line feed.
   const lines = whole.split(/[\r\n]+|(?:\\r)?\\n/).map((line) => line.trim());
   const ownLines = lines.length > 1 ? lines.filter((line) => !isOrdinaryLine(line)) : [];
-  const credentials = lines.flatMap((line) => [...passwordsIn(line), ...fieldsIn(line), ...tokensInUrls(line)]);
+  const isTelling = (key: string, text: string): boolean => NAMES_A_SECRET_FIELD.test(key) || looksRandom(text);
+  const credentials = lines.flatMap((line) => [
+    ...passwordsIn(line),
+    ...fieldsIn(line, isTelling),
+    ...tokensInUrls(line),
+  ]);
   return [
     whole,
     ...[...ownLines, ...credentials.flatMap(asWrittenAndMeant)].filter((part) => !isOrdinary(part)),
     ...(depth < DEEPEST ? partsOfAll(textInBase64(lines.join(''))) : []),
   ];
+}
+
+/** Only those parts that are a credential for certain. The others, such as an account's name, may outlast a rotation. */
+export function credentialsIn(value: string): string[] {
+  if (!/[:=,]/.test(value)) return [];
+  const isNamed = (key: string): boolean => NAMES_A_SECRET_FIELD.test(key);
+  const data = parsedJson(value.trim());
+  const found =
+    data === undefined
+      ? [
+          ...passwordsIn(value),
+          ...fieldsIn(value, isNamed),
+          ...(/^[\w+/=., -]+$/.test(value) ? value.split(/, ?/).filter(looksRandom) : []),
+        ]
+      : secretStrings(data, isNamed);
+  return [...new Set(found.flatMap(asWrittenAndMeant))].filter((part) => part !== value);
 }
 
 function parsedJson(text: string): unknown {
@@ -38,13 +60,13 @@ function parsedJson(text: string): unknown {
 }
 
 /** A service account's file also names its type and its provider's addresses, which any SDK holds too. */
-function secretStrings(data: unknown): string[] {
+function secretStrings(data: unknown, counts: (key: string, value: string) => boolean): string[] {
   const strings: string[] = [];
   const fields: [string, unknown][] = [['', data]];
   for (const [key, value] of fields) {
     if (Array.isArray(value)) for (const item of value) fields.push([key, item]);
     else if (isRecord(value)) for (const field of Object.entries(value)) fields.push(field);
-    else if (typeof value === 'string' && (NAMES_A_SECRET.test(key) || !isDescriptive(value))) strings.push(value);
+    else if (typeof value === 'string' && counts(key, value)) strings.push(value);
   }
   return strings;
 }
@@ -72,12 +94,12 @@ function passwordsIn(line: string): string[] {
 }
 
 /** Of a query or a connection string. A separator is one only where another field follows. */
-function fieldsIn(line: string): string[] {
+function fieldsIn(line: string, counts: (key: string, value: string) => boolean): string[] {
   if (!line.includes('=')) return [];
   return line.split(/[?#&;,\s](?=[A-Za-z][\w .-]{0,40}=)/).flatMap((field) => {
     const [, key = '', typed = ''] = /^([A-Za-z][\w .-]{0,40}?) ?= ?(.*?)[;,]?$/.exec(field.trim()) ?? [];
     const value = /^(?:".*"|'.*'|\{.*\})$/.test(typed) ? typed.slice(1, -1) : typed;
-    return NAMES_A_SECRET_FIELD.test(key) || looksRandom(value) ? [value] : [];
+    return counts(key, value) ? [value] : [];
   });
 }
 

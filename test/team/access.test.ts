@@ -228,6 +228,17 @@ describe('access replace', () => {
     expect(app.ok(['access', 'replace', 'laptop', third.recipient])).toContain('is that key already');
   });
 
+  test("it takes no destroyed key, and another person's only by force", async () => {
+    const app = await team();
+    app.ok(['access', 'add', app.guest.recipient, '--name', 'laptop', '--env', 'staging']);
+    app.ok(['access', 'add', app.next.recipient, '--name', 'server', '--env', 'production']);
+    const { status, stderr } = app.cli(['access', 'replace', 'laptop', app.next.recipient, '--destroyed']);
+    expect([status, app.opened(app.next)]).toEqual([1, ['secrets.production.env']]);
+    app.ok(/dotsops (access replace .*)/.exec(stderr)?.[1]?.split(' ') ?? []);
+    expect(app.cli(['access', 'add', app.guest.recipient, '--all']).stderr).toContain('is listed as destroyed');
+    expect([app.guest, app.next].map(app.opened)).toEqual([[], Object.keys(FILES)]);
+  });
+
   test('--destroyed reaches every package, whichever package.json its audit setting comes from', async () => {
     const app = await team();
     app.write('package.json', '{ "workspaces": ["*"] }');

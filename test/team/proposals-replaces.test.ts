@@ -21,6 +21,13 @@ test.each([
   expect(app.ok(['get', name])).toBe('proposed\n');
 });
 
+test('a proposal that would hide a newer value of the general file needs --force', async () => {
+  const app = await keyedProject({ 'secrets.env': 'A=old\nB=old\n', 'secrets.production.env': 'C=1\n' });
+  for (const name of ['A', 'B']) app.ok(['propose', name, 'proposed', '--env', 'production'], NO_KEY);
+  app.ok(['set', 'A', 'newer', '--general']);
+  expect(['A', 'B'].map((name) => app.cli(['accept', '--yes', name]).status)).toEqual([1, 0]);
+});
+
 test('other values, new data keys and a newcomer do not make a proposal old', async () => {
   const [app, newcomer] = [await keyedProject({ 'secrets.yaml': 'db:\n  password: old\nB: old\n' }), await ageKey()];
   app.write('.sops.yaml', `creation_rules:\n  - age: ${app.key.recipient}\n`);

@@ -1,17 +1,18 @@
 /** `dotsops access`. */
 import { formerKey } from '../../audit/audit';
+import { parsePolicy } from '../../audit/policy';
 import { savedText } from '../../bytes';
 import { DotsopsError, printable, shown } from '../../errors';
 import { describeKey, keyId } from '../../keys/kinds';
 import { describeReader, isName, keyFor, type NamedKey, namesFrom, naming } from '../../keys/names';
-import { withoutRepeats } from '../../keys/recipients';
+import { keysNotIn, withoutRepeats } from '../../keys/recipients';
 import type { Context } from '../../load/settings';
 import { undoInterrupted } from '../../platform/replace';
 import type { MasterKey } from '../../sops/metadata';
 import { runAsync } from '../../task';
 import { changeAccess } from '../../team/access/change';
 import type { AccessPlan } from '../../team/access/plan';
-import type { AccessRequest } from '../../team/access/request';
+import { type AccessRequest, removalCommand } from '../../team/access/request';
 import { usageError } from '../arguments';
 import { type Command, command, type Flags } from '../command';
 import { contextFor, FILE_FLAGS } from '../context';
@@ -20,7 +21,7 @@ import { counted, print, say } from '../output';
 import { withProgress } from '../progress';
 import { readStdin } from '../sops/transfer';
 import { accessListing } from './access-list';
-import { linesOnFormerReader } from './audit';
+import { aboutFormerReader } from './audit';
 
 const FLAGS = {
   file: { ...FILE_FLAGS.file, help: 'Only this file; may be repeated' },
@@ -101,6 +102,7 @@ export const accessCommand: Command = command({
     const { name, all, destroyed, force, 'keep-data-key': keepDataKey, 'dry-run': dryRun } = flags;
     const choices = { ...selection, successor, name, all, destroyed, force, keepDataKey, dryRun };
     const request: AccessRequest = { ...choices, action: action === 'add' ? 'add' : 'remove', keys: [key, ...others] };
+    checkNewcomers(request, names, context);
     const plan = await withProgress((show) =>
       changeAccess(request, `access-${action}`, context, (done, total) =>
         show(`Encrypting: ${done} of ${total} files`),
@@ -116,6 +118,27 @@ function checkFlags(action: string, flags: Record<string, unknown>): void {
     const isGiven = [flags[flag]].flat().some((value) => value !== undefined && value !== false);
     if (isGiven && !actions.includes(action)) throw usageError(`--${flag} goes with ${actions.join(', ')}`, 'access');
   }
+}
+
+/** A key that is given access must be in use, and one that takes over a name must be nobody else's. */
+function checkNewcomers(request: AccessRequest, names: NamedKey[], { settings }: Context): void {
+  const { action, keys, successor, force } = request;
+  const given = action === 'add' ? keys : successor ? [successor] : [];
+  const { destroyed = [] } = given.length > 0 ? parsePolicy(settings.audit, settings.project?.path) : {};
+  const gone = given.find((key) => keysNotIn([key], destroyed).length === 0);
+  if (gone) {
+    throw new DotsopsError('INVALID_OPTION', {
+      problem: `${shown(describeKey(gone))} is listed as destroyed, so audit would never count what it reads`,
+      remedy: 'If it was found again, first take it out of audit.destroyed in package.json.',
+    });
+  }
+  const owner = successor && !force ? naming(names)(successor) : undefined;
+  if (owner === undefined) return;
+  throw new DotsopsError('INVALID_OPTION', {
+    problem: `the new key is that of ${shown(owner)}, so two names would become one reader`,
+    remedy: "Check the key. If both are one person's:",
+    command: [...removalCommand(request), '--force'],
+  });
 }
 
 /** A list is one word with a key on each line, or `-` for stdin. */
@@ -152,12 +175,15 @@ async function report(plan: AccessPlan, request: AccessRequest, names: NamedKey[
   if (!isChange && name && replacements.length > 0) printLines(['Keeping that name in .sops.yaml.']);
   if (request.destroyed)
     printLines(['The old key is listed under audit.destroyed in package.json, as known to nobody.']);
-  else if (action === 'remove') printLines(await linesOnFormerReader(keys[0], replacements, context));
+  const former =
+    action === 'remove' && !request.destroyed ? await aboutFormerReader(keys[0], replacements, context) : undefined;
+  printLines(former?.lines ?? []);
+  const isComplete = undone.length === 0 && !former?.hasDataKey;
   const isWritten = !dryRun && replacements.length > 0;
   const complete = isWritten ? 'Done. Commit these changes together.' : 'Nothing was changed.';
   const incomplete = `${isWritten ? 'Commit these changes together, but' : 'Nothing was changed, and'} the ${action === 'add' ? 'grant' : 'removal'} is not complete.`;
-  printLines([...notes, ...undone, undone.length > 0 ? incomplete : complete]);
-  return undone.length > 0 ? 1 : 0;
+  printLines([...notes, ...undone, isComplete ? complete : incomplete]);
+  return isComplete ? 0 : 1;
 }
 
 function changeLines({ rules, files }: AccessPlan, { action, successor }: AccessRequest, who: string): string[] {

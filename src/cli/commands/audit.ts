@@ -44,21 +44,26 @@ function auditShowingProgress(request: Parameters<typeof audit>[0], context: Con
  * What this key knows of the secrets that it no longer opens. `replacements` are those of its removal, made or only
  * planned. A failure is told in the lines, since it must not hold up the removal.
  */
-export async function linesOnFormerReader(
+export async function aboutFormerReader(
   key: MasterKey,
   replacements: KeyedReplacement[],
   context: Context,
-): Promise<string[]> {
+): Promise<{ lines: string[]; hasDataKey: boolean }> {
   let report: AuditReport;
   try {
     report = await auditShowingProgress({ replacements }, context);
   } catch (error) {
-    return [
+    const lines = [
       `What that key knows can't be told: ${headlineOf(expected(error))}`,
       'Put that right, and run: dotsops audit',
     ];
+    return { lines, hasDataKey: false };
   }
   const reader = report.readerOf(key);
+  return { lines: linesOn(reader, report), hasDataKey: report.unlisted.has(reader) };
+}
+
+function linesOn(reader: Reader, report: AuditReport): string[] {
   const only = (readers: Reader[]): Reader[] => readers.filter((one) => one === reader);
   const secrets = report.secrets
     .map((secret) => {
@@ -74,9 +79,9 @@ export async function linesOnFormerReader(
       `${caveats.length > 0 ? 'Otherwise that' : 'That'} key knows no secret that it can't open now.`,
     ];
   return [
+    ...caveats,
     "That key still opens the versions in git's history. Change these secrets:",
     ...toReplace(secrets),
-    ...caveats,
     'To see which are left at any time, run: dotsops audit',
   ];
 }

@@ -38,14 +38,28 @@ export function changed({ groups, threshold }: Access, { action, keys, successor
     withoutRepeats(group.flatMap((key) => keysNotIn([key], keys)[0] ?? successor ?? [])),
   );
   if (kept.every((group) => group.length > 0)) return { groups: kept, threshold };
+  const isOneGroup = groups.length === 1;
   throw new DotsopsError('INVALID_OPTION', {
-    problem: `that is the last key${groups.length > 1 ? ' of a key group' : ''}, and without it nobody could open the secrets`,
-    remedy: 'First add another with: dotsops access add RECIPIENT',
+    problem: `that is the last key${isOneGroup ? ', and without it nobody could open the secrets' : ' of a key group, which may not be empty'}`,
+    details: isOneGroup
+      ? []
+      : ['To do without that group, take it out of .sops.yaml and run: dotsops updatekeys --all'],
+    remedy: isOneGroup
+      ? 'First add another with: dotsops access add RECIPIENT'
+      : 'To give its place to another key, run: dotsops access replace NAME RECIPIENT',
   });
 }
 
 /** The command that makes this removal. It names keys, since a name goes with the removal. */
-export function removalCommand({ keys, successor, destroyed, files, environment, general }: AccessRequest): string[] {
+export function removalCommand({
+  keys,
+  successor,
+  destroyed,
+  files,
+  environment,
+  general,
+  dryRun,
+}: AccessRequest): string[] {
   return [
     ...['dotsops', 'access', successor ? 'replace' : 'remove'],
     ...[keys[0], successor].flatMap((key) => (key ? describeKey(key) : [])),
@@ -53,5 +67,6 @@ export function removalCommand({ keys, successor, destroyed, files, environment,
     ...(environment === undefined ? [] : ['--env', environment]),
     ...(general ? ['--general'] : []),
     ...(destroyed ? ['--destroyed'] : []),
+    ...(dryRun ? ['--dry-run'] : []),
   ];
 }

@@ -73,6 +73,58 @@ test('a value is followed through quotes, other formats, base64, a URL and a del
   expect(audit(repo)).toMatchObject({ known: ['DATA_B bob', 'D bob', 'token.txt bob'], maybe: ['URL bob'] });
 });
 
+test('a credential stays known when the text round it changes, and an account that outlasts its key does not', async () => {
+  const values = (text: string, key: string) => ({
+    CONN: `Server=${text};Password=conn-41c9d2e7;`,
+    MAPS: `https://maps.corp/${text}?key=maps-41c9d2e7`,
+    JSON: JSON.stringify({ note: text, private_key: 'json-41c9d2e7' }),
+    ROTATED: JSON.stringify({ client_email: 'shop-4711@corp.example', private_key: key }),
+  });
+  const repo = await afterBob(
+    JSON.stringify({ ...values('v1', LIVE), P: 'p@ss/41c9d2e7', KEYS: 'k1Zq81mLw02Kxp' }),
+    'secrets.json',
+  );
+  const later = { ...values('v2', NEXT), URL: 'pg://app:p%40ss%2F41c9d2e7@db', KEYS: 'k2Yy73nMv19Jwq,k1Zq81mLw02Kxp' };
+  encrypted(repo, 'secrets.json', JSON.stringify(later));
+  expect(audit(repo)).toMatchObject({
+    known: [],
+    maybe: ['CONN', 'MAPS', 'JSON', 'URL', 'KEYS'].map((name) => `${name} bob`),
+  });
+});
+
+test('a data key that sops kept at a removal fails the audit and access remove, until the printed rotation', async () => {
+  const repo = await repository({ [FILE]: `A=${LIVE}\n` }, withBob);
+  repo.write('.sops.yaml', rulesFor(repo.alice.recipient));
+  repo.sops('updatekeys', '-y', FILE);
+  repo.commit();
+  expect(audit(repo)).toMatchObject({ status: 1, problems: ['data-key'] });
+  const { status, stdout } = repo.cli(['access', 'remove', 'bob']);
+  expect(status).toBe(1);
+  for (const [, line = ''] of stdout.matchAll(/dotsops ((?:rotate|set) .*)/g))
+    succeeded(repo.cli(line.split(' '), { input: NEXT }));
+  expect([audit(repo).status, repo.cli(['access', 'remove', 'bob']).status]).toEqual([0, 0]);
+});
+
+test.each([
+  ['.env.local', 1],
+  ['config/prod.env', 1],
+  ['.env.example', 0],
+])('a secret that stood in %s gives the status %i', async (name, status) => {
+  const repo = await repository({ [FILE]: `A=${LIVE}\n` }, withBob);
+  repo.write(name, `A=${LIVE}\n`);
+  repo.commit();
+  fs.rmSync(repo.at(name));
+  repo.commit();
+  expect(audit(repo).status).toBe(status);
+});
+
+test("a reader who has a leaver's first name is not taken for them", async () => {
+  const repo = await afterBob();
+  repo.sops('set', FILE, '["A"]', JSON.stringify(NEXT));
+  repo.git('commit', '-am', 'Replace it', '--author', 'Bob Other <other@example.com>');
+  expect(audit(repo)).toMatchObject({ status: 0, maybe: [] });
+});
+
 test('a dotenv file that sops stored whole is audited by name', async () => {
   const repo = await afterBob(`A=${LIVE}\nB=other-41c9d2e7\n`, '.env.production');
   succeeded(repo.cli(['set', 'B', NEXT, '-f', '.env.production']));
