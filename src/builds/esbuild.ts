@@ -1,6 +1,7 @@
 /** The esbuild plug-in: the bundle gets a copy of dotsops that knows the embedded files. */
 
 import fs from 'node:fs';
+import modules from 'node:module';
 import path from 'node:path';
 import type { BuildOptions, OnLoadResult, Plugin, PluginBuild } from 'esbuild';
 import { DotsopsError, expected, shown } from '../errors';
@@ -18,6 +19,7 @@ const NAMESPACE = 'dotsops';
 const WHOLE = 'dotsops-whole';
 const EMBED = './build';
 const REGISTER = './register.js';
+const AS_IMPORT = 'data:text/javascript,';
 
 /** The entries that load into `process.env`, and their files in dist/. */
 const ENTRIES: Record<string, string> = {
@@ -46,8 +48,11 @@ function setUp(build: PluginBuild, choices: Choices): void {
       return { errors: [{ text: withoutStack(expected(error)).message }] };
     }
   });
-  build.onResolve({ filter: /^dotsops(?:\/|$)/ }, ({ path: name, importer }) => {
+  if (build.initialOptions.splitting) refuseEarlyChunks(build);
+  build.onResolve({ filter: /^dotsops(?:\/|$)/ }, async ({ path: name, importer, kind }) => {
     const file = ENTRIES[name];
+    if (embedding && file === REGISTER && kind === 'import-statement' && importsPackages(build.initialOptions))
+      return { path: await asImport(build, choices), external: true, sideEffects: true, watchFiles: watched };
     return file ? { path: file, namespace: file !== REGISTER && mayNeedAll(importer) ? WHOLE : NAMESPACE } : undefined;
   });
   build.onLoad({ filter: /./, namespace: WHOLE }, ({ path: file }) => ({
@@ -67,6 +72,60 @@ function setUp(build: PluginBuild, choices: Choices): void {
       return { contents, resolveDir: __dirname, watchFiles: watched, watchDirs: folders };
     }
     return { contents: await compacted(file, runtimeFile(file, embedding), build) };
+  });
+}
+
+/** Such a bundle's imports run before its first line. AWS's SDK reads no variable until it is called. */
+function importsPackages({ format, platform, packages, external = [] }: BuildOptions): boolean {
+  const mayRead = (name: string): boolean => !modules.isBuiltin(name) && !/^(?:node:|@?aws-sdk\b)/.test(name);
+  const isModule = format === 'esm' || (format === undefined && platform === 'neutral');
+  return isModule && (packages === 'external' || external.some(mayRead));
+}
+
+/** The load as a module of its own, which keeps its place among those imports. As a URL it needs no second file. */
+async function asImport({ esbuild, initialOptions }: PluginBuild, choices: Choices): Promise<string> {
+  const { absWorkingDir, alias, conditions, define, loader, tsconfig } = initialOptions;
+  const { outputFiles } = await esbuild.build({
+    ...({ absWorkingDir, alias, conditions, define, loader, tsconfig } as BuildOptions),
+    stdin: { contents: "import 'dotsops/register';", resolveDir: absWorkingDir ?? process.cwd() },
+    plugins: [esbuildPlugin(choices)],
+    bundle: true,
+    minify: true,
+    format: 'esm',
+    platform: 'node',
+    write: false,
+    logLevel: 'silent',
+  });
+  return `${AS_IMPORT}${outputFiles[0]?.text.replace(/[^ -~]|[%#?]/gu, encodeURIComponent)}`;
+}
+
+/** esbuild puts the imports of shared chunks first, wherever their code stood. */
+function refuseEarlyChunks(build: PluginBuild): void {
+  build.initialOptions.metafile = true;
+  build.onEnd(({ metafile: { outputs = {} } = {} }) => {
+    const isOurs = (input: string): boolean =>
+      input.startsWith(NAMESPACE) ||
+      input.startsWith(`${path.relative(build.initialOptions.absWorkingDir ?? '', __dirname)}/`);
+    const importsOf = (file: string): string[] =>
+      outputs[file]?.imports.flatMap((one) => (one.kind === 'import-statement' ? one.path : [])) ?? [];
+    const loads = (file: string): boolean =>
+      `${NAMESPACE}:${REGISTER}` in (outputs[file]?.inputs ?? {}) ||
+      importsOf(file).some((one) => one.startsWith(AS_IMPORT));
+    const early = Object.keys(outputs).flatMap((entry) => {
+      const imported = importsOf(entry);
+      const first = loads(entry) ? imported : imported.slice(0, Math.max(0, imported.findIndex(loads)));
+      return first.flatMap((file) => Object.keys(outputs[file]?.inputs ?? {})).filter((input) => !isOurs(input));
+    });
+    if (early.length === 0) return undefined;
+    const error = new DotsopsError('INVALID_OPTION', {
+      problem: 'with "splitting", the code in a shared chunk would run before the secrets are loaded',
+      details: [...new Set(early)].slice(0, 5).map(shown),
+      remedy:
+        'Turn "splitting" off, or have the entry import only dotsops/register, and then: await import("./app.js")',
+    });
+    // esbuild prints no error that comes this late.
+    if (build.initialOptions.logLevel !== 'silent') console.error(`dotsops: ${error.message}`);
+    return { errors: [{ text: error.message }] };
   });
 }
 

@@ -9,6 +9,6 @@ export function leftOut(chunk: string): never {
   throw new DotsopsError('INVALID_OPTION', {
     problem: `this build left out dotsops's code for "${chunk}", which its own files didn't need`,
     remedy:
-      'Build it again. To read other formats or kinds of key than the embedded ones, give the plug-in { trim: false }.',
+      'Build it again. To turn on redaction, or to read other formats or kinds of key than the embedded ones, give the plug-in { trim: false }.',
   });
 }

@@ -206,3 +206,59 @@ test('dotsops/web chooses an environment in a folder in memory', async () => {
   };
   expect(['production', 'qa'].map(load)).toEqual(['pg://live/app\n', 'FILE_NOT_FOUND\n']);
 });
+
+describe('as ES modules', () => {
+  const IMPORTING = "import 'dotsops/register'; import { url } from 'db'; console.log(url);";
+
+  test('it loads before the packages that are left out of the bundle, and checks the schema', async () => {
+    const { bundle, write, server, outfile, start } = await project(FILES, { schema: './schema.cjs' });
+    const validate =
+      '(value) => (value.PORT === "bad" ? { issues: [{ message: "no number", path: ["PORT"] }] } : { value })';
+    write('schema.cjs', `module.exports = { '~standard': { version: 1, vendor: 'own', validate: ${validate} } };`);
+    server.write('package.json', '{ "type": "module" }');
+    server.write('node_modules/db/index.js', 'exports.url = process.env.URL;');
+    bundle({ environment: 'staging' }, { app: IMPORTING, more: { format: 'esm', packages: 'external' } });
+    expect([start(), fs.readdirSync(path.dirname(outfile)).length]).toEqual(['pg://staging/app\n', 3]);
+    expect(start({ PORT: 'bad' })).toContain('PORT');
+  });
+
+  test('with splitting, code that would run too early fails the build, and the printed form works', async () => {
+    const { build, bundle, write, server, start } = await project();
+    write('db.mjs', 'export const url = process.env.URL;');
+    write('lazy.mjs', "import { url } from './db.mjs'; console.log(url);");
+    server.write('package.json', '{ "type": "module" }');
+    const more = { format: 'esm', splitting: true, outfile: undefined, outdir: server.folder };
+    const later = "import 'dotsops/register'; await import('./lazy.mjs');";
+    const early = build(
+      { environment: 'staging' },
+      { app: `${later} import { url } from './db.mjs'; url.at(0);`, more },
+    );
+    expect(early).toMatchObject({ status: 1, stderr: expect.stringContaining('db.mjs') });
+    bundle({ environment: 'staging' }, { app: later, more });
+    expect(start()).toBe('pg://staging/app\n');
+  });
+});
+
+describe("in a package's folder", () => {
+  const SHOW = "import 'dotsops/register'; console.log(process.env.DB, process.env.URL);";
+
+  test("a file on disk replaces its environment's, and one that a checkout has deleted stays away", async () => {
+    const app = await project();
+    app.bundle({ environment: 'staging' }, { app: SHOW });
+    fs.rmSync(app.at('secrets.env'));
+    fs.renameSync(app.at('secrets.production.env'), app.at('secrets.staging.enc.env'));
+    fs.rmSync(app.at('secrets.staging.env'));
+    expect(app.node([app.outfile]).stdout).toBe('live pg://live/app\n');
+    fs.mkdirSync(app.at('.git'));
+    expect(app.node([app.outfile]).stdout).toBe('live undefined\n');
+  });
+
+  test('two packages are not the same for having no name', async () => {
+    const app = await project();
+    app.write('package.json', '{}');
+    app.bundle({ environment: 'staging' }, { app: SHOW });
+    fs.copyFileSync(app.at('secrets.production.env'), app.at('secrets.staging.env'));
+    const inside = app.write('dist/app.js', fs.readFileSync(app.outfile, 'utf8'));
+    expect([app.outfile, inside].map((file) => app.node([file]).stdout.split(' ')[0])).toEqual(['staging', 'live']);
+  });
+});

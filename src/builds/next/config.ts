@@ -10,10 +10,11 @@ import { preload } from '../../load/start';
 import { thisMachine, type Variables } from '../../platform/machine';
 import { CIPHERTEXT_START } from '../../sops/value';
 import { runSync } from '../../task';
+import { fieldOf } from '../../tree/data';
 import { embeddingOf } from '../embedding';
 import { differences, loadIntoProcess, type Outcome, publicValuesOf } from '../load';
 import { briefly, type Choices, withoutStack } from '../options';
-import { checkFiles } from '../output';
+import { checkFiles, checkText } from '../output';
 import { checkAtExit, type Pages } from '../pages';
 import { restartOnChange } from '../restarts';
 import { folderOfConfig, type Next, type NextConfig, nextIn } from './project';
@@ -121,6 +122,7 @@ function forBuild(outcome: Outcome, given: NextConfig, { next, choices, defaults
     return config;
   }
 
+  checkResponses(config, outcome);
   const reveal = process.env.TURBOPACK ? hideFromCompiler(config) : undefined;
   config.compiler = {
     ...given.compiler,
@@ -144,6 +146,23 @@ function checkCopiedFiles({ folder }: Next, { secrets }: Outcome): void {
     problem: 'Next would copy a plaintext secret into its standalone output',
     remedy: 'Delete that line, or the whole file. The encrypted files have the value.',
   });
+}
+
+/** A browser gets these headers and addresses. The conditions beside them stay on the server. */
+function checkResponses(config: NextConfig, { secrets }: Outcome): void {
+  for (const [name, field] of [
+    ['headers', 'headers'],
+    ['redirects', 'destination'],
+  ] as const) {
+    const own = config[name];
+    if (typeof own !== 'function') continue;
+    config[name] = async () => {
+      const routes = await own.call(config);
+      const sent = JSON.stringify([routes].flat().map((route) => fieldOf(route, field)));
+      briefly(() => checkText(`${name}() in next.config`, sent, secrets));
+      return routes;
+    };
+  }
 }
 
 function checkFolder(folder: string, next: Next): void {

@@ -1,6 +1,8 @@
 /** Makes each entry of a built server import the embedded files before anything else. */
 
-import type { Plugin } from 'vite';
+import modules from 'node:module';
+import type { Plugin, Rollup } from 'vite';
+import { DotsopsError, shown } from '../../errors';
 import { embeddingOf } from '../embedding';
 import { type Outcome, publicValuesOf } from '../load';
 import { briefly, type Choices } from '../options';
@@ -29,7 +31,8 @@ export function loaderPlugin(code: () => string, hasChunks: boolean): Plugin {
       handler(text, id) {
         if (id === ID || !this.getModuleInfo(id)?.isEntry) return undefined;
         // On the first line, so that a source map's lines stay true.
-        return { code: text.replace(/^(?:#!.*\n)?/, `$&import '${SPECIFIER}';`), map: null };
+        const line = /\.c[jt]s$/.test(id) ? `require('${SPECIFIER}');` : `import '${SPECIFIER}';`;
+        return { code: text.replace(/^(?:#!.*\n)?(?:(['"])use strict\1;)?/, `$&${line}`), map: null };
       },
     },
   };
@@ -51,12 +54,25 @@ export function serverPlugin(loaded: () => Outcome | undefined, choices: Choices
       // Without `keepProcessEnv`, as for a web worker, Vite writes `{}` in the place of `process.env`.
       if (!outcome || consumer !== 'server' || build.lib || !keepProcessEnv) return false;
       const isWeb = (name === 'ssr' && ssr.target === 'webworker') || resolve.conditions.includes('workerd');
-      return loaderPlugin(
-        () => codeFor(outcome, choices, isWeb ? 'web' : 'node'),
-        !isWeb && ![build.rollupOptions.output].flat().some(isOneFile),
-      );
+      const hasChunks = !isWeb && ![build.rollupOptions.output].flat().some(isOneFile);
+      const plugin = loaderPlugin(() => codeFor(outcome, choices, isWeb ? 'web' : 'node'), hasChunks);
+      return hasChunks || isWeb
+        ? plugin
+        : { ...plugin, generateBundle: (_, bundle) => briefly(() => refuseEarlyImports(bundle)) };
     },
   };
+}
+
+/** A file's imports run before its first line. */
+function refuseEarlyImports(bundle: Rollup.OutputBundle): void {
+  const imports = Object.values(bundle).flatMap((file) => (file.type === 'chunk' ? file.imports : []));
+  const packages = imports.filter((name) => !modules.isBuiltin(name) && !(name in bundle));
+  if (packages.length === 0) return;
+  throw new DotsopsError('INVALID_OPTION', {
+    problem: 'the server is built as one file, so the packages that it imports would run before the secrets are loaded',
+    details: [...new Set(packages)].map(shown),
+    remedy: 'Let the build have several files, or bundle those packages too with: ssr: { noExternal: true }',
+  });
 }
 
 function isOneFile(

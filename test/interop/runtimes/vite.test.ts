@@ -177,6 +177,21 @@ describe.each([
         'api-staging true undefined\n',
       );
 
+      const oneFile = 'build: { rollupOptions: { output: { inlineDynamicImports: true } } }';
+      app.write('vite.config.js', configOf(oneFile));
+      expect(app.build(['--ssr', 'server.js'])).toMatchObject({
+        status: 1,
+        output: expect.stringContaining('as one file'),
+      });
+      app.write('vite.config.js', configOf(`${oneFile}, ssr: { noExternal: true }`));
+      expect(app.build(['--ssr', 'server.js', '--mode', 'staging']).status).toBe(0);
+      expect(app.succeed([node, 'dist/server.js']).output).toContain('api-staging true');
+
+      app.write('vite.config.js', configOf());
+      app.write('old.cjs', "'use strict';\nconsole.log(process.env.TOKEN.length);\nmodule.exports = {};");
+      expect(app.build(['--ssr', 'old.cjs']).status).toBe(0);
+      expect(app.succeed([node, 'dist/old.js']).output).toBe(`${LIVE_TOKEN.length}\n`);
+
       for (const config of [
         configOf("build: { lib: { entry: 'main.js', formats: ['es'] } }"),
         configOf('', 'dotsops({ embed: false })'),

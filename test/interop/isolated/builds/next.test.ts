@@ -86,6 +86,12 @@ describe('a site with a proxy, an Edge route and instrumentation', () => {
     LONG,
   );
 
+  test("a secret in the config's headers fails the build", () => {
+    const { status, output } = site.run(site.command('next', 'build'), { IN_HEADER: 'TOKEN' });
+    expect(output).toContain('TOKEN is in headers() in next.config');
+    expect([status, output.includes(TOKEN)]).toEqual([1, false]);
+  });
+
   test.each(['.env', '.env.production'])('a secret in a leftover %s fails a standalone build', (name) => {
     site.write(name, `PORT=3000\nTOKEN=${TOKEN}\n`);
     onTestFinished(() => fs.rmSync(site.at(name)));
