@@ -4,6 +4,7 @@ import { someNames } from '../edit/file/doubts';
 import { pipeFromDotenvx } from '../edit/init/import';
 import { encryptedFilesIn, planReferences, type References, type Syntax, spelt } from '../edit/init/references';
 import { firstList, planSettings, type SettingsChange, storedSettings } from '../edit/init/settings';
+import { isInCode } from '../edit/init/tools';
 import { ensureOwnKey } from '../edit/keys/own-key';
 import { asShellWord, DotsopsError, printable, shown } from '../errors';
 import type { Context, Settings } from '../load/settings';
@@ -52,6 +53,8 @@ interface Planned extends DotenvPackage {
   unlisted: string[];
   /** A folder above whose encrypted files it finds today, and that its first files would hide. */
   hidden: string | undefined;
+  /** One of those `above`, if its code names a dotenv file up there. */
+  namedInCode: string | undefined;
   /** Folders inside it with only general files, which inherit its first list and then need production's file. */
   stranded: string[];
 }
@@ -201,6 +204,10 @@ async function draftSettings(
     environments: [...new Set([...usual, ...moves.flatMap(({ environment }) => environment ?? []), ...linked])],
     unlisted: isWritten ? (settings.added.environments ?? []) : [],
     hidden: isFirst && !current.folders ? ancestry(folder).find((other) => stored.has(other)) : undefined,
+    namedInCode:
+      above[0] && folders.length === 0 && isInCode(folder, /\.\.\/\.env\b|['"]\.\.['"], *['"]\.env\b/)
+        ? above[0].folder
+        : undefined,
     stranded: [...stored].flatMap(([other, sources]) => {
       const isInside = other !== folder && ancestry(other).includes(folder) && !found.has(other);
       return isInside && !current.environments && sources.every(({ role }) => role === 'general') ? other : [];

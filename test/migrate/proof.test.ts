@@ -59,7 +59,7 @@ test.each<[string, Files, RegExp]>([
     /than Vite gave:\n +T\n/,
   ],
   ["Vite 8's parser", { ...using('vite'), '.env': 'Q="a\\"b"\n' }, /though Vite changed them:\n +Q\n/],
-  ['Vite beside dotenv', { ...using('vite', 'dotenv'), '.env': 'N=a\nP=x$N\nVITE_P=x$N\n' }, /lists too.*\n +P\n/],
+  ['Vite beside dotenv', { ...using('vite', 'dotenv'), '.env': 'N=a\nP=x$N\nVITE_P=x$N\n' }, /uses too.*\n +P\n/],
   ["Next.js's $5", { ...using('next'), '.env': 'P=a$5\n' }, /though Next.js changed them:\n +P\n/],
   [
     "Next.js's files, each expanded apart",
@@ -176,4 +176,55 @@ test('one that SOPS_CONFIG names is used as it is, and a move that it leaves unp
   expect(app.asks()).toContain('development was not proved');
   app.migrate('--yes');
   expect(app.read('../.sops.yaml')).toBe(above);
+});
+
+const WITH_DOTENV = { dependencies: { dotenv: '17' } };
+const PASSWORD = { '.env': 'NAME=shop\nDB=pa$NAME-x\n' };
+
+test.each([
+  [
+    'dotenv-cli serves one script',
+    {
+      ...WITH_DOTENV,
+      scripts: { start: 'node -r dotenv/config a.js', db: 'dotenv -- prisma migrate' },
+      devDependencies: { 'dotenv-cli': '8' },
+    },
+    PASSWORD,
+    'dotenv-cli fills in the references',
+  ],
+  [
+    'Vite serves the client',
+    { scripts: { start: 'node --env-file=.env a.js' }, devDependencies: { vite: '8' } },
+    PASSWORD,
+    'Vite fills in',
+  ],
+  [
+    'the code ranks .env first',
+    WITH_DOTENV,
+    {
+      '.env': 'DB=base\n',
+      '.env.local': 'DB=own\n',
+      'a.js': "require('dotenv').config({ path: ['.env', '.env.local'] })",
+    },
+    '0 of 1',
+  ],
+  [
+    'a script ranks .env first',
+    { scripts: { start: 'node --env-file=.env.production --env-file=.env a.js' } },
+    { '.env': 'DB=base\n', '.env.production': 'DB=live\n' },
+    '0 of 1',
+  ],
+  [
+    "the code loads the root's file",
+    WITH_DOTENV,
+    {
+      '.env': 'DB=root\n',
+      'api/package.json': '{}',
+      'api/.env': 'A=1\n',
+      'api/a.js': "dotenv.config({ path: ['.env', '../.env'] })",
+    },
+    'add "extends": ".."',
+  ],
+])('it asks where %s', (_, manifest, files, words) => {
+  expect(checkout({ 'package.json': JSON.stringify(manifest), ...files }).asks()).toContain(words);
 });

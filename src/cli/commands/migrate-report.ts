@@ -101,7 +101,7 @@ function questionLines(report: PackageReport): string[] {
         [...new Set(ambiguous)],
       ],
       [
-        'Vite fills in the references in these, and dotenv, which the package lists too, does not. They are now filled in, unless you add --no-expand',
+        `${tool.name} fills in the references in these, and dotenv or --env-file, which the package uses too, does not. They are now filled in, unless you add --no-expand`,
         forDotenv,
       ],
       ['These environments are not in the list in package.json, and are added to it', report.unlisted],
@@ -121,6 +121,11 @@ function questionLines(report: PackageReport): string[] {
       ? []
       : [
           `The encrypted files in a folder above are no longer found from here. To keep them, ${extendsAdvice(report, report.hidden)}`,
+        ]),
+    ...(report.namedInCode === undefined
+      ? []
+      : [
+          `Its code loads a .env from a folder above, whose values it will not get. To keep them, ${extendsAdvice(report, report.namedInCode)}`,
         ]),
     ...(isAllLocal(report) ? onlyLocalLines(report) : []),
     ...(settings && !settings.replacement && (expand || local)

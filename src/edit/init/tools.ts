@@ -35,7 +35,7 @@ export interface Tool {
   runsCommands?: boolean;
   /** No loader is listed, so this is a guess. */
   isAssumed?: boolean;
-  /** Vite gives its values only to the client, and the package's server gets them from dotenv, as they were typed. */
+  /** It serves only some programs, as Vite does the client. The others get their values as they were typed. */
   isBesideDotenv?: boolean;
 }
 
@@ -112,6 +112,8 @@ const DOTENV_EXPAND = {
 /** Of an unknown version. Vite's copy stands in, which has none of the others' trouble with `PORT=${PORT:-80}`. */
 const ANY_DOTENV_EXPAND = { ...DOTENV_EXPAND, expand: VITE.expand, runsCommands: true } satisfies Tool;
 
+const DOTENV_CLI = { ...DOTENV_EXPAND, name: 'dotenv-cli' } satisfies Tool;
+
 const DOTENVX = {
   name: 'dotenvx',
   order: usualOrder,
@@ -169,7 +171,7 @@ const TOOLS: Row[] = [
     isUsed: ({ uses, major }) => uses('dotenv-expand') && major('dotenv-expand') >= 1000,
   },
   { ...ANY_DOTENV_EXPAND, isUsed: ({ uses }) => uses('dotenv-expand') },
-  { ...DOTENV_EXPAND, isUsed: ({ uses }) => uses('dotenv-cli') },
+  { ...DOTENV_CLI, isUsed: ({ uses }) => uses('dotenv-cli') },
   { name: 'NestJS', order: usualOrder, isUsed: ({ uses }) => uses('@nestjs/config') },
   { name: 'dotenv', order: usualOrder, isUsed: ({ uses }) => uses('dotenv') },
   {
@@ -179,6 +181,8 @@ const TOOLS: Row[] = [
     isUsed: ({ scripts }) => /(?:node|tsx)\b[^&|;\n]*--env-file/.test(scripts),
   },
 ];
+
+const PLAIN_LOAD = /\bdotenv\/config\b|(?:require\(|from )['"]dotenv['"]|(?:node|tsx)\b[^&|;\n]*--env-file/;
 
 const ASSUMED: Tool = { ...ANY_DOTENV_EXPAND, findsFiles: true, isAssumed: true };
 
@@ -197,20 +201,34 @@ export async function toolOf(folder: string, texts: string[]): Promise<Tool> {
   }
   if (texts.some((text) => /^DOTENV_PUBLIC_KEY\w*=/m.test(text)))
     tool = { ...DOTENVX, findsFiles: tool?.findsFiles ?? false };
-  if (tool?.name === VITE.name && own.uses('dotenv') && !own.uses('dotenv-expand'))
-    return { ...tool, isBesideDotenv: true };
+  const isForSome = tool?.name === VITE.name || tool?.name === DOTENV_CLI.name;
+  const loadsAsTyped = (): boolean => (tool?.name === VITE.name && own.uses('dotenv')) || own.mentions(PLAIN_LOAD);
+  if (tool && isForSome && !own.uses('dotenv-expand') && loadsAsTyped()) tool = { ...tool, isBesideDotenv: true };
   if (!tool || tool.findsFiles) return tool ?? ASSUMED;
   const { order } = tool;
   const isLocal = (name: string): boolean => name.endsWith('.local');
   const namesLocal = (): boolean => own.mentions(/\.env\b.{0,60}\.local\b|--convention|\bdotenv\b.* -c\b/);
-  // Of the files that such a command names, the first wins.
-  if (/ -[ef] \.env -[ef] \.env\.local\b/.test(own.scripts))
-    return {
-      ...tool,
-      order: (environment) => [...order(environment).filter((name) => name !== '.env.local'), '.env.local'],
-    };
   const hasLocal = fs.readdirSync(folder).some(isLocal) && namesLocal();
-  return hasLocal ? tool : { ...tool, order: (environment) => order(environment).filter((name) => !isLocal(name)) };
+  const yields = (rest: string): boolean =>
+    texts.length > 1 && own.mentions(belowBase(rest)) && !own.mentions(/\boverride: *true/);
+  const [localYields, ownYields] = [hasLocal && yields('local'), yields('(?!local)')];
+  const isBelow = (name: string): boolean =>
+    name === '.env.local' ? localYields : ownYields && !isLocal(name) && name !== '.env';
+  return {
+    ...tool,
+    order(environment) {
+      const names = order(environment).filter((name) => hasLocal || !isLocal(name));
+      return [...names.filter((name) => !isBelow(name)), ...names.filter(isBelow)];
+    },
+  };
+}
+
+/** A command or a list in which `.env` wins over `.env.<rest>`. The first that is named wins, but for Node the last. */
+function belowBase(rest: string): RegExp {
+  const [base, other] = [String.raw`\.env(?![\w.])`, String.raw`\.env\.${rest}`];
+  return new RegExp(
+    String.raw` -[ef] ${base} -[ef] ${other}|\[\s*['"]${base}['"],\s*.${other}|--env-file\S*?[= ]${other}\S* --env-file\S*?[= ]${base}`,
+  );
 }
 
 /** What an app got from these files, the winner first, when no other variable was set. */
@@ -275,7 +293,7 @@ function installedVersion(name: string, folder: string): string | undefined {
 }
 
 /** Leaves out build output, and the packages inside this one. */
-function isInCode(folder: string, pattern: RegExp): boolean {
+export function isInCode(folder: string, pattern: RegExp): boolean {
   return fs.readdirSync(folder, { withFileTypes: true }).some((entry) => {
     const file = path.join(folder, entry.name);
     if (entry.isFile()) return /\.[cm]?[jt]sx?$/.test(entry.name) && pattern.test(fs.readFileSync(file, 'utf8'));
