@@ -1,7 +1,7 @@
 /** From a command's flags to the state that the loader and the writers work with. */
 import path from 'node:path';
 import { firstFileNote } from '../edit/variables/extended';
-import { expected, fileArgument, shellLine } from '../errors';
+import { expected, fileArgument, shellLine, shown } from '../errors';
 import { checkLoadsAsTyped, notesOnWrite } from '../inspect/around-a-write';
 import { begin, type CommandChoices } from '../load/resolve';
 import type { Context } from '../load/settings';
@@ -60,6 +60,12 @@ export function keyContext(keyFiles: string[] = []): Promise<Context> {
 
 /** A write must not land in the one configured file when it was meant for another environment. */
 export async function changingContext(flags: FlagValues<typeof FILE_FLAGS>, name: string): Promise<Context> {
+  const other = flags.env && flags.file.find((file) => (environmentOf(file) ?? flags.env) !== flags.env);
+  if (other)
+    throw usageError(
+      `--env is ${shown(flags.env ?? '')}, but ${shown(other)} is another environment's file; give one of them`,
+      name,
+    );
   const context = await contextFor(flags);
   if (flags.file.length > 0 || flags.env === undefined || !context.settings.locations) return context;
   throw envChoosesNoFile(name);

@@ -15,8 +15,8 @@ import { type CheckedFile, FileChecker } from './file-checker';
 import { driverWarnings } from './git-drivers';
 import { leakWarnings } from './leaks';
 import { localFilesInGit } from './local-files';
+import { movedCiphertexts } from './moved-ciphertexts';
 import { closedGeneralFiles, sharedDataKeys, unevenReaders } from './readers';
-import { renamedCiphertexts } from './renames';
 import { startFindings, startsAskedFor } from './starts';
 import { turboFindings } from './turbo';
 
@@ -74,10 +74,15 @@ export function* check(request: CheckRequest, context: Context): Task<Report> {
     checked.set(file.path, yield* checker.check(file, loaders.get(file.path)?.[0]?.settings));
   const local = localFilesInGit(scope, repository, machine);
   const ofFiles = [findings, more?.findings ?? [], checker.findings, local].flat();
+  const unverified = reviewed.filter((file) => !checked.get(file.path)?.isVerified);
+  const moved = movedCiphertexts(unverified, repository, staged);
   const found = [
     ofFiles,
-    renamedCiphertexts(reviewed, repository, staged),
-    sharedDataKeys(reviewed, checker.dataKeys),
+    moved,
+    sharedDataKeys(
+      reviewed.filter(({ label }) => !moved.some(({ file }) => file === label)),
+      checker.dataKeys,
+    ),
     yield* leakWarnings(scope, checkout, checked, context),
     driverWarnings(scope, repository, machine),
   ];

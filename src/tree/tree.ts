@@ -60,6 +60,8 @@ export interface Spellings {
   unquoted(value: Scalar | Null, spelling: string): Scalar | Null;
   /** Told of each node whose YAML tag is dropped. */
   untagged?(node: TreeNode): void;
+  /** Told of each YAML anchor that stands before nothing. */
+  vanished?(anchor: string): void;
 }
 
 export const NULL: Null = { kind: 'null' };

@@ -1,6 +1,7 @@
 import { describe, expect, test } from 'vitest';
 import { DEMO_RECIPIENT, project } from '../support/demo-project';
 import { ageKey } from '../support/keys';
+import { keyedProject } from '../support/project';
 import { sealed } from '../support/stores';
 import { filesBelow } from '../trust/support/watched';
 
@@ -233,4 +234,10 @@ test('the shell completes their environments and names', () => {
       offered,
     ),
   ).toEqual(['production', 'staging', 'NEW', 'DB', '', 'DB']);
+});
+
+test('the command that a dry run is refused with is a dry run too', async () => {
+  const app = await keyedProject({ 'secrets.staging.env': 'A=1\n', 'secrets.production.env': 'A=2\n' });
+  const { stderr } = app.cli(['copy', 'A', '--from', 'staging', '--to', 'production', '--dry-run']);
+  expect(stderr).toContain('--force --dry-run\n');
 });

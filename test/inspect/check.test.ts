@@ -185,3 +185,23 @@ test("a folder with no package.json is held to no app's settings", async () => {
   fs.writeFileSync(app.at('deploy/package.json'), '{}');
   expect(app.cli(['check', '--env', 'production']).status).toBe(1);
 });
+
+test.each(['TOKEN', 'OTHER'])(
+  "with no key, it sees another file's ciphertext that was pasted in as %s",
+  async (name) => {
+    const app = await checkout({
+      'secrets.staging.env': 'TOKEN=staging-41c9d2e7\n',
+      'secrets.production.env': `TOKEN=${SECRET}\n`,
+    });
+    app.run('git', ['add', '.']);
+    app.run('git', ['-c', 'user.name=Test', '-c', 'user.email=test@example.com', 'commit', '-qm', 'Add secrets']);
+    const [line = ''] = app.read('secrets.staging.env').split('\n');
+    app.write('secrets.production.env', app.read('secrets.production.env').replace(/.*/, line.replace('TOKEN', name)));
+    const { status, stdout } = app.cli(['check'], { env: { SOPS_AGE_KEY: undefined } });
+    expect([
+      status,
+      stdout.includes(`${name} holds a ciphertext that was pasted in`),
+      stdout.includes('same data key'),
+    ]).toEqual([1, true, false]);
+  },
+);

@@ -2,7 +2,7 @@
 import { compare } from '../../daily/compare';
 import { planCopy } from '../../daily/copy';
 import { planRename } from '../../daily/rename';
-import { printable, shown } from '../../errors';
+import { amended, type DotsopsError, expected, printable, shown } from '../../errors';
 import { listed } from '../../keys/recipients';
 import type { Context } from '../../load/settings';
 import { relativeLabel } from '../../platform/paths';
@@ -99,10 +99,18 @@ async function allOrNothing<Plan extends { replacements: Replacement[] }>(
 ): Promise<Plan> {
   if (!isDry) await undoInterrupted(name);
   return retrying(async () => {
-    const planned = await plan(await keyContext());
+    const planned = await plan(await keyContext()).catch((error) =>
+      Promise.reject(isDry ? stillDry(error, name) : error),
+    );
     if (!isDry) await replaceFiles(planned.replacements, name);
     return planned;
   });
+}
+
+/** Someone who only asked what would change must not be handed the command that changes it. */
+function stillDry(error: unknown, name: string): DotsopsError {
+  const failure = expected(error);
+  return failure.command?.[1] === name ? amended(failure, { command: [...failure.command, '--dry-run'] }) : failure;
 }
 
 function namesIn(names: string[]): string {

@@ -7,7 +7,7 @@ import { addSettings, firstSettings } from '../../edit/init/settings';
 import { asShellWord, shellLine, shown } from '../../errors';
 import { listed, withoutRepeats } from '../../keys/recipients';
 import { checkoutRoot, tryGit } from '../../platform/git';
-import { isGeneralName, parseDiscoveryName } from '../../project/file-names';
+import { COMMON_ENVIRONMENTS, isGeneralName, parseDiscoveryName } from '../../project/file-names';
 import { installGitDrivers, sopsFilesIn } from '../../team/git-drivers';
 import { usageError } from '../arguments';
 import { command } from '../command';
@@ -37,13 +37,15 @@ export const initCommand = command({
   flags: {
     import: { value: 'FILE', help: 'Take in the variables of this file or store; - is stdin' },
     force: { help: 'Let --import replace values that are stored already' },
+    'dry-run': { help: 'Say what --import would change, and change nothing' },
     ...NO_EXPAND,
     file: { ...FILE_FLAGS.file, help: 'Make or fill this file' },
     env: { ...FILE_FLAGS.env, help: "Make or fill this environment's file, and add it to the list" },
   },
   async run({ flags: given }) {
     if (given.file.length > 1) throw usageError('-f is given twice, and init makes one file', 'init');
-    if (given.force && given.import === undefined) throw usageError('--force needs --import', 'init');
+    for (const flag of ['force', 'dry-run'] as const)
+      if (given[flag] && given.import === undefined) throw usageError(`--${flag} needs --import`, 'init');
     const flags = {
       ...given,
       env: given.env ?? (given.file.length > 0 ? undefined : await environmentOfImport(given.import)),
@@ -58,6 +60,10 @@ export const initCommand = command({
       keepsText: flags['no-expand'],
       addsEnvironment: flags.env !== undefined,
     };
+    if (flags['dry-run']) {
+      await initialise(context, { ...choices, otherFiles, isDry: true }, (event) => foretell(event).forEach(say));
+      return say('Nothing was changed.');
+    }
     await initialise(context, { ...choices, otherFiles }, (event) => {
       kinds.add(event.kind);
       if (event.kind === 'file') made.push(event.file);
@@ -106,7 +112,13 @@ export function programName(): string {
 async function environmentOfImport(given: string | undefined): Promise<string | undefined> {
   const environment = given === undefined ? undefined : parsePlaintextName(path.basename(given))?.environment;
   if (environment === undefined) return undefined;
-  const { locations } = (await contextFor({ file: [], env: undefined })).settings;
+  const { settings } = await contextFor({ file: [], env: undefined });
+  const { locations, environments = [environment] } = settings;
+  const isAtOdds = settings.environmentFrom === 'DOTSOPS_ENV' && settings.environment !== environment;
+  if (isAtOdds || ![...environments, ...COMMON_ENVIRONMENTS].includes(environment)) {
+    const but = isAtOdds ? `DOTSOPS_ENV is ${settings.environment}` : `the project has ${environments.join(', ')}`;
+    throw usageError(`the file is named for ${environment}, but ${shown(but)}; choose with --env`, 'init');
+  }
   if (!locations) return environment;
   if (!isGeneralName(locations[0]?.address ?? '')) return undefined;
   throw usageError(
@@ -164,6 +176,17 @@ export function describe(event: InitEvent): string[] {
         `Ask someone with access to run: ${shellLine(['dotsops', 'access', 'add', event.recipient, ...event.grant])}`,
       ];
   }
+}
+
+function foretell(event: InitEvent): string[] {
+  if (event.kind === 'no access') return describe(event);
+  if (event.kind === 'settings') return ['Would change the settings in package.json.'];
+  if (event.kind !== 'import') return [`Would make ${label(event.file)}.`];
+  const { added, replaced, differing, into } = event;
+  const rows = { 'Would add to': added, 'Would replace in': replaced, 'Without --force, would keep in': differing };
+  return Object.entries(rows).flatMap(([what, names]) =>
+    names.length > 0 ? `${what} ${into.label}: ${names.map(shown).join(', ')}` : [],
+  );
 }
 
 function describeImport(report: ImportReport): string[] {

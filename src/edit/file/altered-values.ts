@@ -75,13 +75,20 @@ function readNested(text: string, format: 'yaml' | 'json', coverage: Coverage): 
       return value;
     },
     untagged: (node) => altered.set(node, '!'),
+    vanished(anchor) {
+      if (text.includes(`*${anchor}`)) return;
+      throw new DotsopsError('INVALID_VALUE', {
+        problem: 'read as sops reads it, a value that starts with "&" would be lost, so nothing was encrypted',
+        remedy: CURES.yaml,
+      });
+    },
   };
   const parse = format === 'json' ? parseJson : hasMarkers(coverage) ? parseMarkedYaml : parseYaml;
   return { documents: withAliasesMarked(parse(text, spellings), coverage), altered };
 }
 
-/** A "#" or ";" that touches the value, or a backslash at its end. With a space on both sides, it starts a comment. */
-const SWALLOWED_IN_INI = /(?<=\S)[#;]|(?<=^\s*)[#;](?=\S)|\\$/g;
+/** A "#" or ";" that touches the value, a backslash at its end, or a backtick that is closed before its end. */
+const SWALLOWED_IN_INI = /(?<=\S)[#;]|(?<=^\s*)[#;](?=\S)|\\$|(?<=^\s*)`(?=.*`[^`\s][^`]*$)/g;
 
 function readIni(text: string): Reading {
   const documents = parseIni(text);

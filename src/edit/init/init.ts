@@ -5,6 +5,7 @@ import path from 'node:path';
 import { fromUtf8 } from '../../bytes';
 import { blame, DotsopsError, type Origin } from '../../errors';
 import { unwrapDataKey } from '../../keys/data-key';
+import { ownRecipients } from '../../keys/keyring';
 import { parseRecipient } from '../../keys/kinds';
 import { grantFor } from '../../load/grant';
 import { stackLayers } from '../../load/names';
@@ -23,7 +24,7 @@ import { replacementFor } from '../file/change';
 import { isDefaultCoverage } from '../file/clear-values';
 import { newFile } from '../file/create';
 import { openContent, readIfThere, sopsFilesAmong } from '../file/open';
-import { ensureOwnKey, type OwnKey } from '../keys/own-key';
+import { ensureOwnKey, newKey, type OwnKey } from '../keys/own-key';
 import { isOwn } from '../variables/extended';
 import { FIRST_FILE, type Stock, takeStock } from '../variables/stock';
 import { hasRule } from '../variables/variables';
@@ -36,6 +37,8 @@ export interface InitOptions {
   from?: string | Uint8Array | undefined;
   /** Imported values replace stored ones. */
   force?: boolean;
+  /** Tells of the events, and writes nothing. */
+  isDry?: boolean;
   /** Leaves a value that refers to another as text. */
   keepsText?: boolean;
   /** The environment is added to the project's `environments`, if that lacks it. */
@@ -73,7 +76,7 @@ export async function initialise(given: Context, options: InitOptions, tell: Run
   const context = isUnlisted
     ? { ...given, settings: withAdded(given.settings, { environments: [environment] }) }
     : given;
-  await undoInterrupted('init');
+  if (!options.isDry) await undoInterrupted('init');
   const read =
     options.from === undefined ? undefined : await readImported(options.from, context, { force: options.force });
   const project = await takeStock(context, read);
@@ -91,6 +94,7 @@ export async function initialise(given: Context, options: InitOptions, tell: Run
   let key: OwnKey | undefined;
   const own = async (): Promise<string> => {
     if (key) return key.recipient;
+    if (options.isDry) return (await runAsync(ownRecipients(context.keyring)))[0] ?? (await newKey(false)).recipient;
     key = await ensureOwnKey(context);
     if (key.madeIn !== undefined) tell({ kind: 'key', file: key.madeIn, recipient: key.recipient });
     return key.recipient;
@@ -104,10 +108,8 @@ export async function initialise(given: Context, options: InitOptions, tell: Run
     if (change)
       plans.push({ replacements: [change.replacement ?? []].flat(), events: [{ kind: 'settings', ...change }] });
     // In one step, since a later run would find the file there, and never add its settings.
-    await replaceFiles(
-      plans.flatMap((plan) => plan.replacements),
-      'init',
-    );
+    const replacements = plans.flatMap((plan) => plan.replacements);
+    if (!options.isDry) await replaceFiles(replacements, 'init');
     return plans.flatMap((plan) => plan.events);
   });
   events.forEach(tell);

@@ -44,7 +44,7 @@ export function sharedName(
       `To ${verb === 'unset' ? 'remove' : 'change'} it for every app${reach(holder.address)}: ${line(verb, holder.address)}`,
       `To override it for this one${reach(own)}: ${line(verb === 'unset' ? 'set' : verb, own)}`,
     ],
-    remedy: 'Nothing was changed. Choose one with -f.',
+    remedy: 'Nothing was changed. Run one of those.',
     path: holder.path,
   });
 }

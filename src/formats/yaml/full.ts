@@ -107,6 +107,9 @@ class TreeBuilder {
         ? this.map(node, nesting)
         : this.list(node, nesting);
     if (node.tag && !KEPT_TAGS.test(node.tag)) this.reading.spellings?.untagged?.(built);
+    // A password that starts with & is read as an anchor, for a value that isn't there.
+    if (node.anchor && isScalar(node) && node.source === '' && built.kind === 'null')
+      this.reading.spellings?.vanished?.(node.anchor);
     if (node.anchor) this.anchors.set(node.anchor, built);
     return built;
   }

@@ -235,3 +235,30 @@ test('--import - reads stdin, and --force replaces the values of that environmen
   ]);
   expect(app.refused(['init', '--import', '-', '--force'], { input: '' })).toContain('has no variables');
 });
+
+test('an import with --dry-run names what it would change, and makes not even a key', () => {
+  const app = newcomer(project({ 'package.json': '{}', 'new.env': 'A=new\nB=new\n' }));
+  const dry = ['init', '--import', 'new.env', '--force', '--dry-run'];
+  expect(app.ok(dry).stderr).toContain('Would add to secrets.development.env: A, B');
+  expect([fs.readdirSync(app.folder).sort(), fs.existsSync(app.keyFile)]).toEqual([['new.env', 'package.json'], false]);
+  app.ok(['init']);
+  app.ok(['set', 'A', 'old']);
+  expect(app.ok(dry).stderr).toContain('Would replace in secrets.development.env: A');
+  expect(app.loaded()).toEqual({ A: 'old' });
+});
+
+test("a file's name neither invents an environment nor overrules the one that was chosen", () => {
+  const app = project({ 'package.json': '{}', '.env.prod': 'A=live\n', '.env.production': 'A=live\n' });
+  app.ok(['init']);
+  expect(app.refused(['init', '--import', '.env.prod'])).toContain('the project has development, test, production');
+  const env = { DOTSOPS_ENV: 'development' };
+  expect(app.refused(['init', '--import', '.env.production'], { env })).toContain('DOTSOPS_ENV is development');
+  expect(app.refused(['set', 'A', '1', '-f', 'secrets.development.env', '--env', 'production'])).toContain(
+    'give one of them',
+  );
+  expect(app.refused(['set', 'A'], { input: '\r\n' })).toContain('the input is empty');
+  expect([fs.readdirSync(app.folder).filter((name) => name.startsWith('secrets')), app.loaded()]).toEqual([
+    ['secrets.development.env'],
+    {},
+  ]);
+});

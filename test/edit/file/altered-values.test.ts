@@ -14,6 +14,7 @@ test.each([
   ['a.yaml', 'pw: !Xy7 z\n', 'pw', 'pw: "!Xy7 z"\n', { pw: '!Xy7 z' }],
   ['a.json', '{"v": 1.10}', 'v', '{"v": "1.10"}', { v: '1.10' }],
   ['a.ini', '[db]\npw = pa#ss\n', 'db/pw', '[db]\npw = `pa#ss`\n', { db: { pw: 'pa#ss' } }],
+  ['a.ini', '[db]\npw = `a`b9\n', 'db/pw', '[db]\npw = ``a`b9`\n', { db: { pw: '`a`b9' } }],
   ['a.ini', '[db]\npw = ;pass\n', 'db/pw', '[db]\npw = `;pass`\n', { db: { pw: ';pass' } }],
   ['a.ini', '[a]\ndir = C:\\\nb = 1\n', 'a/dir', '[a]\ndir = `C:\\`\n', { a: { dir: 'C:\\' } }],
 ])('%s %j is refused by name, and is kept whole in quotes', async (name, text, paths, quoted, data) => {
@@ -24,6 +25,7 @@ test.each([
 
 test.each([
   ['a.yaml', 'port: 80\nratio: 0.5\nhalf: .5\non: True\nday: 2024-01-15\nnone: ~\nmode_unencrypted: 0644\n'],
+  ['a.yaml', 'none: &none\nalso: *none\nb: &unused text\n'],
   ['a.yaml', 'big: 1.0000005e+06\nsmall: 1e-07\nend: .inf\n'],
   ['a.json', JSON.stringify({ big: 1e21, small: 1.5e-7 })],
   ['a.ini', '; top\n[a]\nb = 1 ; see a#b\nc_unencrypted = x#y\n'],
@@ -50,4 +52,9 @@ test.each([
   expect(app.read('a.yaml')).toContain('\nhost: open\n');
   expect(app.read('a.yaml')).not.toContain('hunter');
   expect(app.ok(['decrypt', 'a.yaml']).match(/hunter1/g)).toHaveLength(2);
+});
+
+test('a YAML value that would be read as an anchor is refused, and not shown', async () => {
+  const error = await encrypt('a.yaml', 'pw: &Xy7pass\nb: 1\n', { recipients }).catch((thrown) => thrown);
+  expect([error.code, error.message.includes('Xy7')]).toEqual(['INVALID_VALUE', false]);
 });
