@@ -15,7 +15,7 @@ import { type Catalogue, catalogueOf, findAll, valueAt } from '../catalogue';
 import { decodeBase64 } from '../contents';
 import type { Generator, Output, SecretOutput } from '../manifest/generators';
 import { answerPrompts, type FolderContent, runGenerator } from './run';
-import { type Made, storeOutputs, targetsOf } from './store';
+import { type Made, refuseOthersPublic, storeOutputs, targetsOf } from './store';
 import { openUndeployed } from './undeployed';
 
 export interface Job extends GeneratorChoice {
@@ -54,6 +54,9 @@ async function attempt(job: Job, context: Context, isFirst: boolean): Promise<Ou
   const files = [...[...catalogue, ...undeployed].flatMap(({ source }) => source.path ?? []), ...publicFiles];
   const exists = (output: Output): boolean =>
     'to' in output ? findAll(storeOf(output), output.to).length > 0 : fs.existsSync(output.file);
+  for (const generator of job.generators)
+    if (job.names.length === 0 || job.names.includes(generator.name))
+      await refuseOthersPublic(generator, exists, context);
   let plan: GeneratorPlan;
   try {
     plan = planGenerators(job.generators, job, exists);

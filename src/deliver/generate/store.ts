@@ -7,7 +7,7 @@ import { newValuesIn } from '../../edit/file/clear-values';
 import { newFile } from '../../edit/file/create';
 import { containerOf, type OpenFile, openContent, readIfThere } from '../../edit/file/open';
 import { planFirstList } from '../../edit/init/settings';
-import { refuseShared, sourcesToSearch, writablePath } from '../../edit/variables/files';
+import { holdersOf, outlined, refuseShared, sourcesToSearch, writablePath } from '../../edit/variables/files';
 import { cannotSet } from '../../edit/variables/names';
 import { fileForNew, type Reach } from '../../edit/variables/reach';
 import { type Spot, spotsIn } from '../../edit/variables/spots';
@@ -16,10 +16,14 @@ import { blame, DotsopsError, shown, systemCode } from '../../errors';
 import { variableName } from '../../load/names';
 import type { Context } from '../../load/settings';
 import { type Replacement, replaceFiles, retrying, writeFailed } from '../../platform/replace';
+import { chosenBy } from '../../project/environment';
 import { isUndeployed } from '../../project/file-names';
+import { environmentsOf, packageOf } from '../../project/package';
+import { select } from '../../project/selection';
 import { pathIn } from '../../sops/coverage';
 import { contentOf, tiedWithFirst } from '../../sources/source';
 import { sourceOf } from '../../sources/stores';
+import { runAsync } from '../../task';
 import { fromBytes, type Mapping, mapping, type TreeNode } from '../../tree/tree';
 import { type Catalogue, findAll, type Index, indexOf } from '../catalogue';
 import type { Generator, Output, SecretOutput } from '../manifest/generators';
@@ -49,8 +53,7 @@ export async function targetsOf(
       const placeOf = output.deploy ? (file: string) => file : undeployedTwin;
       const found = findAll(output.deploy ? catalogue : undeployed, output.to).map(({ source }) => source.address);
       const holders = sourcesToSearch(reach).filter(({ address }) => found.includes(placeOf(address)));
-      const variable = (context.settings.prefix ?? '') + variableName(output.to.split('/'));
-      await refuseShared({ name, variable }, holders, reach, context);
+      await refuseShared({ name, variable: variableOf(output, context) }, holders, reach, context);
       const files =
         holders.length > 0 ? tiedWithFirst(holders) : [fileForNew(`${shown(output.to)} is new, and`, reach, context)];
       targets.set(output, files.map(writablePath).map(placeOf));
@@ -62,6 +65,31 @@ export async function targetsOf(
     }
   }
   return targets;
+}
+
+function variableOf({ to }: SecretOutput, { settings }: Context): string {
+  return (settings.prefix ?? '') + variableName(to.split('/'));
+}
+
+/** A public file is one for all environments, so only the one that has its secret may replace it. */
+export async function refuseOthersPublic(
+  { name, outputs }: Generator,
+  exists: (output: Output) => boolean,
+  context: Context,
+): Promise<void> {
+  const shared = outputs.find((output) => 'file' in output && exists(output));
+  const secrets = outputs.filter((output) => 'to' in output);
+  if (!shared || !secrets[0] || secrets.some(exists)) return;
+  const one = packageOf(context);
+  for (const environment of await runAsync(environmentsOf(one))) {
+    const { sources } = await runAsync(select(one, chosenBy('the option', environment)));
+    const [holder] = (await holdersOf(variableOf(secrets[0], context), sources.map(outlined), context)).winners;
+    if (holder?.role !== 'environment') continue;
+    throw new DotsopsError('INVALID_OPTION', {
+      problem: `the public output of ${shown(name)} belongs to the secret in ${holder.label}, so nothing was changed`,
+      remedy: 'For a second pair, declare it with another public file, and choose that with --manifest.',
+    });
+  }
 }
 
 /** Writes all or nothing. False if an output that was missing has been stored by someone else meanwhile. */

@@ -187,12 +187,16 @@ test('runs at the same time agree on one pair', async () => {
   expect(box.values().PAIR_KEY.toUpperCase()).toBe(box.read('keys/pair.pub'));
 });
 
-test('the --force that is suggested is for the same environment', () => {
+test("no environment replaces another's public file, and the --force that is suggested is for the same one", () => {
   const box = project({ pair: PAIR }, { path: undefined });
   dotsops(box, ['set', 'A', '1', '--env', 'production']);
   expect(box.generate('--env', 'production').status).toBe(0);
   dotsops(box, ['init', '--env', 'staging']);
-  expect(box.generate('--env', 'staging').stderr).toMatch(
-    /the same public files.*\n.*dotsops generate --env staging --force pair/,
-  );
+  const before = box.read('keys/pair.pub');
+  for (const flags of [['--env', 'staging'], ['--force']])
+    expect(box.generate(...flags).stderr).toContain('belongs to the secret in secrets.production.');
+  expect(box.read('keys/pair.pub')).toBe(before);
+  expect(box.generate('--env', 'production', '--force').status).toBe(0);
+  fs.rmSync(box.at('keys/pair.pub'));
+  expect(box.generate('--env', 'production').stderr).toContain('dotsops generate --env production --force pair');
 });
