@@ -38,11 +38,12 @@ export function* startsAskedFor({ members }: Checkout, environments: string[]): 
   for (const environment of environments) {
     const all: Start[] = [];
     for (const member of members) all.push(yield* startOf(member, environment, { byName: true }));
-    const isInUse = all.some(({ sources }) => sources.some(({ role }) => role === 'environment'));
+    const isRefused = ({ context }: Start): boolean => context.settings.environments?.includes(environment) === false;
+    const isInUse = all.some((one) => !isRefused(one) && one.sources.some(({ role }) => role === 'environment'));
     const isListed = members.some(({ context }) => context.settings.environments?.includes(environment));
     for (const start of all) {
       const { member } = start;
-      if ((isInUse || isListed) && member.context.settings.environments?.includes(environment) === false) continue;
+      if ((isInUse || isListed) && isRefused(start)) continue;
       starts.push(
         isInUse && !(yield* hasSeveralEnvironments(member.package)) ? yield* startOf(member, environment) : start,
       );

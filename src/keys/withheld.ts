@@ -13,6 +13,7 @@ import { recall, remember } from '../platform/process-state';
 export const KEY_WITHHELD = 'DOTSOPS_LOADED_WITHHELD';
 
 const STATE = 'key';
+const KEPT = 'keepsKey';
 const FOR_THREADS = 'dotsops.key';
 
 /** What `SOPS_AGE_KEY` holds, or held before it was withheld. */
@@ -22,7 +23,15 @@ export function ageKeyOf({ variables }: Pick<Machine, 'variables'>): string | un
   return typeof key === 'string' ? key : undefined;
 }
 
+/** Puts the key back, and no later load takes it out. */
+export function keepKey(): void {
+  remember(KEPT, true);
+  const key = ageKeyOf({ variables: process.env });
+  if (key) process.env.SOPS_AGE_KEY = key;
+}
+
 export function withholdKey(): void {
+  if (recall(KEPT)) return;
   // A worker thread has it from its parent, and forks of its own.
   const key = ageKeyOf({ variables: process.env });
   if (!key) return;

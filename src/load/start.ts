@@ -1,7 +1,7 @@
 /** The calls that users make: `register`, `config`, `decrypt` and `decryptBytes`, and what a start leaves behind. */
 
 import { blame, DotsopsError } from '../errors';
-import { ageKeyOf, withholdKey } from '../keys/withheld';
+import { ageKeyOf, keepKey, withholdKey } from '../keys/withheld';
 import type { Machine } from '../platform/machine';
 import { recall } from '../platform/process-state';
 import type { Launch } from '../project/guesses';
@@ -55,7 +55,8 @@ export function* loadForApp(context: Context, reuse: Reuse): Task<Loaded> {
   const isPreloadedEverywhere = /dotsops[\\/](?:register|config)\b/.test(machine.variables.NODE_OPTIONS ?? '');
   const keepsKey = settings.keepKey ?? (settings.environment === 'test' || isPreloadedEverywhere);
   const isOurs = (settings.processEnv ?? machine.variables) === process.env && !loaded.winners.has('SOPS_AGE_KEY');
-  if (isOurs && !keepsKey) withholdKey();
+  if (isOurs && settings.keepKey) keepKey();
+  else if (isOurs && !keepsKey) withholdKey();
   return loaded;
 }
 

@@ -205,3 +205,11 @@ test.each(['TOKEN', 'OTHER'])(
     ]).toEqual([1, true, false]);
   },
 );
+
+test('--env fails for an environment that has a file, but that the list refuses', async () => {
+  const app = await checkout({ 'secrets.prod.env': 'A=1\n' }, { '.': { environments: ['development'] } });
+  expect(app.cli(['check', '--env', 'prod'])).toMatchObject({
+    status: 1,
+    stdout: expect.stringContaining('is not one of'),
+  });
+});

@@ -87,7 +87,9 @@ test("pm2's own processes get no secret", async () => {
     'first-41c9d2e7\n',
   ]);
   const inherited = app.node(['-r', 'dotsops/register', 'pm2/bin/pm2'], { env: app.start().variables });
-  expect(inherited.stdout).toBe('undefined\n');
+  const runtime = app.write('pm2/bin/pm2-runtime', 'console.log(process.env.TOKEN)');
+  const kept = app.node(['-r', 'dotsops/register', runtime], { env: app.start().variables });
+  expect([inherited.stdout, kept.stdout]).toEqual(['undefined\n', 'first-41c9d2e7\n']);
   app.write('package.json', JSON.stringify({ scripts: { start: 'tsc && pm2 start app.js' } }));
   for (const program of [
     ['/usr/bin/pm2'],
@@ -112,3 +114,12 @@ test('a value whose \\n stops a start fails check, and can still be mended with 
   expect(dotsops(app, ['set', 'FOLDER', 'C:\\new']).status).toBe(0);
   expect(app.start().values).toEqual({ FOLDER: 'C:\\new' });
 });
+
+test.each(['config({ keepKey: true }); config()', 'config(); config({ keepKey: true })'])(
+  'after %s the key is there',
+  async (calls) => {
+    const app = await launchable(FILES);
+    const script = `const { config } = require('dotsops'); ${calls}; Boolean(process.env.SOPS_AGE_KEY)`;
+    expect(app.node(['-p', script]).stdout).toBe('true\n');
+  },
+);
