@@ -2,7 +2,7 @@
 import { secretsIn } from '../load/secrets';
 import { addReaders, type Reader, type Readers } from './readers';
 import type { Commit, Timeline, Version } from './timeline';
-import { areAsLong, type Value } from './values';
+import { areAsLong, credentialsOf, type Value } from './values';
 
 export interface Knowledge {
   /** Where the value first stood. */
@@ -45,7 +45,7 @@ export class Knowing {
   constructor(private readonly timeline: Timeline) {
     for (const value of timeline.firstOf.keys()) {
       for (const form of value.plain?.forms ?? []) append(this.byForm, form, value);
-      for (const part of value.plain?.credentials ?? []) append(this.byCredential, part, value);
+      for (const part of credentialsOf(value)) append(this.byCredential, part, value);
     }
     for (const version of timeline.current) {
       for (const value of version.contents.values) append(this.heldBy, value, version);
@@ -159,9 +159,9 @@ export class Knowing {
     return chain;
   }
 
-  private withCredentialOf({ name, plain }: Value): Value[] {
-    const { credentials = [], forms = [] } = plain ?? {};
-    const own = credentials.filter((part) => secretsIn(name, part).length > 0);
+  private withCredentialOf(value: Value): Value[] {
+    const { forms = [] } = value.plain ?? {};
+    const own = credentialsOf(value).filter((part) => secretsIn(value.name, part).length > 0);
     return [
       ...[...own, ...forms].flatMap((text) => this.byCredential.get(text) ?? []),
       ...own.flatMap((text) => this.byForm.get(text) ?? []),

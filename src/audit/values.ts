@@ -32,8 +32,6 @@ export interface Plain {
   text: string | undefined;
   /** Two values are the same if they share one. */
   forms: string[];
-  /** Such as the password in a URL, which stays the secret when the host changes. */
-  credentials: string[];
 }
 
 const LONGEST_KEPT = 4096;
@@ -56,13 +54,17 @@ export function named(keys: KeyPath, format: TextFormat): Pick<Value, 'name' | '
 
 /** `asTyped` says that it is the rest of a dotenv line, which means what the project's `quoting` made of it then. */
 export function plainOf(scalar: Scalar, asTyped = false): Plain {
-  if (scalar.kind === 'bytes') return { text: undefined, forms: [digest(scalar.value)], credentials: [] };
+  if (scalar.kind === 'bytes') return { text: undefined, forms: [digest(scalar.value)] };
   const stored = scalarText(scalar);
   const readings = asTyped && /["'`#\\\n]/.test(stored) ? dotenvReadings(stored) : [];
   const [text = stored] = readings;
   const forms = [...readings, stored, ...decoded(text)].map(formOf).filter(Boolean);
-  const credentials = credentialsIn(text.slice(0, LONGEST_KEPT)).map(formOf);
-  return { text: text.length > LONGEST_KEPT ? undefined : text, forms: [...new Set(forms)], credentials };
+  return { text: text.length > LONGEST_KEPT ? undefined : text, forms: [...new Set(forms)] };
+}
+
+/** Such as the password in a URL, which stays the secret when the host changes. */
+export function credentialsOf({ name, plain }: Value): string[] {
+  return credentialsIn(name, plain?.text ?? '').map(formOf);
 }
 
 function dotenvReadings(stored: string): string[] {

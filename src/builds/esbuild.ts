@@ -91,6 +91,9 @@ async function asImport({ esbuild, initialOptions }: PluginBuild, choices: Choic
     plugins: [esbuildPlugin(choices)],
     bundle: true,
     minify: true,
+    // A schema's packages may require Node's modules. And a stack would name each frame by the whole URL.
+    banner: { js: "const require = process.getBuiltinModule('module').createRequire(process.execPath);" },
+    footer: { js: '//# sourceURL=dotsops/register' },
     format: 'esm',
     platform: 'node',
     write: false,

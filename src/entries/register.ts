@@ -9,11 +9,12 @@ import { runSync } from '../task';
 
 export function register(): void {
   // `pm2 save` would write the variables of pm2's own command and daemon to disk. Each app loads for itself.
-  const isPm2 = /[\\/]pm2(?:-runtime|-dev|-docker|[\\/]lib[\\/]Daemon\.js)?$/.test(process.argv[1] ?? '');
+  // Its commands for containers save nothing, and keep what they were given.
+  const pm2 = /[\\/]pm2(?:(-runtime|-dev|-docker)|[\\/]lib[\\/]Daemon\.js)?$/.exec(process.argv[1] ?? '');
   const machine = thisMachine();
   try {
-    if (isPm2) forgetLoads(machine);
-    else runSync(preload(machine));
+    if (!pm2) runSync(preload(machine));
+    else if (!pm2[1]) forgetLoads(machine);
   } catch (error) {
     refuseToStart(expected(error), machine);
   }

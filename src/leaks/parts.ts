@@ -36,7 +36,7 @@ export function partsOf(value: string, depth = 0): string[] {
 }
 
 /** Only those parts that are a credential for certain. The others, such as an account's name, may outlast a rotation. */
-export function credentialsIn(value: string): string[] {
+export function credentialsIn(name: string, value: string): string[] {
   if (!/[:=,]/.test(value)) return [];
   const isNamed = (key: string): boolean => NAMES_A_SECRET_FIELD.test(key);
   const data = parsedJson(value.trim());
@@ -45,7 +45,7 @@ export function credentialsIn(value: string): string[] {
       ? [
           ...passwordsIn(value),
           ...fieldsIn(value, isNamed),
-          ...(/^[\w+/=., -]+$/.test(value) ? value.split(/, ?/).filter(looksRandom) : []),
+          ...(NAMES_A_SECRET.test(name) && /^[\w+/=., -]+$/.test(value) ? value.split(/, ?/).filter(looksRandom) : []),
         ]
       : secretStrings(data, isNamed);
   return [...new Set(found.flatMap(asWrittenAndMeant))].filter((part) => part !== value);

@@ -97,7 +97,7 @@ function* samePackage(disk: Machine, carried: Machine): Task<string | undefined>
   const [here, built] = [yield* nameOn(disk), yield* nameOn(carried)];
   if (!here || !built || here.name !== built.name) return undefined;
   // With no name to go by, the program must lie in it.
-  const program = disk.path.dirname(process.argv[1] ?? disk.path.resolve(here.folder, '-'));
+  const program = process.argv[1] ?? here.folder;
   return here.name !== undefined || ancestry(realFolder(program)).includes(realFolder(here.folder))
     ? here.folder
     : undefined;

@@ -6,6 +6,7 @@ import { fieldOf } from '../tree/data';
 import { packageFolder, readPackageFile } from './manifest';
 
 const PACKAGE_MANAGER = /^(?:npm|pnpm|yarn|bun)$/;
+const NAMES_FOLDER = /^(?:-w|--workspace|-C|--dir|--prefix|--cwd)$/;
 /** What may stand before a program: a flag, a variable, or a tool that only starts it. */
 const PRELUDE = /^(?:-.*|\w+=.*|env|cross-env|exec|dlx|x|npx|pnpx|bunx|npm|pnpm|yarn|bun)$/s;
 
@@ -48,10 +49,14 @@ function* scriptOf(command: string[], machine: Machine): Task<string | undefined
   const start = command.map(nameOf).findIndex((name) => PACKAGE_MANAGER.test(name) || !PRELUDE.test(name));
   if (!PACKAGE_MANAGER.test(nameOf(command[start] ?? ''))) return undefined;
   const words = command.slice(start + 1).flatMap((word) => (word.startsWith('--') ? word.split('=') : word));
-  const given = words.find((_, at) => /^(?:-w|--workspace|-C|--dir|--prefix|--cwd)$/.test(words[at - 1] ?? ''));
+  // Only the package manager knows which packages these mean.
+  if (words.some((word) => /^(?:--filter|-F|-r|--recursive|--workspaces|workspaces?)$/.test(word))) return undefined;
+  const isAfter = (flag: RegExp, at: number): boolean => flag.test(words[at - 1] ?? '');
+  const name = words.find(
+    (word, at) => !/^(?:-|run(?:-script)?$)/.test(word) && !isAfter(NAMES_FOLDER, at) && !isAfter(/^--loglevel$/, at),
+  );
+  const given = words.find((_, at) => isAfter(NAMES_FOLDER, at));
   const folder = given ? machine.path.resolve(machine.cwd(), given) : yield* packageFolder(machine.cwd(), machine);
-  const scripts = folder && fieldOf((yield* readPackageFile(folder, machine))?.data, 'scripts');
-  const end = words.findIndex((word) => /^(?:--|exec|dlx|x)$/.test(word));
-  const texts = words.slice(0, end < 0 ? undefined : end).map((word) => fieldOf(scripts, word));
-  return texts.find((text) => typeof text === 'string');
+  const script = name && folder && fieldOf((yield* readPackageFile(folder, machine))?.data, 'scripts', name);
+  return typeof script === 'string' ? script : undefined;
 }

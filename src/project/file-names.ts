@@ -26,7 +26,7 @@ export function parseDiscoveryName(name: string): DiscoveryName | undefined {
 /** Whether a name that discovery doesn't know has only the words of one that it does, as `secrets.production.env.enc`. */
 export function isNearlyNamedFor(environment: string, name: string): boolean {
   if (!name.includes(environment)) return false;
-  const words = name.replace(environment, '.').split(/[._-]+/);
+  const words = name.replace(environment, '').split('.');
   return (
     words.some((word) => /^(?:secrets?|env)$/.test(word)) &&
     words.every((word) => /^(?:|secrets?|env|enc|encrypted|sops|ya?ml|json|ini)$/.test(word))

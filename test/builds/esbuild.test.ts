@@ -214,7 +214,10 @@ describe('as ES modules', () => {
     const { bundle, write, server, outfile, start } = await project(FILES, { schema: './schema.cjs' });
     const validate =
       '(value) => (value.PORT === "bad" ? { issues: [{ message: "no number", path: ["PORT"] }] } : { value })';
-    write('schema.cjs', `module.exports = { '~standard': { version: 1, vendor: 'own', validate: ${validate} } };`);
+    write(
+      'schema.cjs',
+      `require('node:util'); module.exports = { '~standard': { version: 1, vendor: 'own', validate: ${validate} } };`,
+    );
     server.write('package.json', '{ "type": "module" }');
     server.write('node_modules/db/index.js', 'exports.url = process.env.URL;');
     bundle({ environment: 'staging' }, { app: IMPORTING, more: { format: 'esm', packages: 'external' } });
@@ -259,6 +262,8 @@ describe("in a package's folder", () => {
     app.bundle({ environment: 'staging' }, { app: SHOW });
     fs.copyFileSync(app.at('secrets.production.env'), app.at('secrets.staging.env'));
     const inside = app.write('dist/app.js', fs.readFileSync(app.outfile, 'utf8'));
-    expect([app.outfile, inside].map((file) => app.node([file]).stdout.split(' ')[0])).toEqual(['staging', 'live']);
+    app.write('package.json', '{ "main": "dist/app.js" }');
+    const started = [app.outfile, inside, '.'].map((file) => app.node([file]).stdout.split(' ')[0]);
+    expect(started).toEqual(['staging', 'live', 'live']);
   });
 });

@@ -19,6 +19,8 @@ test.each([
   ['pnpm --dir=api start', ['start', 'node']],
   ['npm run both', ['run', 'run', 'jest']],
   ['npm run loop', ['run', 'run']],
+  ['yarn prisma start', ['prisma']],
+  ['pnpm --filter api start', ['api']],
   ['npm exec start', ['start']],
   ['npx --yes /usr/bin/pm2 start', ['pm2']],
   ['ssh host pm2 reload all', ['ssh']],

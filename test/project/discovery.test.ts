@@ -157,13 +157,13 @@ test.each([
   );
 });
 
-test.each(['secrets.production.env.enc', 'secrets.enc.production.env', 'production.secrets.env', '.env-production'])(
+test.each(['secrets.production.env.enc', 'secrets.enc.production.env', 'production.secrets.env'])(
   'production does not start on the general file beside %s, and the printed command mends that',
   async (name) => {
     const app = await keyedProject({
       'secrets.env': 'A=general\n',
       'live.env': 'A=live\n',
-      'k8s-production.env': 'A=k\n',
+      'production-secrets.env': 'A=k\n',
     });
     const start = () =>
       app.node(['-r', 'dotsops/register', '-p', 'process.env.A'], { env: { NODE_ENV: 'production' } });

@@ -226,6 +226,7 @@ describe('access replace', () => {
     expect(settings.dotsops.audit.destroyed).toEqual([app.guest.recipient, app.next.recipient]);
     expect([app.guest, app.next, third].map(app.opened)).toEqual([[], [], [STAGING]]);
     expect(app.ok(['access', 'replace', 'laptop', third.recipient])).toContain('is that key already');
+    expect(app.cli(['access', 'replace', app.next.recipient, third.recipient]).stderr).not.toContain('two names');
   });
 
   test("it takes no destroyed key, and another person's only by force", async () => {

@@ -132,7 +132,7 @@ function checkNewcomers(request: AccessRequest, names: NamedKey[], { settings }:
       remedy: 'If it was found again, first take it out of audit.destroyed in package.json.',
     });
   }
-  const owner = successor && !force ? naming(names)(successor) : undefined;
+  const owner = successor && !force && naming(names)(keys[0]) !== undefined ? naming(names)(successor) : undefined;
   if (owner === undefined) return;
   throw new DotsopsError('INVALID_OPTION', {
     problem: `the new key is that of ${shown(owner)}, so two names would become one reader`,

@@ -78,6 +78,7 @@ test('a credential stays known when the text round it changes, and an account th
     CONN: `Server=${text};Password=conn-41c9d2e7;`,
     MAPS: `https://maps.corp/${text}?key=maps-41c9d2e7`,
     JSON: JSON.stringify({ note: text, private_key: 'json-41c9d2e7' }),
+    ORGS: `org_8fK2mQ9xLp4Zr7Vt,org_${text}Hn6Ws1Yb5Cd0JeU`,
     ROTATED: JSON.stringify({ client_email: 'shop-4711@corp.example', private_key: key }),
   });
   const repo = await afterBob(
