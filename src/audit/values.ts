@@ -32,6 +32,8 @@ export interface Plain {
   text: string | undefined;
   /** Two values are the same if they share one. */
   forms: string[];
+  /** As much of it as is searched for credentials. */
+  start: string;
 }
 
 const LONGEST_KEPT = 4096;
@@ -54,17 +56,21 @@ export function named(keys: KeyPath, format: TextFormat): Pick<Value, 'name' | '
 
 /** `asTyped` says that it is the rest of a dotenv line, which means what the project's `quoting` made of it then. */
 export function plainOf(scalar: Scalar, asTyped = false): Plain {
-  if (scalar.kind === 'bytes') return { text: undefined, forms: [digest(scalar.value)] };
+  if (scalar.kind === 'bytes') return { text: undefined, forms: [digest(scalar.value)], start: '' };
   const stored = scalarText(scalar);
   const readings = asTyped && /["'`#\\\n]/.test(stored) ? dotenvReadings(stored) : [];
   const [text = stored] = readings;
   const forms = [...readings, stored, ...decoded(text)].map(formOf).filter(Boolean);
-  return { text: text.length > LONGEST_KEPT ? undefined : text, forms: [...new Set(forms)] };
+  return {
+    text: text.length > LONGEST_KEPT ? undefined : text,
+    forms: [...new Set(forms)],
+    start: text.slice(0, LONGEST_KEPT),
+  };
 }
 
 /** Such as the password in a URL, which stays the secret when the host changes. */
 export function credentialsOf({ name, plain }: Value): string[] {
-  return credentialsIn(name, plain?.text ?? '').map(formOf);
+  return credentialsIn(name, plain?.start ?? '').map(formOf);
 }
 
 function dotenvReadings(stored: string): string[] {

@@ -43,12 +43,11 @@ export function credentialsIn(name: string, value: string): string[] {
   const found =
     data === undefined
       ? [
-          ...passwordsIn(value),
           ...fieldsIn(value, isNamed),
           ...(NAMES_A_SECRET.test(name) && /^[\w+/=., -]+$/.test(value) ? value.split(/, ?/).filter(looksRandom) : []),
         ]
       : secretStrings(data, isNamed);
-  return [...new Set(found.flatMap(asWrittenAndMeant))].filter((part) => part !== value);
+  return [...new Set([...passwordsIn(value), ...found].flatMap(asWrittenAndMeant))].filter((part) => part !== value);
 }
 
 function parsedJson(text: string): unknown {

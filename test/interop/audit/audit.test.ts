@@ -93,6 +93,16 @@ test('a credential stays known when the text round it changes, and an account th
   });
 });
 
+test("a URL's password stays known inside JSON, and at the start of a long value", async () => {
+  const values = (host: string) => ({
+    NESTED: JSON.stringify({ database: `pg://app:json-41c9d2e7@${host}/db` }),
+    LONG: `url = pg://app:long-41c9d2e7@${host}/db\n${'# a note\n'.repeat(600)}`,
+  });
+  const repo = await afterBob(JSON.stringify(values('old.corp')), 'secrets.json');
+  encrypted(repo, 'secrets.json', JSON.stringify(values('new.corp')));
+  expect(audit(repo)).toMatchObject({ known: [], maybe: ['NESTED bob', 'LONG bob'] });
+});
+
 test('a data key that sops kept at a removal fails the audit and access remove, until the printed rotation', async () => {
   const repo = await repository({ [FILE]: `A=${LIVE}\n` }, withBob);
   repo.write('.sops.yaml', rulesFor(repo.alice.recipient));
