@@ -53,8 +53,9 @@ export function beneathDisk(folder: MemoryFolder, home: string, machine: Machine
       const names = yield* (yield* holderOf(file)).list(file);
       const taken = new Set<string | undefined>();
       for (const { name, environment, isBareDotenv } of names.flatMap((one) => parseDiscoveryName(one) ?? [])) {
-        const isThere = (yield* disk.kind(machine.path.resolve(file, name))) === 'file';
-        if (isThere && !isBareDotenv) taken.add(environment);
+        // A file under an embedded name replaces only that one, since an environment may have several.
+        const other = machine.path.resolve(file, name);
+        if (!isBareDotenv && !(yield* held.kind(other)) && (yield* disk.kind(other)) === 'file') taken.add(environment);
       }
       const isReplaced = (name: string): boolean =>
         [parseDiscoveryName(name) ?? []].flat().some(({ environment }) => taken.has(environment));

@@ -256,6 +256,13 @@ describe("in a package's folder", () => {
     expect(app.node([app.outfile]).stdout).toBe('live undefined\n');
   });
 
+  test("an image with one of an environment's two files still gets the other from the bundle", async () => {
+    const app = await project({ 'secrets.env': 'DB=first\n', 'secrets.json': '{ "URL": "second" }' });
+    app.bundle({}, { app: SHOW });
+    fs.rmSync(app.at('secrets.json'));
+    expect(app.node([app.outfile]).stdout).toBe('first second\n');
+  });
+
   test('two packages are not the same for having no name', async () => {
     const app = await project();
     app.write('package.json', '{}');
