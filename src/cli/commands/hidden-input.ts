@@ -32,8 +32,8 @@ async function readValue(name: string): Promise<string> {
   if (!isSavedText(bytes)) throw notText(name);
   // On Windows every piped line ends with CRLF. Elsewhere a carriage return may be meant.
   const value = savedText(bytes).replace(process.platform === 'win32' ? /\r?\n$/ : /\n$/, '');
-  if (value.length > 1 && value.endsWith('\r'))
-    say('The value ends with a carriage return, which is kept. Was it saved with CRLF?');
+  if (value === '\r') return '';
+  if (value.endsWith('\r')) say('The value ends with a carriage return, which is kept. Was it saved with CRLF?');
   return value;
 }
 

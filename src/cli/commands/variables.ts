@@ -67,7 +67,7 @@ export function writingContext(flags: WriteFlags, name: string): Promise<Context
 /** Empty input is what a command that failed leaves, so only a value on the command line can be empty. */
 export async function valueFromInput(name: string, words: string[]): Promise<string> {
   const value = await inputValue(name, words);
-  if (value !== '' && value !== '\r') return value;
+  if (value !== '') return value;
   throw new DotsopsError('INVALID_VALUE', {
     problem: 'the input is empty, so nothing was changed',
     remedy: 'Check the command that gives the input. If the value is meant to be empty, run:',

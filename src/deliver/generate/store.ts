@@ -77,9 +77,9 @@ export async function refuseOthersPublic(
   exists: (output: Output) => boolean,
   context: Context,
 ): Promise<void> {
-  const shared = outputs.find((output) => 'file' in output && exists(output));
+  const hasPublic = outputs.some((output) => 'file' in output && exists(output));
   const secrets = outputs.filter((output) => 'to' in output);
-  if (!shared || !secrets[0] || secrets.some(exists)) return;
+  if (!hasPublic || !secrets[0] || secrets.some(exists)) return;
   const one = packageOf(context);
   for (const environment of await runAsync(environmentsOf(one))) {
     const { sources } = await runAsync(select(one, chosenBy('the option', environment)));
